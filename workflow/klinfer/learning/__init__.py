@@ -1,0 +1,1 @@
+"""The general method. It knows no mechanics, no files and no workflow."""

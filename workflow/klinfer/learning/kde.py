@@ -1,0 +1,61 @@
+"""The prior: the modified Gaussian kernel density estimate (Soize, Definition 1)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from klinfer.arrays import Array
+
+
+@dataclass(frozen=True)
+class Kde:
+    """The equal-weight mixture of the Gaussians N(centre_j, bandwidth² I).
+
+    `centres` is (N_d, ν) and holds (ŝ/s) η_j. `bandwidth` is ŝ.
+    """
+
+    centres: Array
+    bandwidth: float
+
+    @classmethod
+    def fit(cls, eta: Array) -> Self:
+        """Build the estimate that keeps the zero mean and identity covariance of `eta` (N_d, ν).
+
+        s = (4 / (N_d (2 + ν)))^(1 / (ν + 4)) and ŝ = s / √(s² + (N_d − 1) / N_d).
+        """
+        count, dimension = eta.shape
+        silverman = (4 / (count * (2 + dimension))) ** (1 / (dimension + 4))
+        shrinkage = (silverman**2 + (count - 1) / count) ** -0.5
+        return cls(shrinkage * eta, shrinkage * silverman)
+
+    def log_density(self, points: Array) -> Array:
+        """Return log p_H at `points` (n, ν). It forms an (n, N_d) array: pass blocks."""
+        kernels, largest = self._kernels(points)
+        variance = self.bandwidth**2
+        return (
+            np.log(kernels.mean(axis=1))
+            + largest
+            - (points**2).sum(axis=1) / (2 * variance)
+            - points.shape[1] / 2 * np.log(2 * np.pi * variance)
+        )
+
+    def score(self, points: Array) -> Array:
+        """Return ∇ζ / ζ, (n, ν), at `points` (n, ν)."""
+        kernels, _ = self._kernels(points)
+        attractor = kernels @ self.centres / kernels.sum(axis=1, keepdims=True)
+        return (attractor - points) / self.bandwidth**2
+
+    def nearest_kernel(self, points: Array) -> Array:
+        """Return the index of the centre nearest to each of `points` (n, ν)."""
+        return self._exponents(points).argmax(axis=1)
+
+    def _exponents(self, points: Array) -> Array:
+        """The kernels' exponents, less the term in ‖point‖² that they share."""
+        half_norms = (self.centres**2).sum(axis=1) / 2
+        return (points @ self.centres.T - half_norms) / self.bandwidth**2
+
+    def _kernels(self, points: Array) -> tuple[Array, Array]:
+        exponents = self._exponents(points)
+        largest = exponents.max(axis=1)
+        return np.exp(exponents - largest[:, None]), largest

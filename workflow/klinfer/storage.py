@@ -1,0 +1,137 @@
+"""Files that are whole or absent, and NetCDF files that say what they are."""
+
+import errno
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from glob import escape
+from pathlib import Path
+from typing import Any
+
+# Each file has one writer and appears by a rename, so HDF5's locks, which NFS refuses, add nothing.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+import numpy as np
+import xarray as xr
+
+from klinfer import __version__
+from klinfer.errors import InputError, KlinferError
+
+FORMAT_VERSION = 1
+_NEARLY_FULL = 2**20  # bytes
+_REMAKE = "Delete it and run the command that made it again."
+
+
+@contextmanager
+def atomic(path: str | Path) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, which replaces `path` if the block succeeds."""
+    path = Path(path)
+    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        for abandoned in path.parent.glob(f".{escape(path.name)}.*.partial{path.suffix}"):
+            abandoned.unlink(missing_ok=True)
+        yield scratch
+        with scratch.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        scratch.replace(path)
+    except (OSError, RuntimeError) as error:  # netCDF4 raises RuntimeError
+        raise KlinferError(f"{path}: cannot be written: {_write_failure(path, error)}") from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def _write_failure(path: Path, error: Exception) -> str:
+    # HDF5 hides the operating system's reason, so ask the file system too.
+    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+    with suppress(OSError):
+        full = full or shutil.disk_usage(path.parent).free < _NEARLY_FULL
+    if full:
+        return "the disk is full. Free some space and run the same command again."
+    reason = getattr(error, "strerror", None) or error
+    return f"{reason}. Check the folder's permissions, free space and quota, then run again."
+
+
+def write_text(text: str, path: str | Path) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_dataset(
+    dataset: xr.Dataset, path: str | Path, kind: str, settings: Mapping[str, Any]
+) -> None:
+    """Write NetCDF atomically, stamped with its kind, the versions and the settings behind it.
+
+    Numerical variables that state no units are marked dimensionless. Checksums let a reader
+    notice damage inside an array.
+    """
+    stamped = dataset.drop_encoding().assign_attrs(
+        klinfer_kind=kind,
+        format_version=FORMAT_VERSION,
+        klinfer_version=__version__,
+        settings=json.dumps(settings, sort_keys=True),
+    )
+    encoding = {}
+    for name, variable in stamped.data_vars.items():
+        if np.issubdtype(variable.dtype, np.number):
+            variable.attrs = {"units": "1", **variable.attrs}
+            encoding[name] = {
+                "_FillValue": None,
+                "fletcher32": variable.ndim > 0 and variable.size > 0,
+            }
+    with atomic(path) as scratch:
+        stamped.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+
+
+@contextmanager
+def open_dataset(path: str | Path, kind: str) -> Iterator[xr.Dataset]:
+    """Open a file of `write_dataset` lazily, refusing a damaged, foreign or newer one."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: no such file. Check the path, or run the command that makes it.")
+    try:
+        with xr.open_dataset(
+            path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False
+        ) as dataset:
+            _check_stamp(dataset.attrs, path, kind)
+            yield dataset
+    except (OSError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path}: truncated, damaged or not a NetCDF file ({reason}). {_REMAKE}"
+        ) from None
+
+
+def read_dataset(path: str | Path, kind: str) -> xr.Dataset:
+    """Read a whole file of `write_dataset` into memory."""
+    with open_dataset(path, kind) as dataset:
+        return dataset.load()
+
+
+def stored_settings(dataset: xr.Dataset) -> dict[str, Any]:
+    """Return the settings with which a dataset was written."""
+    return json.loads(dataset.attrs["settings"])
+
+
+def _check_stamp(attributes: Mapping[str, Any], path: str | Path, kind: str) -> None:
+    version = attributes.get("format_version")
+    if "klinfer_kind" not in attributes or not isinstance(version, int | np.integer):
+        raise InputError(
+            f"{path}: not written by klinfer, where a {kind} file is expected. "
+            "Move it away and run the command again."
+        )
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, from a newer klinfer "
+            f"({attributes.get('klinfer_version')}). This one, {__version__}, reads up to format "
+            f"{FORMAT_VERSION}. Upgrade klinfer."
+        )
+    if attributes["klinfer_kind"] != kind:
+        raise InputError(
+            f"{path}: holds {attributes['klinfer_kind']} data, where {kind} data is expected. "
+            "Check the path, or move the file away and run the command again."
+        )
