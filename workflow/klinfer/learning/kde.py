@@ -29,6 +29,12 @@ class Kde:
         shrinkage = (silverman**2 + (count - 1) / count) ** -0.5
         return cls(shrinkage * eta, shrinkage * silverman)
 
+    @property
+    def training_points(self) -> Array:
+        """The η_j, (N_d, ν). The identity covariance fixes ŝ/s from ŝ."""
+        count = len(self.centres)
+        return self.centres / np.sqrt((1 - self.bandwidth**2) * count / (count - 1))
+
     def log_density(self, points: Array) -> Array:
         """Return log p_H at `points` (n, ν). It forms an (n, N_d) array: pass blocks."""
         kernels, largest = self._kernels(points)

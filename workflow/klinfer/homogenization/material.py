@@ -1,0 +1,90 @@
+"""The elasticity matrix as a function of the germ and of the controls (Soize, section 5.2).
+
+C = L̄ᵀ (ε I + LᵀL) L̄ / (1 + ε). L̄ is the upper Cholesky factor of the isotropic mean. L is upper
+triangular: with σ = δ_C / √7, L_jk = σ G_jk above the diagonal and L_jj = σ √(2 F⁻¹(Φ(G_jj); α_j)),
+where F is the Gamma distribution function of shape α_j = 7 / (2 δ_C²) + (1 − j) / 2, j = 1…6.
+The 21 components of G fill the upper triangle row by row.
+"""
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+
+from klinfer.arrays import Array
+
+FLOOR = 1e-3  # ε, which keeps C uniformly positive definite
+DELTA_CAP = 0.999 * (7 / 11) ** 0.5  # just under the δ_C at which C⁻¹ loses its second moment
+UPPER = np.triu_indices(6)
+DIAGONAL = np.flatnonzero(UPPER[0] == UPPER[1])
+_LARGEST_GERM = 37.0  # Φ(−g) underflows beyond this
+
+
+def draw_controls(
+    rng: np.random.Generator,
+    means: tuple[float, float],
+    variations: tuple[float, float],
+    delta_range: tuple[float, float],
+) -> Array:
+    """Draw W = log (C_bulk, C_shear, δ_C): two Gamma variables and a uniform one."""
+    shapes = np.power(variations, -2.0)
+    return np.log([*rng.gamma(shapes, np.divide(means, shapes)), rng.uniform(*delta_range)])
+
+
+def parameters(controls: Array) -> tuple[Array, Array, Array]:
+    """Return C_bulk, C_shear and δ_C from W (..., 3), with δ_C capped at the model's bound."""
+    with np.errstate(over="ignore"):
+        bulk, shear, delta = np.moveaxis(np.exp(controls), -1, 0)
+    return bulk, shear, np.minimum(delta, DELTA_CAP)
+
+
+def isotropic_factor(bulk: Array | float, shear: Array | float) -> Array:
+    """Return L̄, (..., 6, 6), in a closed form that holds for any ratio of the moduli."""
+    bulk, shear = np.broadcast_arrays(bulk, shear)
+    normal, lame = bulk + 4 * shear / 3, bulk - 2 * shear / 3
+    factor = np.zeros((*bulk.shape, 6, 6))
+    factor[..., 0, 0] = np.sqrt(normal)
+    factor[..., 0, 1] = factor[..., 0, 2] = lame / np.sqrt(normal)
+    factor[..., 1, 1] = np.sqrt(2 * shear * (normal + lame) / normal)
+    factor[..., 1, 2] = factor[..., 1, 1] * lame / (normal + lame)
+    factor[..., 2, 2] = np.sqrt(6 * shear * bulk / (normal + lame))
+    factor[..., range(3, 6), range(3, 6)] = np.sqrt(shear)[..., None]
+    return factor
+
+
+def isotropic(bulk: float, shear: float) -> Array:
+    """Return the 6×6 matrix of an isotropic medium."""
+    factor = isotropic_factor(bulk, shear)
+    return factor.T @ factor
+
+
+def diagonal_entry(germ: Array, delta: Array | float, row: Array | int) -> Array:
+    """Return L_jj for j = `row` + 1, by the Gamma quantile. The arguments broadcast."""
+    from scipy import special  # slow to import, and most jobs that read this module do without
+
+    germ, shape = np.broadcast_arrays(germ, 7 / (2 * np.square(delta)) - row / 2)
+    tail = special.ndtr(-np.minimum(np.abs(germ), _LARGEST_GERM))
+    quantile, upper = np.empty(germ.shape), germ > 0
+    quantile[upper] = special.gammainccinv(shape[upper], tail[upper])
+    quantile[~upper] = special.gammaincinv(shape[~upper], tail[~upper])
+    return delta * np.sqrt(2 * quantile / 7)
+
+
+def stiffness(germ: Array, controls: Array, *, interpolate: bool = True) -> Array:
+    """Return C, (..., 6, 6), from G (..., 21) and W (3,).
+
+    With `interpolate`, the quantile is replaced by its Chebyshev interpolant on the range of G,
+    which agrees to about 10⁻¹⁰ and is much cheaper.
+    """
+    bulk, shear, delta = parameters(controls)
+    factor = np.zeros((*germ.shape[:-1], 6, 6))
+    factor[..., *UPPER] = delta / np.sqrt(7) * germ
+    for row, component in enumerate(DIAGONAL):
+        values = germ[..., component]
+        if interpolate:
+            reach = np.abs(values).max() + 0.1
+            entry = Chebyshev.interpolate(diagonal_entry, 28, (-reach, reach), (delta, row))(values)
+        else:
+            entry = diagonal_entry(values, delta, row)
+        factor[..., row, row] = entry
+    mean_factor = isotropic_factor(bulk, shear)
+    root = (factor.reshape(-1, 6) @ mean_factor).reshape(factor.shape)
+    return (root.swapaxes(-1, -2) @ root + FLOOR * mean_factor.T @ mean_factor) / (1 + FLOOR)
