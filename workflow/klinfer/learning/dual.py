@@ -1,0 +1,161 @@
+"""The dual of the Kullback-Leibler problem on a weighted sample, and its minimum.
+
+Γ(λ) = log Σ_i v_i exp(−λ·h_i) + λ·b + ½ Σ_m σ_m² λ_m², where the v_i make the sample stand for the
+prior. It is convex, and at its minimum E{h} = b + σ² λ.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.learning.weights import column_norms, log_sum, normalized
+
+_ROUNDING = 1e-13  # a constraint that varies by less, relative to its size, is constant
+_RANK_TOLERANCE = 1e-11  # of the largest eigenvalue: above the rounding of single precision
+_AGREEMENT = 1e-5  # standard deviations by which the targets of dependent constraints may differ
+_NEWTON_STEPS = 80
+_SOLVED = 1e-12  # the squared distance to the targets, in posterior standard deviations
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The targets b (n_c,), their standard deviations σ (0 or None: exact) and their names."""
+
+    targets: Array
+    uncertainty: Array | None = None
+    names: Sequence[str] | None = None
+
+    @property
+    def deviations(self) -> Array:
+        """σ, (n_c,)."""
+        return np.zeros(len(self.targets)) + (0 if self.uncertainty is None else self.uncertainty)
+
+    @property
+    def labels(self) -> list[str]:
+        """The names, which are h[0], h[1], … unless given."""
+        if self.names is None:
+            return [f"h[{index}]" for index in range(len(self.targets))]
+        return list(self.names)
+
+    def expected(self, multipliers: Array) -> Array:
+        """Return b + σ² λ, which E{h} equals at the solution."""
+        return self.targets + self.deviations * (self.deviations * multipliers)
+
+
+def tilt(values: Array, multipliers: Array) -> Array:
+    """Return −λ·h (n,), up to a constant that is chosen to keep the digits of a large h."""
+    return (np.median(values[:101], axis=0) - values) @ multipliers
+
+
+class Dual:
+    """Γ for `values` (n, n_c) of h, in coordinates where the constraints are uncorrelated.
+
+    Those coordinates leave out constant and dependent constraints, and have no units.
+    `log_base` (n,) is log v up to a constant, and `deviations` (n_c,) is σ.
+    """
+
+    def __init__(self, values: Array, log_base: Array, deviations: Array) -> None:
+        self.log_base = log_base - log_sum(log_base)
+        self.constant = np.ptp(values, axis=0) <= _ROUNDING * np.abs(values).max(axis=0)
+        median = np.median(values, axis=0)
+        offsets = np.where(self.constant, 0.0, values - median)
+        typical = [
+            np.median(column[column > 0]) if column.any() else 0 for column in abs(offsets.T)
+        ]
+        scale = np.hypot(typical, deviations)
+        scale[scale == 0] = 1
+        standard = offsets / scale
+        # One wild point would make all constraints look alike. Weighting rows keeps the rank.
+        tempering = np.maximum(np.abs(standard).max(axis=1, initial=0), 3) ** -2.0
+        tempering /= tempering.sum()
+        middle = tempering @ standard
+        standard -= middle
+        variances = np.diag((deviations / scale) ** 2)
+        squares, axes = np.linalg.eigh((standard.T * tempering) @ standard + variances)
+        kept = squares > _RANK_TOLERANCE * squares.max(initial=0)
+        whitening = axes[:, kept] / np.sqrt(squares[kept])
+        self._centre, self._scale, self._null = median + middle * scale, scale, axes[:, ~kept]
+        self._fixed = self.constant & (deviations == 0)
+        self._basis = np.where(self._fixed[:, None], 0.0, whitening / scale[:, None])
+        self._features = standard @ whitening
+        self._penalty = whitening.T @ variances @ whitening
+        self.prior_position = np.zeros(kept.sum())
+
+    def contradicted(self, targets: Array) -> Array:
+        """Flag (n_c,) the targets that break a linear relation which holds at every point."""
+        gap = np.where(self._fixed, 0.0, targets - self._centre) / self._scale
+        excess = np.abs(self._null @ (self._null.T @ gap))
+        dependent = excess > max(_AGREEMENT, 1e-3 * excess.max(initial=0))
+        other = ~np.isclose(targets, self._centre, rtol=1e-9, atol=0)
+        return np.where(self._fixed, other, dependent)
+
+    def weights(self, position: Array) -> Array:
+        """Return the weights (n,), summing to 1, at a `position` that `minimize` gave."""
+        return normalized(self.log_base - self._features @ position)
+
+    def multipliers(self, position: Array) -> Array:
+        """Return λ (n_c,) in the units of h. Dependent constraints share theirs."""
+        return self._basis @ position
+
+    def minimize(self, targets: Array, start: Array | None = None) -> Array | None:
+        """Return the position of the minimum, or None if no weights meet `targets`.
+
+        Newton's method with a backtracking line search.
+        """
+        goal = (targets - self._centre) @ self._basis
+        position = self.prior_position if start is None else start
+        value = self._value(position, goal)
+        for _ in range(_NEWTON_STEPS):
+            mean, hessian = self._moments(self.weights(position))
+            descent = mean - goal - self._penalty @ position
+            step = _inverse(hessian) @ descent
+            decrement = descent @ step
+            if decrement < _SOLVED:
+                return position
+            # Close to the minimum the decrease is lost in the rounding of Γ.
+            slack = 1e-11 * (1 + abs(value))
+            for length in 0.5 ** np.arange(60):
+                trial = self._value(position + length * step, goal)
+                if trial <= value - 1e-4 * length * decrement + slack:
+                    break
+            else:
+                return None
+            position, value = position + length * step, trial
+            # For exact targets −Γ bounds the divergence from below, and one point's is the largest.
+            if value < self.log_base.min() and not self._penalty.any():
+                return None
+        return None
+
+    def errors(self, position: Array, values: Array, sizes: Sequence[int]) -> tuple[Array, Array]:
+        """Return the standard errors of the weighted mean of h, and of λ, each (n_c,).
+
+        The points come in rounds of fixed `sizes`, so only the scatter within a round counts.
+        The covariance of λ is the sandwich A⁻¹ V A⁻¹, with A the Hessian and V that of the mean.
+        """
+        weights = self.weights(position)
+        _, hessian = self._moments(weights)
+        sensitivity = self._features @ (_inverse(hessian) @ self._basis.T)
+        both = np.hstack([values, sensitivity])
+        terms = weights[:, None] * (both - weights @ both)
+        for within in np.split(terms, np.cumsum(sizes)[:-1]):
+            within -= within.mean(axis=0)
+        of_mean, of_multipliers = np.split(column_norms(terms), 2)
+        return of_mean, of_multipliers
+
+    def _value(self, position: Array, goal: Array) -> float:
+        linear = goal + self._penalty @ position / 2
+        return log_sum(self.log_base - self._features @ position) + float(position @ linear)
+
+    def _moments(self, weights: Array) -> tuple[Array, Array]:
+        """The weighted mean of the features, and the Hessian of Γ."""
+        mean = weights @ self._features
+        rooted = (self._features - mean) * np.sqrt(weights)[:, None]
+        return mean, rooted.T @ rooted + self._penalty
+
+
+def _inverse(hessian: Array) -> Array:
+    """Invert with a floor on the eigenvalues, so that a flat direction gives a long step."""
+    squares, axes = np.linalg.eigh(hessian)
+    return axes / np.maximum(squares, 1e-15 * squares.max(initial=1e-5)) @ axes.T

@@ -1,0 +1,59 @@
+"""Importance weights: their normalization, their worth and their tail."""
+
+import numpy as np
+
+from klinfer.arrays import Array
+
+
+def log_sum(logs: Array) -> float:
+    """Return log Σ exp(logs), without overflow."""
+    largest = logs.max()
+    return float(largest + np.log(np.exp(logs - largest).sum()))
+
+
+def normalized(log_weights: Array) -> Array:
+    """Return the weights (n,) that sum to 1, from logarithms known up to a constant."""
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()
+
+
+def effective_size(weights: Array) -> float:
+    """Return the effective sample size (ESS), (Σ w)² / Σ w²."""
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def weighted_mean(weights: Array, values: Array) -> tuple[Array, Array]:
+    """Return the mean m of `values` (n, k) and its standard error, √Σ w² (value − m)².
+
+    The weights sum to 1, and the points are independent draws from one law.
+    """
+    mean = weights @ values
+    return mean, column_norms(weights[:, None] * (values - mean))
+
+
+def column_norms(columns: Array) -> Array:
+    """Return the Euclidean norm of each column, in any unit whose square would overflow too."""
+    largest = np.abs(columns).max(axis=0)
+    return largest * np.linalg.norm(columns / np.where(largest > 0, largest, 1), axis=0)
+
+
+def pareto_shape(weights: Array) -> float:
+    """Return the shape k of a generalized Pareto law fitted to the largest weights.
+
+    Moments of the weights exist up to the order 1 / k. The tail is the largest min(n / 5, 3 √n)
+    weights, as in Pareto-smoothed importance sampling, and the estimate is the posterior mean of
+    Zhang and Stephens. A tail that is flat, or too short to fit, gives 0.
+    """
+    length = int(min(len(weights) / 5, 3 * np.sqrt(len(weights))))
+    tail = np.sort(weights)[-length - 1 :] / weights.max()
+    excess = tail[tail > tail[0] * (1 + 1e-6) + 1e-100] - tail[0]
+    count = len(excess)
+    if count < 5:
+        return 0.0
+    nodes = 30 + int(np.sqrt(count))
+    offsets = 1 - np.sqrt(nodes / (np.arange(nodes) + 0.5))
+    rates = 1 / excess[-1] + offsets / (3 * excess[count // 4])
+    rates = rates[rates != 0]
+    shapes = np.log1p(-rates[:, None] * excess).mean(axis=1)
+    likelihoods = normalized(count * (np.log(-rates / shapes) - shapes - 1))
+    return float(np.log1p(-(likelihoods @ rates) * excess).mean())
