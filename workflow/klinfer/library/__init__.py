@@ -1,0 +1,1 @@
+"""The method on users' own arrays and functions: `infer` and its `Posterior`."""
