@@ -1,0 +1,6 @@
+"""Users' files, as they save them: training data, targets and stiffness matrices.
+
+`source.open_source` turns any file into sheets of cells or into named arrays, and `training`,
+`targets` and `matrix` give those a meaning. Text needs NumPy alone: the libraries of the other
+formats are imported when such a file is met.
+"""

@@ -1,0 +1,73 @@
+"""NumPy's npy and npz files. Nothing is ever unpickled."""
+
+import zipfile
+from collections.abc import Callable
+from functools import cache, partial
+from math import prod
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.errors import InputError
+from klinfer.reading import limits
+from klinfer.reading.names import shown
+from klinfer.reading.stored import Stored, is_numerical
+
+Opener = Callable[[], IO[bytes]]
+
+
+def read_npy(path: Path) -> dict[str, Stored]:
+    """Return the array of an npy file, or the fields of a structured one."""
+    return _describe(str(path), "", partial(path.open, "rb"))
+
+
+def read_npz(path: Path) -> dict[str, Stored]:
+    """Return the arrays of an npz file."""
+    with zipfile.ZipFile(path) as archive:
+        members = [name for name in archive.namelist() if name.endswith(".npy")]
+    arrays = {}
+    for member in members:
+        name = member.removesuffix(".npy")
+        arrays |= _describe(f"{path}, array {shown(name)}", name, partial(_member, path, member))
+    return arrays
+
+
+def _member(path: Path, member: str) -> IO[bytes]:
+    with zipfile.ZipFile(path) as archive:  # the file stays open until the member is closed
+        return archive.open(member)
+
+
+def _describe(where: str, name: str, opener: Opener) -> dict[str, Stored]:
+    with opener() as stream:
+        first = np.lib.format.read_magic(stream) == (1, 0)
+        read = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
+        shape, _, dtype = read(stream)
+
+    @cache
+    def load() -> Array:
+        if dtype.hasobject:
+            raise InputError(
+                f"{where}: holds pickled Python objects, which could run code and are never "
+                "loaded. Save it again after astype(float), or astype(str) for text."
+            )
+        limits.check_values(where, prod(shape) * dtype.itemsize // 8)
+        with opener() as stream:
+            return np.lib.format.read_array(stream, allow_pickle=False)
+
+    def load_field(index: int) -> Array:
+        records = load()
+        return records[(records.dtype.names or ())[index]]
+
+    if not dtype.names:
+        return {name: Stored(where, shape, is_numerical(dtype) or dtype.hasobject, load)}
+    return {
+        field: Stored(
+            f"{where}, field {shown(field)}",
+            shape + dtype[index].shape,
+            is_numerical(dtype[index].base),
+            partial(load_field, index),
+        )
+        for index, field in enumerate(dtype.names)
+    }
