@@ -1,0 +1,61 @@
+"""The entry point. It imports nothing heavy, so that help and mistakes are answered at once."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from klinfer import __version__
+from klinfer.cli.fit_arguments import add_fit_command
+from klinfer.errors import KlinferError
+
+FAILED = 1
+INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
+PIPE_CLOSED = 141  # 128 + SIGPIPE
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' names, on an ASCII terminal
+    try:
+        try:
+            return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+        finally:
+            sys.stdout.flush()
+    except KlinferError as error:
+        print(f"klinfer: {error}", file=sys.stderr)
+        return FAILED
+    except MemoryError:
+        print("klinfer: out of memory. Use fewer samples or fewer variables.", file=sys.stderr)
+        return FAILED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would report the closed pipe then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
+
+
+def _dispatch(arguments: list[str]) -> int:
+    if arguments[:1] == ["study"]:
+        from klinfer.cli import study
+
+        return study.run(arguments[1:])
+    options = _parser().parse_args(arguments)
+    from klinfer.cli import fit
+
+    return fit.run(options)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="klinfer",
+        description="Find the law closest to your training data that has the moments you measured.",
+    )
+    parser.add_argument("--version", action="version", version=f"klinfer {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    add_fit_command(commands.add_parser("fit", help="learn a posterior from your own files"))
+    commands.add_parser("study", help="run the homogenization study; takes Snakemake's arguments")
+    return parser
