@@ -11,13 +11,10 @@ from glob import escape
 from pathlib import Path
 from typing import Any
 
-# Each file has one writer and appears by a rename, so HDF5's locks, which NFS refuses, add nothing.
-os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-
 import numpy as np
 import xarray as xr
 
-from klinfer import __version__
+from klinfer import __version__, hdf5  # noqa: F401
 from klinfer.errors import InputError, KlinferError
 
 FORMAT_VERSION = 1

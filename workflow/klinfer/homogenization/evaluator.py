@@ -77,7 +77,7 @@ class Evaluator:
         for start in range(0, len(coefficients), LANES):
             points = np.minimum(np.arange(start, start + LANES), len(coefficients) - 1)
             # Zero leading terms change no bit, so a point's result does not depend on its group.
-            used = np.flatnonzero(constants[points].any(axis=0)).max()
+            used = int(np.flatnonzero(constants[points].any(axis=0)).max())
             width = POLYNOMIALS + 6 * max(1, (used - POLYNOMIALS) // 6 + 1)
             inputs = (coefficients[points], scales[points], constants[points, :width])
             out = np.zeros((39, LANES))

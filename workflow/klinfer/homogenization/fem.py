@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from klinfer import hdf5  # noqa: F401  (before DOLFINx)
 from klinfer.arrays import Array
 from klinfer.errors import KlinferError
 from klinfer.homogenization.grid import VOIGT, Grid
@@ -113,7 +114,7 @@ class ElasticBox:
     def _vectors(self, name: str, fluctuation: Array | None = None) -> Array:
         """Assemble a linear form for each load, (6, all degrees of freedom)."""
         form, vectors = self._forms[name], []
-        packed = dolfinx.fem.pack_coefficients(form) if fluctuation is None else None
+        packed: Any = dolfinx.fem.pack_coefficients(form) if fluctuation is None else None
         for load, macro in enumerate(np.eye(6)):
             self._macro.value[:] = macro
             if fluctuation is not None:
@@ -140,6 +141,31 @@ class ElasticBox:
             self.grid.size
         )
         return solutions.T.reshape(*self.grid.interior, 3, 6), effective
+
+    def solve_plainly(self, stiffness: Array) -> Array:
+        """Return the fluctuation from six `LinearProblem` solves: a reference for `solve`."""
+        self._set_stiffness(stiffness)
+        space = self._fluctuation.function_space
+        boundary = np.setdiff1d(self._node_of, self._node_of[1:-1, 1:-1, 1:-1])
+        problem = dolfinx.fem.petsc.LinearProblem(
+            self._forms["stiffness"],
+            self._forms["load"],
+            bcs=[dolfinx.fem.dirichletbc(np.zeros(3), boundary, space)],
+            u=dolfinx.fem.Function(space),
+            petsc_options_prefix="klinfer_plain_",
+            petsc_options={
+                "ksp_type": "cg",
+                "pc_type": "jacobi",
+                "ksp_rtol": 1e-10,
+                "ksp_error_if_not_converged": True,
+            },
+        )
+        solutions = []
+        for macro in np.eye(6):
+            self._macro.value[:] = macro
+            solution: Any = problem.solve()
+            solutions.append(solution.x.array[self._free])
+        return np.transpose(solutions).reshape(*self.grid.interior, 3, 6)
 
     def observe(self, stiffness: Array, fluctuation: Array) -> tuple[Array, float]:
         """Return the symmetrized average stress and ρ̂ of any fluctuation, by assembly alone."""
@@ -189,7 +215,7 @@ def _conjugate_gradients(matrix: Any, loads: Array, tolerance: float) -> Array:
 
 @lru_cache(maxsize=4)
 def elastic_box(grid: Grid) -> ElasticBox:
-    """Return the model of a grid, reused: building meshes in a loop exhausts MPI's communicators."""
+    """Return the model of a grid, reused: meshes built in a loop exhaust MPI's communicators."""
     return ElasticBox(grid)
 
 

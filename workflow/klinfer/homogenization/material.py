@@ -18,6 +18,11 @@ DIAGONAL = np.flatnonzero(UPPER[0] == UPPER[1])
 _LARGEST_GERM = 37.0  # Φ(−g) underflows beyond this
 
 
+def moduli(young_modulus: float, poisson_ratio: float) -> tuple[float, float]:
+    """Return the bulk and shear moduli of an isotropic medium."""
+    return young_modulus / (3 * (1 - 2 * poisson_ratio)), young_modulus / (2 * (1 + poisson_ratio))
+
+
 def draw_controls(
     rng: np.random.Generator,
     means: tuple[float, float],

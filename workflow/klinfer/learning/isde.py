@@ -20,7 +20,7 @@ _OVERFLOW = 1e100  # beyond this, a value's square would soon overflow the covar
 
 @dataclass(frozen=True, kw_only=True)
 class Dynamics:
-    """The Störmer-Verlet scheme: M_s `steps` of Δt = 2π ŝ / `steps_per_period`, with `damping` f₀."""
+    """Störmer-Verlet: M_s `steps` of Δt = 2π ŝ / `steps_per_period`, with `damping` f₀."""
 
     steps: int = 30
     damping: float = 4.0
@@ -118,5 +118,5 @@ def update(
 
 
 def relaxation_at(iteration: int, start: float, end: float, length: int) -> float:
-    """Return α_relax on a linear ramp from `start` at iteration 1 to `end` at iteration `length`."""
+    """Return α_relax on a ramp from `start` at iteration 1 to `end` at iteration `length`."""
     return end if iteration >= length else start + (end - start) * (iteration - 1) / (length - 1)

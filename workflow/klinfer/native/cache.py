@@ -52,7 +52,7 @@ def build_once(name: str, identity: Sequence[object], build: Callable[[Path], T]
 
 
 def compile_kernel(function: Any, signature: str, *helpers: str) -> Any:
-    """Compile `function` with Numba, free of the GIL. `helpers` are the files that it calls into."""
+    """Compile `function` with Numba, free of the GIL. `helpers` are the files that it calls."""
     import llvmlite.binding as llvm
     import numba
 

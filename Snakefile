@@ -1,0 +1,30 @@
+# Probabilistic learning inference for stochastic homogenization (Soize, arXiv:2202.05112).
+
+import os
+import sys
+from pathlib import Path
+
+from snakemake.utils import min_version
+
+min_version("9.0")
+
+ROOT = Path(workflow.snakefile).parent
+if (ROOT / "workflow" / "klinfer").is_dir():
+    # A checkout runs its own package, here and in the jobs, whatever the environment.
+    sys.path.insert(0, str(ROOT / "workflow"))
+    os.environ["PYTHONPATH"] = os.pathsep.join(
+        filter(None, [sys.path[0], os.environ.get("PYTHONPATH")])
+    )
+
+from klinfer.planning.start import default_config, plan_study
+
+
+configfile: default_config(ROOT)
+
+
+plan = plan_study(workflow, config, ROOT)
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/training.smk"
+include: "workflow/rules/inference.smk"

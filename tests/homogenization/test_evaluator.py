@@ -1,0 +1,77 @@
+from functools import cache
+
+import numpy as np
+import pytest
+
+from klinfer.homogenization import material
+from klinfer.homogenization.evaluator import Evaluator
+from klinfer.homogenization.fem import elastic_box
+from klinfer.homogenization.field import GermField
+from klinfer.homogenization.grid import Grid
+from klinfer.homogenization.training_set import TrainingSet
+
+COUNT = 12
+UNEVEN = Grid((1.0, 0.7, 0.2), (6, 9, 3))
+GRIDS = [UNEVEN, Grid((3e-4, 2e-4, 5e-4), (3, 6, 4)), Grid((1.0, 1.0, 0.1), (2, 2, 2))]
+
+
+@cache
+def solved(grid):
+    field = GermField(grid, tuple(np.multiply(grid.size, [0.15, 0.2, 0.9])))
+    rng, columns = np.random.default_rng(0), []
+    for _ in range(COUNT):
+        controls = material.draw_controls(rng, (1e11, 7e10), (0.5, 0.25), (0.1, 0.5))
+        amplitudes = field.draw(rng, 0.1)
+        stiffness = material.stiffness(field.values(amplitudes), controls)
+        fluctuation, effective = elastic_box(grid).solve(stiffness)
+        columns.append((amplitudes, fluctuation, controls, effective))
+    *arrays, effective = (np.stack(parts, axis=-1) for parts in zip(*columns, strict=True))
+    return TrainingSet(field, *arrays), np.moveaxis(effective, -1, 0)
+
+
+def learned(count, spread=1.0):
+    centred = np.random.default_rng(1).standard_normal((count, COUNT))
+    return 1 / COUNT + spread * (centred - centred.mean(axis=1, keepdims=True)) / np.sqrt(COUNT)
+
+
+@pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.parametrize("spread", [1.0, 2.0])
+def test_learned_points_match_dolfinx_assembly(grid, spread):
+    training, points = solved(grid)[0], learned(11, spread)
+    # One point has δ_C beyond the model's bound.
+    points[0] = np.eye(COUNT)[[training.controls[2].argmax(), training.controls[2].argmin()]].T @ [
+        1.8,
+        -0.8,
+    ]
+    assert np.exp(training.controls_at(points)[0, 2]) > material.DELTA_CAP
+    for point, matrix, residual in zip(points, *Evaluator(training)(points), strict=True):
+        stiffness = training.stiffness_at(point, interpolate=False)
+        expected = elastic_box(grid).observe(stiffness, training.fluctuation_at(point))
+        assert np.linalg.norm(matrix - expected[0]) < 1e-4 * np.linalg.norm(expected[0])
+        assert residual == pytest.approx(expected[1], rel=1e-4)
+
+
+def test_training_points_have_no_residual_and_their_own_effective_matrix():
+    training, effective = solved(UNEVEN)
+    evaluator = Evaluator(training)
+    matrices, residuals = evaluator(np.eye(COUNT))
+    np.testing.assert_allclose(matrices, effective, atol=1e-5 * effective.max())
+    assert residuals.max() < 1e-4 * np.median(evaluator(learned(32))[1])
+
+
+def test_a_point_gives_the_same_bits_in_any_company_and_on_any_threads():
+    evaluator, points = Evaluator(solved(UNEVEN)[0]), learned(75, 1.5)
+    whole = evaluator(points)
+    order = np.random.default_rng(2).permutation(75)[:53]
+    for part, expected in zip(evaluator(points[order], threads=3), whole, strict=True):
+        np.testing.assert_array_equal(part, expected[order])
+
+
+def test_a_point_that_overflows_spoils_no_other():
+    evaluator, points = Evaluator(solved(UNEVEN)[0]), learned(20)
+    expected = evaluator(points)[1]
+    points[3], points[9] = 1e4 * np.eye(COUNT)[0], np.nan
+    residuals = evaluator(points)[1]
+    assert np.flatnonzero(~np.isfinite(residuals)).tolist() == [3, 9]
+    np.testing.assert_array_equal(np.delete(residuals, [3, 9]), np.delete(expected, [3, 9]))
+    assert evaluator(points[:0])[0].shape == (0, 6, 6)

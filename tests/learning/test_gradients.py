@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special, stats
+
+from klinfer.learning.kde import Kde
+from klinfer.learning.reduction import normalize
+from klinfer.learning.surrogate import Surrogate
+
+
+def finite_differences(function, points, step=1e-5):
+    shifts = step * np.eye(points.shape[1])
+    return np.transpose([function(points + h) - function(points - h) for h in shifts]) / (2 * step)
+
+
+@given(st.integers(1, 9), st.sampled_from([1.0, 100.0]), st.integers(0, 99))
+def test_the_kde_is_the_stated_mixture_and_its_score_is_its_gradient(dimension, distance, seed):
+    rng = np.random.default_rng(seed)
+    eta = normalize([rng.standard_normal((10, dimension))]).eta
+    kde, points = Kde.fit(eta), distance * rng.standard_normal((5, dimension))
+    logs = [stats.norm(centre, kde.bandwidth).logpdf(points).sum(axis=1) for centre in kde.centres]
+    np.testing.assert_allclose(
+        kde.log_density(points), special.logsumexp(logs, axis=0) - np.log(10)
+    )
+    expected = finite_differences(kde.log_density, points)
+    np.testing.assert_allclose(kde.score(points), expected, rtol=1e-5, atol=1e-5)
+    covariance = kde.centres.T @ kde.centres / 10 + kde.bandwidth**2 * np.eye(dimension)
+    np.testing.assert_allclose(covariance, np.eye(dimension), atol=1e-9)
+    np.testing.assert_allclose(kde.training_points, eta)
+
+
+@given(st.sampled_from([2, 7, 49]), st.integers(60, 300), st.sampled_from([1e-60, 1.0, 1e60]))
+def test_the_surrogates_gradient_matches_finite_differences(dimension, count, scale):
+    rng = np.random.default_rng(count)
+    eta = 5 + rng.standard_normal((count, dimension)) * rng.uniform(0.5, 2, dimension)
+    surrogate = Surrogate(eta, scale * (1e3 + np.sin(eta[:, 0]) + eta[:, 1] ** 2), 23)
+    points = 5 + rng.standard_normal((9, dimension))
+    expected = finite_differences(surrogate, points)
+    np.testing.assert_allclose(
+        surrogate.gradient(points), expected, atol=2e-4 * np.abs(expected).max()
+    )
+
+
+def test_the_surrogate_is_definition_3():
+    rng = np.random.default_rng(0)
+    eta, values, point = rng.standard_normal((40, 3)), rng.standard_normal(40), np.ones(3)
+    width = (4 / (40 * (2 + 5 + 3))) ** (1 / (5 + 3 + 4)) * eta.std(axis=0, ddof=1)
+    weights = stats.norm(point, width).pdf(eta).prod(axis=1)
+    assert Surrogate(eta, values, 5)(point[None]) == pytest.approx(
+        np.average(values, weights=weights)
+    )
+
+
+def test_a_distant_point_with_a_huge_value_exerts_no_force():
+    eta = np.random.default_rng(0).standard_normal((400, 2))
+    eta[0], values = 30.0, eta[:, 0].copy()
+    expected = Surrogate(eta, values.copy(), 1).gradient(eta[1:9])
+    values[0] = 1e30
+    np.testing.assert_allclose(Surrogate(eta, values, 1).gradient(eta[1:9]), expected, atol=1e-4)
+    assert np.isfinite(Surrogate(eta, values, 1).gradient(np.full((1, 2), -1e4))).all()

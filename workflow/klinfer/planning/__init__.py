@@ -1,0 +1,1 @@
+"""What the Snakefile decides before any job starts: settings, resources and reruns."""

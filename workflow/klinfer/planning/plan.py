@@ -1,0 +1,141 @@
+"""A validated study: its files, and for each kind of job the settings that it depends on.
+
+Snakemake redoes a job when its settings change, so each kind gets those that it uses and no others.
+"""
+
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from klinfer.errors import InputError
+from klinfer.homogenization import material
+from klinfer.homogenization.field import COMPONENTS, GermField
+from klinfer.homogenization.grid import Grid
+from klinfer.learning.blocks import chunk_blocks
+from klinfer.learning.isde import relaxation_at
+from klinfer.planning.config import Config
+from klinfer.planning.fingerprint import fingerprint
+from klinfer.planning.validation import Sources
+from klinfer.reading.matrix import UNITS, read_stiffness
+
+Settings = dict[str, Any]
+
+_MAX_ELEMENTS = 2_000_000
+_MAX_AMPLITUDES = 10_000_000
+
+
+class Plan:
+    """The study of `config`. `root` is the folder of the Snakefile."""
+
+    def __init__(self, config: Config, sources: Sources, root: Path) -> None:
+        self.config, self.root = config, root
+        self.results = f"results/{config.name}"
+        self.sizes = sorted(config.n_samples)
+        self._check_sizes(sources)
+        self.target_means = {case: self._read_target(case, sources) for case in config.run_cases}
+
+    def _check_sizes(self, sources: Sources) -> None:
+        if prod(self.config.mesh) > _MAX_ELEMENTS:
+            problem = (
+                f"has over {_MAX_ELEMENTS:,} elements, too many for serial solves. Coarsen it."
+            )
+            raise InputError(sources.fault(("mesh",), problem))
+        for case in self.config.run_cases:
+            if prod(self.field(case).modes) * COMPONENTS > _MAX_AMPLITUDES:
+                problem = (
+                    f"are so short against the box that the field needs over {_MAX_AMPLITUDES:,} "
+                    "amplitudes. Give both in metres, or model a smaller box."
+                )
+                raise InputError(sources.fault(("cases", case, "correlation_lengths"), problem))
+
+    def _read_target(self, case: str, sources: Sources) -> list[list[float]]:
+        target, prior = self.config.cases[case].target, self.config.material
+        path = Path(target.mean).expanduser()
+        if not path.exists() and (self.root / path).exists():
+            path = self.root / path  # one of the packaged targets
+        mean = material.isotropic(*material.moduli(prior.young_modulus, prior.poisson_ratio))
+        try:
+            return read_stiffness(path, target.unit, reference=float(np.linalg.norm(mean))).tolist()
+        except InputError as error:
+            raise InputError(sources.fault(("cases", case, "target", "mean"), str(error))) from None
+
+    def field(self, case: str) -> GermField:
+        """Return a case's germ field."""
+        grid = Grid(self.config.box, self.config.mesh)
+        return GermField(grid, self.config.cases[case].correlation_lengths)
+
+    def batches(self) -> list[range]:
+        """Return the realizations of each training job."""
+        indices, size = range(self.config.training.n_samples), self.config.training.per_job
+        return [indices[start : start + size] for start in indices[::size]]
+
+    def chunks(self, n: int) -> int:
+        """Return the number of chunks of a set of `n` points: a chunk has at least one block."""
+        return min(self.config.chunks, len(chunk_blocks(n)))
+
+    def steps(self, method: str, case: str, n: int) -> int:
+        """Return the length of a chain: i_max, or the rounds that the budget allows."""
+        if method == "isde":
+            return self.config.cases[case].max_iterations or self.config.isde.max_iterations
+        return min(self.config.importance.max_rounds, self.config.importance.max_evaluations // n)
+
+    def posterior(self, method: str, case: str, n: int) -> str:
+        """Return the path of a posterior."""
+        if n == self.sizes[-1]:
+            return f"{self.results}/{case}/posterior-{method}.nc"
+        return f"{self.results}/{case}/{method}/N{n}/posterior.nc"
+
+    def code(self, *scripts: str) -> Settings:
+        """Return the setting that stands for the code of some scripts."""
+        folder = self.root / "workflow" / "scripts"
+        return {"code": " ".join(fingerprint(folder / f"{script}.py") for script in scripts)}
+
+    def prior(self, case: str) -> Settings:
+        """Return what a case's realizations depend on."""
+        settings = self.config.model_dump(mode="json", include={"seed", "box", "mesh", "material"})
+        return settings | {"correlation_lengths": list(self.config.cases[case].correlation_lengths)}
+
+    def training(self, case: str, batch: int) -> Settings:
+        """Return the settings of a training job."""
+        indices = self.batches()[batch - 1]
+        return self.prior(case) | {"samples": [indices.start, indices.stop]}
+
+    def reduction(self, case: str) -> Settings:
+        """Return the settings of a case's normalization."""
+        return self.prior(case) | {"n_training": self.config.training.n_samples}
+
+    def inference(self, method: str, case: str, n: int) -> Settings:
+        """Return what every job of a chain depends on."""
+        target = self.config.cases[case].target
+        moments = {"mean": self.target_means[case], "dispersion": target.dispersion}
+        settings = self.reduction(case) | {
+            "n_samples": n,
+            "residual_constraint": self.config.residual_constraint,
+        }
+        if method == "isde":
+            dynamics = self.config.isde.model_dump(include={"steps", "damping", "steps_per_period"})
+            return settings | {"target": moments, "dynamics": dynamics}
+        moments["mean_uncertainty"] = target.mean_uncertainty * UNITS[target.unit]
+        moments["dispersion_uncertainty"] = target.dispersion_uncertainty
+        return settings | {"target": moments, "target_ess": self.config.importance.relative_ess * n}
+
+    def update(self, method: str, case: str, n: int, step: int) -> Settings:
+        """Return the settings of an update. Lengthening a chain leaves its earlier steps alone."""
+        settings = self.inference(method, case, n)
+        if method == "isde":
+            ramp = self.config.isde.relaxation.model_dump()
+            return settings | {"relaxation": relaxation_at(step, **ramp)}
+        return settings | {"rounds_left": min(self.steps(method, case, n) - step, 3)}
+
+    def conclusion(self, method: str, case: str, n: int) -> Settings:
+        """Return the settings of the job that turns a chain into a posterior."""
+        settings = self.inference(method, case, n)
+        if method == "isde":
+            settings["relaxation"] = self.config.isde.relaxation.model_dump()
+        return settings | {"method": method, "steps": self.steps(method, case, n)}
+
+    def audit(self) -> Settings:
+        """Return the settings of an audit."""
+        return {"seed": self.config.seed, "n_points": self.config.audit.n_points}

@@ -1,0 +1,120 @@
+"""Refusal of a bad configuration, with the file and line of each fault."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from klinfer.errors import InputError, nearest
+from klinfer.planning.config import Config, Conflict
+
+Key = tuple[str | int, ...]
+
+
+class Sources:
+    """The config files, later ones overriding earlier ones, and the values of --config."""
+
+    def __init__(self, files: Sequence[str | Path], overrides: Mapping[str, Any] | None = None):
+        self._lines = [(path, key_lines(path)) for path in files]
+        self._overrides = overrides or {}
+
+    def fault(self, key: Key, problem: str) -> str:
+        """Return `problem` prefixed with the key and the place where its value was set."""
+        path = tuple(part for part in key if isinstance(part, str) and part != "[key]")
+        name = ".".join(path) + "".join(f"[{part}]" for part in key if isinstance(part, int))
+        for depth in range(len(path), 0, -1):
+            if _holds(self._overrides, path[:depth]):
+                return f"--config: {name}: {problem}"
+            for file, lines in reversed(self._lines):
+                if path[:depth] in lines:
+                    return f"{file}, line {lines[path[:depth]]}: {name}: {problem}"
+        return f"{self._lines[-1][0] if self._lines else 'config'}: {name}: {problem}"
+
+
+def validate(raw: Mapping[str, Any], sources: Sources) -> Config:
+    """Return the typed config, or raise an InputError with a line for each fault."""
+    try:
+        return Config.model_validate(raw)
+    except ValidationError as error:
+        faults = dict.fromkeys(sources.fault(*_explain(detail)) for detail in error.errors())
+        raise InputError("\n".join(faults)) from None
+
+
+def key_lines(path: str | Path) -> dict[tuple[str, ...], int]:
+    """Return the line of each key of a YAML file. Refuse bad YAML, and a key given twice."""
+    try:
+        root = yaml.compose(Path(path).read_text(encoding="utf-8"), yaml.SafeLoader)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
+    except (UnicodeDecodeError, yaml.reader.ReaderError):
+        raise InputError(f"{path}: is not UTF-8 text. Save it again as UTF-8.") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(
+            f"{path}, line {line}: not valid YAML: {error.problem}. Check the brackets and the "
+            "indentation, which must use spaces."
+        ) from None
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"{path}: holds no settings. Write one `key: value` on each line.")
+    lines: dict[tuple[str, ...], int] = {}
+
+    def visit(node: yaml.Node, above: tuple[str, ...]) -> None:
+        if not isinstance(node, yaml.MappingNode) or len(above) > 8:  # an alias can be a cycle
+            return
+        for name, value in node.value:
+            key, line = (*above, str(name.value)), name.start_mark.line + 1
+            if key in lines:
+                raise InputError(
+                    f"{path}, line {line}: {'.'.join(key)} is already set on line {lines[key]}. "
+                    "Keep one of the two."
+                )
+            lines[key] = line
+            visit(value, key)
+
+    visit(root, ())
+    return lines
+
+
+def _holds(mapping: Any, path: tuple[str, ...]) -> bool:
+    for part in path:
+        if not isinstance(mapping, Mapping) or part not in mapping:
+            return False
+        mapping = mapping[part]
+    return True
+
+
+def _explain(detail: Any) -> tuple[Key, str]:
+    key, cause = detail["loc"], detail.get("ctx", {}).get("error")
+    if isinstance(cause, Conflict):
+        return cause.key, str(cause)
+    if detail["type"] == "extra_forbidden":
+        return key, f"unknown key. Did you mean {_nearest_key(key)}?"
+    if detail["type"] == "missing":
+        return key, "is missing. Add it: config/README.md describes every key."
+    problem = str(cause) if cause else detail["msg"].removeprefix("Input ")
+    if detail["type"] in ("model_type", "dict_type"):
+        problem = "should hold `key: value` lines"
+    elif detail["type"] == "tuple_type":
+        problem = "should be a list of numbers in square brackets"
+    return key, f"{problem} (found {detail['input']!r:.80})"
+
+
+def _nearest_key(key: Key) -> str:
+    """Suggest a key of the same section, or the right place for one that belongs elsewhere."""
+    section: Any = Config
+    for part in key[:-1]:
+        is_model = isinstance(section, type) and issubclass(section, BaseModel)
+        section = section.model_fields[part].annotation if is_model else get_args(section)[1]
+    name = str(key[-1])
+    name = _SYMBOLS.get(name.casefold(), name)
+    if name not in section.model_fields:
+        for parent, field in Config.model_fields.items():
+            if name in getattr(field.annotation, "model_fields", ()):
+                return f"{parent}.{name}"
+    return nearest(name, section.model_fields)
+
+
+# The paper's symbols, which readers try first.
+_SYMBOLS = {"i_max": "max_iterations", "n": "n_samples", "m_s": "steps", "f_0": "damping"}

@@ -1,0 +1,82 @@
+"""Chunks: the share of a learned set that one job draws and evaluates, for either method."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from klinfer.arrays import Array
+from klinfer.errors import InputError
+from klinfer.homogenization.constraints import Constraints
+from klinfer.learning.blocks import chunk_blocks
+from klinfer.learning.kde import Kde
+from klinfer.storage import open_dataset, read_dataset
+from klinfer.study.job import Job
+from klinfer.study.layout import MATRICES, NEWTON, PASCAL, reduction_of, training_set_of
+
+# From the prior and the blocks to η and any other variables of the set, by name.
+Sampler = Callable[[Kde, list[tuple[int, int]]], dict[str, Array]]
+
+
+def evaluate_chunk(job: Job, label: str, sample: Sampler) -> None:
+    """Draw the job's share of a set, and write it with its effective matrices and residuals."""
+    from klinfer.homogenization.evaluator import Evaluator  # Numba, which updates do without
+
+    stored = read_dataset(job.input.reduction, "reduction")
+    reduction, evaluator = reduction_of(stored), Evaluator(training_set_of(stored))
+    share = int(job.wildcards.chunk) - 1, int(job.wildcards.chunks)
+    with job.working():
+        drawn = sample(Kde.fit(reduction.eta), chunk_blocks(job.settings["n_samples"], *share))
+        c_eff, residual = evaluator(
+            reduction.coefficients(drawn["eta"]),
+            threads=job.threads,
+            progress=job.progress(f"{label}, evaluating"),
+        )
+    variables: dict[str, Any] = {
+        name: (("sample", "mode")[: values.ndim], values) for name, values in drawn.items()
+    }
+    variables |= {"c_eff": (MATRICES, c_eff, PASCAL), "raw_residual": ("sample", residual, NEWTON)}
+    job.write(xr.Dataset(variables), "chunk")
+
+
+def join_chunks(job: Job) -> xr.Dataset:
+    """Read the whole set from the job's chunks."""
+    chunks = [read_dataset(path, "chunk") for path in job.input.chunks]
+    joined = xr.concat(chunks, "sample", combine_attrs="override").drop_attrs(deep=False)
+    if joined.sizes["sample"] != job.settings["n_samples"]:
+        raise InputError(
+            f"{job.input.chunks[0]} and the other chunks hold {joined.sizes['sample']} points, not "
+            f"{job.settings['n_samples']}. Delete them and run the command again."
+        )
+    return joined
+
+
+def references(
+    learned: xr.Dataset, earlier: xr.Dataset | None, constraints: Constraints
+) -> dict[str, Any]:
+    """Return the mean residual and the error terms of the prior, which scale ρ and err.
+
+    They come from a chain's first set, and each later one copies them from an `earlier` one.
+    """
+    if earlier is not None:
+        return {name: earlier[name].variable for name in ("residual_scale", "prior_errors")}
+    scale = learned["raw_residual"].to_numpy().mean()
+    errors = constraints.errors(learned["c_eff"].to_numpy())
+    if not np.isfinite([scale, *errors]).all():
+        raise InputError("The prior's moduli overflow. Check `material` in the config.")
+    return {"residual_scale": ((), scale, NEWTON), "prior_errors": ("error_term", errors)}
+
+
+def read_prior(job: Job) -> Kde:
+    """Return the prior of the job's case, without reading the training fields."""
+    with open_dataset(job.input.reduction, "reduction") as stored:
+        return Kde.fit(stored["eta"].to_numpy())
+
+
+def constraints_of(settings: dict[str, Any]) -> Constraints:
+    """Return the constraints that a job's settings describe."""
+    target = settings["target"]
+    return Constraints(
+        np.array(target["mean"]), target["dispersion"], settings["residual_constraint"]
+    )

@@ -1,0 +1,83 @@
+import re
+
+from klinfer.planning.resources import Costs, mem_mb, runtime
+
+costs = Costs(plan)
+RESULTS = plan.results
+LOGS = f"{RESULTS}/logs"
+TIMES = f"{RESULTS}/benchmarks"
+ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
+REDUCTION = RESULTS + "/{case}/reduction.nc"
+STEP_FILES = {
+    "isde": RESULTS + "/{case}/isde/N{n}/iteration-{step}.nc",
+    "importance": RESULTS + "/{case}/importance/N{n}/round-{step}.nc",
+}
+CHUNK_FILES = {
+    method: path.removesuffix(".nc") + ".chunk-{chunk}-of-{chunks}.nc"
+    for method, path in STEP_FILES.items()
+}
+
+
+wildcard_constraints:
+    case="|".join(map(re.escape, plan.config.run_cases)),
+    method="isde|importance",
+    batch=r"[1-9]\d*",
+    n=r"[1-9]\d*",
+    step=r"[1-9]\d*",
+    chunk=r"[1-9]\d*",
+    chunks=r"[1-9]\d*",
+
+
+def case_and_size(wildcards):
+    """The case and the N of a job. A posterior with no N in its path has the largest."""
+    return wildcards.case, int(wildcards.get("n", plan.sizes[-1]))
+
+
+def step_files(method, wildcards, steps):
+    case, n = case_and_size(wildcards)
+    return expand(STEP_FILES[method], case=case, n=n, step=steps)
+
+
+def earlier_steps(method, last=None):
+    """The files of the steps before a job's own: all of them, or only the `last` few."""
+
+    def files(wildcards):
+        steps = range(1, int(wildcards.step))
+        return step_files(method, wildcards, steps[-last:] if last else steps)
+
+    return files
+
+
+def all_steps(method):
+    """A chain's files. In rising order, each is resolved from the one before, with no depth."""
+    return lambda wildcards: step_files(
+        method, wildcards, range(1, plan.steps(method, *case_and_size(wildcards)) + 1)
+    )
+
+
+def chunk_files(method):
+    def files(wildcards):
+        count = plan.chunks(int(wildcards.n))
+        return expand(CHUNK_FILES[method], **wildcards, chunk=range(1, count + 1), chunks=count)
+
+    return files
+
+
+def chunk_threads(wildcards):
+    on_cluster = workflow.remote_exec or workflow.non_local_exec
+    return costs.threads(wildcards, 1 if on_cluster else workflow._cores or 1)
+
+
+def sampling_settings(method):
+    return lambda w: plan.inference(method, *case_and_size(w)) | plan.code(f"sample_{method}")
+
+
+def update_settings(method):
+    """An update also answers for the code of its chunks, whose files are gone once it has run."""
+    return lambda w: plan.update(method, *case_and_size(w), int(w.step)) | plan.code(
+        f"sample_{method}", f"update_{method}"
+    )
+
+
+def conclusion_settings(method):
+    return lambda w: plan.conclusion(method, *case_and_size(w)) | plan.code(f"conclude_{method}")

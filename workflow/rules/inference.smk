@@ -1,0 +1,182 @@
+rule sample_isde:
+    """Run a share of an iteration's chains, and evaluate h at their ends."""
+    input:
+        reduction=REDUCTION,
+        previous=earlier_steps("isde", last=1),
+    output:
+        temp(CHUNK_FILES["isde"]),
+    log:
+        LOGS + "/sample_isde/{case}-N{n}-{step}-{chunk}-of-{chunks}.log",
+    benchmark:
+        TIMES + "/sample_isde/{case}-N{n}-{step}-{chunk}-of-{chunks}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: chunk_threads
+    resources:
+        mem_mb=mem_mb(costs.chunk),
+        runtime=runtime(costs.chunk),
+    params:
+        settings=sampling_settings("isde"),
+    script:
+        "../scripts/sample_isde.py"
+
+
+rule update_isde:
+    """Measure an iteration's error and take the Newton step."""
+    input:
+        previous=earlier_steps("isde", last=1),
+        chunks=chunk_files("isde"),
+    output:
+        STEP_FILES["isde"],
+    log:
+        LOGS + "/update_isde/{case}-N{n}-{step}.log",
+    benchmark:
+        TIMES + "/update_isde/{case}-N{n}-{step}.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.pooling),
+        runtime=runtime(costs.pooling),
+    params:
+        settings=update_settings("isde"),
+    script:
+        "../scripts/update_isde.py"
+
+
+rule conclude_isde:
+    """Keep the iteration of least error."""
+    input:
+        reduction=REDUCTION,
+        steps=all_steps("isde"),
+    output:
+        RESULTS + "/{case}/posterior-isde.nc",
+    log:
+        LOGS + "/conclude_isde/{case}.log",
+    benchmark:
+        TIMES + "/conclude_isde/{case}.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.pooling),
+        runtime=runtime(costs.pooling),
+    params:
+        settings=conclusion_settings("isde"),
+    script:
+        "../scripts/conclude_isde.py"
+
+
+use rule conclude_isde as conclude_smaller_isde with:
+    output:
+        RESULTS + "/{case}/isde/N{n}/posterior.nc",
+    log:
+        LOGS + "/conclude_isde/{case}-N{n}.log",
+    benchmark:
+        TIMES + "/conclude_isde/{case}-N{n}.tsv"
+
+
+rule sample_importance:
+    """Draw a share of a round from the proposal, and evaluate h there."""
+    input:
+        reduction=REDUCTION,
+        previous=earlier_steps("importance", last=1),
+    output:
+        temp(CHUNK_FILES["importance"]),
+    log:
+        LOGS + "/sample_importance/{case}-N{n}-{step}-{chunk}-of-{chunks}.log",
+    benchmark:
+        TIMES + "/sample_importance/{case}-N{n}-{step}-{chunk}-of-{chunks}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: chunk_threads
+    resources:
+        mem_mb=mem_mb(costs.chunk),
+        runtime=runtime(costs.chunk),
+    params:
+        settings=sampling_settings("importance"),
+    script:
+        "../scripts/sample_importance.py"
+
+
+rule update_importance:
+    """Fit the multipliers to all rounds, and adapt the proposal."""
+    input:
+        reduction=REDUCTION,
+        previous=earlier_steps("importance"),
+        chunks=chunk_files("importance"),
+    output:
+        STEP_FILES["importance"],
+    log:
+        LOGS + "/update_importance/{case}-N{n}-{step}.log",
+    benchmark:
+        TIMES + "/update_importance/{case}-N{n}-{step}.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.pooling),
+        runtime=runtime(costs.pooling),
+    params:
+        settings=update_settings("importance"),
+    script:
+        "../scripts/update_importance.py"
+
+
+rule conclude_importance:
+    """Pool the rounds, and judge the result by the independent one."""
+    input:
+        reduction=REDUCTION,
+        steps=all_steps("importance"),
+    output:
+        RESULTS + "/{case}/posterior-importance.nc",
+    log:
+        LOGS + "/conclude_importance/{case}.log",
+    benchmark:
+        TIMES + "/conclude_importance/{case}.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.pooling),
+        runtime=runtime(costs.pooling),
+    params:
+        settings=conclusion_settings("importance"),
+    script:
+        "../scripts/conclude_importance.py"
+
+
+use rule conclude_importance as conclude_smaller_importance with:
+    output:
+        RESULTS + "/{case}/importance/N{n}/posterior.nc",
+    log:
+        LOGS + "/conclude_importance/{case}-N{n}.log",
+    benchmark:
+        TIMES + "/conclude_importance/{case}-N{n}.tsv"
+
+
+rule audit_posterior:
+    """Solve the boundary value problem anew at points of a posterior."""
+    input:
+        reduction=REDUCTION,
+        posterior=RESULTS + "/{case}/posterior-{method}.nc",
+    output:
+        RESULTS + "/{case}/audit-{method}.nc",
+    log:
+        LOGS + "/audit_posterior/{case}-{method}.log",
+    benchmark:
+        TIMES + "/audit_posterior/{case}-{method}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.audit),
+        runtime=runtime(costs.audit),
+    params:
+        settings=plan.audit() | plan.code("audit_posterior"),
+    script:
+        "../scripts/audit_posterior.py"

@@ -1,0 +1,4 @@
+from klinfer.study.isde_steps import sample_chunk
+from klinfer.study.job import run
+
+run(snakemake, sample_chunk)

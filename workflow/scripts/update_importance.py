@@ -1,0 +1,4 @@
+from klinfer.study.importance_steps import update_multipliers
+from klinfer.study.job import run
+
+run(snakemake, update_multipliers)
