@@ -20,14 +20,14 @@ Opener = Callable[[], IO[bytes]]
 
 def read_npy(path: Path) -> dict[str, Stored]:
     """Return the array of an npy file, or the fields of a structured one."""
-    return _describe(str(path), "", partial(path.open, "rb"))
+    return _describe(str(path), "", lambda: path.open("rb"))
 
 
 def read_npz(path: Path) -> dict[str, Stored]:
     """Return the arrays of an npz file."""
     with zipfile.ZipFile(path) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy")]
-    arrays = {}
+    arrays: dict[str, Stored] = {}
     for member in members:
         name = member.removesuffix(".npy")
         arrays |= _describe(f"{path}, array {shown(name)}", name, partial(_member, path, member))

@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.reading.names import shown
 from klinfer.reading.spelling import MARKS, Cell, evident_mark
 
-Converters = Mapping[int, Callable[[str], float]]
+Converters = Mapping[Any, Callable[[str], float]]  # by the column's position
 
 
 class Row(NamedTuple):

@@ -112,7 +112,7 @@ def _bulk(
         return np.loadtxt(
             body,
             delimiter=None if separator in (SPACES, _ONE_COLUMN) else separator,
-            converters=dict(converters) or None,
+            converters=converters or None,
             comments=None,
             quotechar='"',
             ndmin=2,

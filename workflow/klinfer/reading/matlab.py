@@ -1,0 +1,103 @@
+"""MATLAB files: versions 5 to 7 through SciPy, and 7.3, which is HDF5, through netCDF4."""
+
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.errors import InputError
+from klinfer.reading import limits
+from klinfer.reading.names import shown
+from klinfer.reading.stored import Stored, is_numerical
+
+_NUMERICAL = {"double", "single", "logical", "sparse"} | {
+    f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
+
+
+def read_matlab(path: Path, *, hdf5: bool) -> dict[str, Stored]:
+    """Return the numerical and text arrays. A field of a structure is named `structure.field`."""
+    arrays = {
+        name: Stored(f"{path}, array {shown(name)}", shape, numerical, load, matlab=True)
+        for name, shape, numerical, load in (_hdf5 if hdf5 else _classic)(path)
+    }
+    if not arrays:
+        raise InputError(
+            f"{path}: holds no plain array. Tables, objects and the cell arrays of version 7.3 "
+            "cannot be read: use writetable, or save the result of table2array or cell2mat."
+        )
+    return arrays
+
+
+Entry = tuple[str, tuple[int, ...], bool, Any]  # name, shape, whether numerical, loader
+
+
+def _classic(path: Path) -> Iterator[Entry]:
+    from scipy.io import whosmat
+
+    for name, shape, kind in whosmat(path, appendmat=False):
+        if name.startswith("__"):  # where MATLAB keeps the insides of objects
+            continue
+        if kind == "struct" and prod(shape) == 1:
+            limits.check_values(path, path.stat().st_size // 8)
+            yield from _fields(name, _load_classic(path, name))
+        elif kind in _NUMERICAL or kind in ("char", "cell"):
+            yield name, shape, kind in _NUMERICAL, partial(_load_classic, path, name)
+
+
+def _load_classic(path: Path, name: str) -> Array:
+    from scipy.io import loadmat
+
+    with warnings.catch_warnings(action="ignore"):
+        value = loadmat(path, appendmat=False, variable_names=[name])[name]
+    return value if isinstance(value, np.ndarray) else value.toarray()
+
+
+def _fields(prefix: str, structure: Array) -> Iterator[Entry]:
+    for field in structure.dtype.names or ():
+        name, value = f"{prefix}.{field}", structure[field].flat[0]
+        if type(value) is not np.ndarray:
+            continue
+        if not value.dtype.names:
+            yield name, value.shape, is_numerical(value.dtype), partial(np.asarray, value)
+        elif value.size == 1:
+            yield from _fields(name, value)
+
+
+def _open_hdf5(path: Path) -> Any:
+    import klinfer.storage  # noqa: F401, I001  (it turns off HDF5's file locks, so it comes first)
+    import netCDF4
+
+    return netCDF4.Dataset(path.resolve())
+
+
+def _hdf5(path: Path) -> list[Entry]:
+    def walk(group: Any, prefix: str) -> Iterator[Entry]:
+        for name, variable in group.variables.items():
+            kind = getattr(variable, "MATLAB_class", "")
+            if (kind in _NUMERICAL or kind == "char") and not hasattr(variable, "MATLAB_empty"):
+                shape = variable.shape[::-1]  # HDF5 lists the axes the other way round
+                load = partial(_load_hdf5, path, prefix + name)
+                yield prefix + name, shape[:1] if kind == "char" else shape, kind != "char", load
+        for name, child in group.groups.items():
+            if getattr(child, "MATLAB_class", "") == "struct":
+                yield from walk(child, f"{prefix}{name}.")
+
+    with warnings.catch_warnings(action="ignore"), _open_hdf5(path) as root:
+        return list(walk(root, ""))
+
+
+def _load_hdf5(path: Path, name: str) -> Array:
+    with warnings.catch_warnings(action="ignore"), _open_hdf5(path) as root:
+        variable = root[name.replace(".", "/")]
+        limits.check_values(path, prod(variable.shape))
+        variable.set_auto_maskandscale(False)
+        values, kind = variable[...].T, variable.MATLAB_class
+    if kind == "char":
+        return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in values])
+    return values["real"] + 1j * values["imag"] if values.dtype.names else values

@@ -1,0 +1,89 @@
+"""Training data as the readers return it, and the checks that all formats share."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.errors import InputError
+from klinfer.reading.names import find, shown
+from klinfer.reading.options import Options
+
+INDEX_NAMES = {"", "#", "id", "idx", "index", "level0", "no", "no.", "nr", "nr.", "n°", "№", "row"}
+SAMPLE_NAMES = {"sample", "realization", "realisation", "observation", "obs", "draw", "specimen"}
+SAMPLE_NAMES |= {f"{name}{end}" for name in SAMPLE_NAMES for end in ("s", "id", "no")}
+SAMPLE_NAMES |= {"index", "run", "member", "nsamples", "nd"}
+_FEW_VARIABLES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Finite `values` (samples, variables), their `names`, and `notes` on how they were read."""
+
+    names: list[str]
+    values: Array
+    notes: tuple[str, ...] = ()
+
+
+def default_names(count: int) -> list[str]:
+    """Name variables that their file does not name."""
+    return [f"x{index + 1}" for index in range(count)]
+
+
+def lies_in_rows(where: str, shape: Sequence[int], options: Options, *, matlab: bool) -> bool:
+    """Tell whether the first axis of an unlabelled array counts the samples, or ask."""
+    if options.samples_in:
+        return options.samples_in == "rows"
+    if len(shape) == 2 and shape[0] > shape[1] and not (matlab and shape[1] >= _FEW_VARIABLES):
+        return True
+    raise InputError(
+        f"{where}: has the shape {' × '.join(map(str, shape))}, and nothing shows which way the "
+        f"samples lie. Give --samples-in rows for {shape[0]} samples, or --samples-in columns for "
+        f"{shape[-1]}."
+    )
+
+
+def not_ignored(where: str, names: list[str], options: Options) -> list[int]:
+    """Return the positions of the variables that `--ignore-column` leaves."""
+    place = f"{where}, --ignore-column"
+    ignored = {find(name, names, where=place, what="column") for name in options.ignore}
+    return [index for index in range(len(names)) if index not in ignored]
+
+
+def completed(
+    where: str,
+    draft: Training,
+    options: Options,
+    refuse: Callable[[int, int, str], object],
+) -> Training:
+    """Return the draft once it is fit for use. `refuse(sample, variable, remedy)` must raise."""
+    names, values, notes = draft.names, draft.values, draft.notes
+    if not names:
+        raise InputError(f"{where}: no column of numbers is left. Give at least one variable.")
+    name, count = Counter(names).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{where}: {count} variables are named {shown(name)}. Rename them.")
+    if not np.isfinite(values).all():
+        missing = np.isnan(values)
+        if (infinite := np.isinf(values)).any():
+            refuse(*divmod(int(infinite.argmax()), len(names)), "")
+        if (empty := missing.all(axis=0)).any():
+            name = shown(names[empty.argmax()])
+            raise InputError(
+                f"{where}: {name} has no values. Fill it in, or give --ignore-column {name}. In a "
+                "workbook, a formula has a value only once a spreadsheet program has saved it."
+            )
+        incomplete = missing.any(axis=1)
+        if not options.skip_incomplete:
+            remedy = f", or leave out the incomplete samples ({incomplete.sum()} of {len(values)})"
+            refuse(*divmod(int(missing.argmax()), len(names)), remedy + " with --skip-incomplete")
+        notes += (f"{where}: left out {incomplete.sum()} of {len(values)} samples as incomplete.",)
+        values = values[~incomplete]
+    if len(values) < 2:
+        raise InputError(
+            f"{where}: holds {len(values)} complete sample of {len(names)} variables, and at least "
+            "2 are needed. Add samples, or check --samples-in."
+        )
+    return Training(names, np.ascontiguousarray(values), notes)

@@ -1,0 +1,202 @@
+"""The targets table: one row for each statistic that the posterior must have."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from klinfer.errors import InputError, nearest
+from klinfer.reading import limits
+from klinfer.reading.names import find, key, listed, shown, tidy
+from klinfer.reading.options import Options
+from klinfer.reading.sheet import Row, Sheet
+from klinfer.reading.source import open_source
+from klinfer.reading.spelling import Cell, is_missing, is_number, number
+from klinfer.reading.stored import Stored
+
+STATISTICS = ("mean", "std", "probability")
+_REQUIRED = ("variable", "statistic", "value")
+_COLUMNS = (*_REQUIRED, "uncertainty", "threshold")
+_SYNONYMS = {"average": "mean", "sd": "std", "stdev": "std", "stddev": "std", "prob": "probability"}
+_SYNONYMS |= {"standarddeviation": "std"} | {name: name for name in STATISTICS}
+_TEMPLATE = "variable, statistic, value, and optionally uncertainty and threshold"
+
+
+@dataclass(frozen=True)
+class Target:
+    """A statistic's wanted `value`, with one standard `uncertainty` in the same unit, or 0.
+
+    A probability is that of exceeding `threshold`. `place` is where the file says so.
+    """
+
+    variable: str
+    statistic: str
+    value: float
+    uncertainty: float = 0.0
+    threshold: float | None = None
+    place: str = ""
+
+
+def read_targets(
+    path: str | Path, *, encoding: str | None = None, sheet: str | None = None
+) -> tuple[list[Target], tuple[str, ...]]:
+    """Return the targets of a file, and notes on how it was read."""
+    options = Options(encoding=encoding)
+    sheets, arrays = open_source(path, options, text_limit=limits.SMALL_TEXT_BYTES)
+    table = _choose(path, sheets, sheet) if sheets else _from_arrays(path, arrays)
+    header, columns, notes = _header(table)
+    below = (row for row in table.rows() if row.line > header.line and not row.comment)
+    rows = list(islice(below, limits.TARGETS + 2))
+    if rows and not any(map(is_number, rows[0].cells)) and _gives_units(rows[0], columns):
+        rows.pop(0)
+    if not rows:
+        raise InputError(f"{table.where}: has a header and no targets. Add a row for each target.")
+    if len(rows) > limits.TARGETS:
+        raise InputError(
+            f"{table.where}: has over {limits.TARGETS} targets, the limit. Keep fewer."
+        )
+    numerical = [columns[name] for name in _COLUMNS[2:] if name in columns]
+    mark = table.decimal_mark(row.cell(column) for row in rows for column in numerical)
+    return [_target(table, header, row, columns, mark) for row in rows], (*table.notes, *notes)
+
+
+def holds_targets(sheet: Sheet) -> bool:
+    """Tell whether a sheet has the header of a targets table."""
+    return _likeliest_header(sheet)[1] == len(_REQUIRED)
+
+
+def _column_name(cell: Cell) -> str:
+    name = key(str(cell))
+    return {"uncertainties": "uncertainty"}.get(name, name.removesuffix("s"))
+
+
+def _likeliest_header(sheet: Sheet) -> tuple[Row, int]:
+    rows = list(islice(sheet.rows(), 200)) or [Row(1, [])]
+    scores = [len({*map(_column_name, row.cells)}.intersection(_REQUIRED)) for row in rows]
+    return rows[scores.index(max(scores))], max(scores)
+
+
+def _choose(path: str | Path, sheets: Mapping[str, Sheet], name: str | None) -> Sheet:
+    names = list(sheets)
+    if name is not None:
+        return sheets[names[find(name, names, where=path, what="sheet")]]
+    fitting = [name for name in names if holds_targets(sheets[name])]
+    if len(fitting or names) > 1:
+        raise InputError(
+            f"{path}: has the sheets {listed(fitting or names)}. Name the one that holds the "
+            "targets with --targets-sheet."
+        )
+    return sheets[(fitting or names)[0]]
+
+
+def _from_arrays(path: str | Path, arrays: Mapping[str, Stored]) -> Sheet:
+    """Return as a table the vectors that are named like its columns."""
+    columns: dict[str, list[Cell]] = {}
+    for name, array in arrays.items():
+        if array.size <= limits.TARGETS + 1:
+            columns[name] = [_cell(item) for item in array.values().ravel()]
+        elif _column_name(name) in _COLUMNS:
+            raise InputError(f"{array.where}: has over {limits.TARGETS} entries. Keep fewer.")
+    names: list[Cell] = [name.rpartition(".")[2] for name in columns]
+    known = {
+        name: len(cells)
+        for name, cells in zip(map(_column_name, names), columns.values(), strict=True)
+        if name in _COLUMNS
+    }
+    if absent := [name for name in _REQUIRED if name not in known]:
+        raise InputError(
+            f"{path}: has no vector named {listed(absent)}. Save one for each of {_TEMPLATE}. In a "
+            "MATLAB 7.3 file, text must be a char matrix: cell arrays and strings cannot be read."
+        )
+    if len(set(known.values())) > 1:
+        raise InputError(f"{path}: its vectors differ in length: {known}. Give one entry a target.")
+    rows = [Row(0, names)] + [
+        Row(i + 1, [cells[i] if i < len(cells) else "" for cells in columns.values()])
+        for i in range(known["value"])
+    ]
+    return Sheet(str(path), lambda: iter(rows), "entry")
+
+
+def _cell(item: object) -> Cell:
+    if isinstance(item, np.ndarray):  # a cell of a MATLAB cell array
+        return _cell(item.flat[0]) if item.size == 1 else str(item) if item.size else ""
+    if isinstance(item, float | np.floating | np.integer):
+        return float(item)
+    return (item.decode("utf-8", "replace") if isinstance(item, bytes) else str(item)).strip()
+
+
+def _header(sheet: Sheet) -> tuple[Row, dict[str, int], list[str]]:
+    header, _ = _likeliest_header(sheet)
+    place, names = sheet.place(header.line), [_column_name(cell) for cell in header.cells]
+    others = [str(c) for c, name in zip(header.cells, names, strict=True) if name not in _COLUMNS]
+    for name in _COLUMNS:
+        if names.count(name) > 1:
+            raise InputError(f"{place}: has the column {name!r} twice. Keep one.")
+        if name not in names and name in _REQUIRED:
+            raise InputError(
+                f"{place}: has no column {name!r}, but {listed([*map(str, header.cells)])}. The "
+                f"header must name {_TEMPLATE}."
+            )
+    for other in others:
+        # Dropping a misspelled uncertainty would silently turn soft targets into hard ones.
+        if "uncertainty" not in names and key(other).startswith(("unc", "sigma", "err", "tol")):
+            raise InputError(
+                f"{place}: the column {shown(other)} is unknown. Name it 'uncertainty' or drop it."
+            )
+    others = [other for other in others if other]
+    notes = [f"{place}: left out the unknown columns {listed(others)}."] if others else []
+    return header, {name: names.index(name) for name in _COLUMNS if name in names}, notes
+
+
+def _gives_units(row: Row, columns: Mapping[str, int]) -> bool:
+    return key(str(row.cell(columns["statistic"]))) not in _SYNONYMS
+
+
+def _target(sheet: Sheet, header: Row, row: Row, columns: Mapping[str, int], mark: str) -> Target:
+    place = sheet.place(row.line)
+    cells = {name: row.cell(columns[name]) if name in columns else "" for name in _COLUMNS}
+
+    def read(name: str) -> float:
+        return number(cells[name], mark, sheet.place(row.line, name))
+
+    if len(row.cells) > len(header.cells):
+        raise InputError(
+            f"{place}: has more cells than the header. Put a name with spaces in double quotes, "
+            "and check that no number holds the separator, as in 1,5 or 1,500."
+        )
+    variable = cells["variable"]
+    variable = tidy(variable) if isinstance(variable, str) else f"{variable:.15g}"
+    for name, text in (("variable", variable), ("statistic", cells["statistic"])):
+        if text == "":
+            raise InputError(f"{place}: names no {name}. Fill it in, or delete the row.")
+    statistic = _SYNONYMS.get(key(str(cells["statistic"])).replace(".", ""))
+    if statistic is None:
+        guess = nearest(str(cells["statistic"]), STATISTICS)
+        raise InputError(
+            f"{place}: {shown(cells['statistic'])} is no statistic. Did you mean {guess!r}? Use "
+            "mean, std or probability, and --constraints for anything else."
+        )
+    value = read("value")
+    uncertainty = 0.0 if is_missing(cells["uncertainty"]) else read("uncertainty")
+    threshold = None if is_missing(cells["threshold"]) else read("threshold")
+    for fault, message in (
+        (uncertainty < 0, "the uncertainty is negative. Give one standard deviation, or nothing"),
+        (statistic == "std" and value <= 0, f"a std of {value:g} is impossible. Make it positive"),
+        (
+            statistic == "probability" and not 0 <= value <= 1,
+            f"a probability of {value:g} is impossible. Give it from 0 to 1, and not in per cent",
+        ),
+        (
+            statistic == "probability" and threshold is None,
+            "a probability needs the value to be exceeded. Give it in the column 'threshold'",
+        ),
+        (
+            statistic != "probability" and threshold is not None,
+            f"a {statistic} has no threshold. Empty that cell, or make the statistic 'probability'",
+        ),
+    ):
+        if fault:
+            raise InputError(f"{place}: {message}.")
+    return Target(variable, statistic, value, uncertainty, threshold, place)

@@ -1,0 +1,44 @@
+"""Training data from a file of any supported format."""
+
+from itertools import islice
+from pathlib import Path
+
+from klinfer.errors import InputError
+from klinfer.reading import limits
+from klinfer.reading.names import find, listed
+from klinfer.reading.options import Options
+from klinfer.reading.samples import Training
+from klinfer.reading.sheet import Sheet
+from klinfer.reading.source import open_source
+from klinfer.reading.spelling import is_number
+from klinfer.reading.targets import holds_targets
+from klinfer.reading.training_arrays import from_arrays
+from klinfer.reading.training_sheet import from_sheet
+
+__all__ = ["Options", "Training", "read_training"]
+
+
+def read_training(path: str | Path, options: Options | None = None) -> Training:
+    """Return the named, finite samples of a file, or refuse it with the cause and the remedy."""
+    options = options or Options()
+    sheets, arrays = open_source(path, options, text_limit=limits.TEXT_BYTES)
+    if not sheets:
+        return from_arrays(str(path), arrays, options)
+    names = list(sheets)
+    if options.parts and names == [""]:
+        raise InputError(f"{path}: is text, which has no sheets or arrays. Drop that option.")
+    if options.parts:
+        names = [names[find(part, names, where=path, what="sheet")] for part in options.parts]
+    elif len(names) > 1:
+        names = [name for name in names if _may_hold_samples(sheets[name])] or names
+    if len(names) > 1:
+        raise InputError(
+            f"{path}: has the sheets {listed(names)}. Name the one that holds the training data "
+            "with --sheet."
+        )
+    return from_sheet(sheets[names[0]], options)
+
+
+def _may_hold_samples(sheet: Sheet) -> bool:
+    numerical = (row for row in sheet.rows() if any(map(is_number, row.cells)))
+    return len(list(islice(numerical, 2))) == 2 and not holds_targets(sheet)

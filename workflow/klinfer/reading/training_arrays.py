@@ -1,0 +1,109 @@
+"""Training data from the arrays of a NetCDF, NumPy or MATLAB file."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.errors import InputError
+from klinfer.reading import limits
+from klinfer.reading.names import find, key, listed, tidy
+from klinfer.reading.options import Options
+from klinfer.reading.samples import (
+    INDEX_NAMES,
+    SAMPLE_NAMES,
+    Training,
+    completed,
+    default_names,
+    lies_in_rows,
+    not_ignored,
+)
+from klinfer.reading.spelling import number
+from klinfer.reading.stored import Stored
+
+
+def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> Training:
+    """Return the samples of the one matrix, of equally long vectors, or of the arrays asked for."""
+    chosen = _choose(where, arrays, options)
+    limits.check_values(where, sum(array.size for array in chosen.values()))
+    names: list[str] = []
+    blocks: list[Array] = []
+    notes = []
+    for name, array in chosen.items():
+        block, labels = _as_columns(name, array, options, alone=len(chosen) == 1)
+        if len(chosen) > 1 and not options.parts and _is_index(name, block, options):
+            notes.append(f"{array.where}: left out as an index; see --index-column.")
+            continue
+        if blocks and len(block) != len(blocks[0]):
+            raise InputError(
+                f"{array.where}: has {len(block)} samples, and the array before it has "
+                f"{len(blocks[0])}. Check --array and --samples-in."
+            )
+        blocks.append(block)
+        names += labels
+    if len(chosen) < len(arrays) and not options.parts:
+        notes.append(f"{where}: read {listed(list(chosen))}, and left the other arrays.")
+    values = np.hstack(blocks) if len(blocks) != 1 else blocks[0]
+    kept = not_ignored(where, names, options)
+    if options.index_column == "yes":
+        kept = [index for index in kept if index]
+    if len(kept) < len(names):
+        names, values = [names[index] for index in kept], values[:, kept]
+
+    def refuse(sample: int, variable: int, remedy: str) -> float:
+        place = f"{where}, sample {sample + 1}, variable {names[variable]!r}"
+        return number(float(values[sample, variable]), ".", place, remedy)
+
+    return completed(where, Training(names, values, tuple(notes)), options, refuse)
+
+
+def _is_vector(array: Stored) -> bool:
+    return array.size == max(array.shape, default=1)
+
+
+def _choose(where: str, arrays: Mapping[str, Stored], options: Options) -> dict[str, Stored]:
+    usable = {name: array for name, array in arrays.items() if array.numerical and array.size > 1}
+    if not usable:
+        held = listed([f"{name} {array.shape}".strip() for name, array in arrays.items()])
+        raise InputError(
+            f"{where}: holds no array of several numbers, but {held or 'nothing'}. Save the "
+            "samples as one numerical array, or as one vector a variable."
+        )
+    if options.parts:
+        names = list(usable)
+        picked = [find(part, names, where=where, what="numerical array") for part in options.parts]
+        return {names[index]: usable[names[index]] for index in picked}
+    extents = {(array.size, array.dimensions) for array in usable.values()}
+    if len(usable) == 1 or (len(extents) == 1 and all(map(_is_vector, usable.values()))):
+        return usable
+    held = listed([f"{name} ({' × '.join(map(str, a.shape))})" for name, a in usable.items()])
+    raise InputError(
+        f"{where}: holds several arrays: {held}. Name the training data with --array, "
+        "once for each array to join."
+    )
+
+
+def _as_columns(
+    name: str, array: Stored, options: Options, *, alone: bool
+) -> tuple[Array, list[str]]:
+    """Return the array as (samples, variables), and the variables' names."""
+    limits.check_values(array.where, array.size)
+    if _is_vector(array):
+        return array.values().reshape(-1, 1), [tidy(name) or "x1"]
+    axes = [i for i, axis in enumerate(array.dimensions) if key(axis) in SAMPLE_NAMES]
+    if len(axes) == 1 and not options.samples_in:
+        axis = axes[0]
+    else:
+        in_rows = lies_in_rows(array.where, array.shape, options, matlab=array.matlab)
+        axis = 0 if in_rows else len(array.shape) - 1
+    block = np.moveaxis(array.values(), axis, 0).reshape(array.shape[axis], -1)
+    labels = array.labels[1 - axis] if len(array.labels) == 2 else None
+    if labels:
+        return block, [tidy(label if alone else f"{name}_{label}") for label in labels]
+    count = block.shape[1]
+    return block, default_names(count) if alone else [f"{name}_{i + 1}" for i in range(count)]
+
+
+def _is_index(name: str, block: Array, options: Options) -> bool:
+    named = key(name) in INDEX_NAMES | SAMPLE_NAMES and options.index_column is None
+    return named and block[0, 0] in (0, 1) and bool((np.diff(block[:, 0]) == 1).all())
