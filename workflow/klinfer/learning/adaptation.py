@@ -11,6 +11,8 @@ from klinfer.learning.weights import effective_size
 
 DEFENSIVE = 0.05  # the prior's share in every proposal
 _CAUTION = 3.0  # imaginary points from the prior's kernel, which keep a noisy width from collapsing
+_WIDEST = 20.0  # their variance at most, in observed variances, so that a true narrowing goes on
+_SLOPE_PASSES = 4
 
 
 def adapt(kde: Kde, eta: Array, kernels: Array, exponent: Array, weights: Array) -> Proposal:
@@ -22,7 +24,8 @@ def adapt(kde: Kde, eta: Array, kernels: Array, exponent: Array, weights: Array)
     """
     dimension = eta.shape[1]
     ess = effective_size(weights)
-    most = int(np.clip(np.sqrt(ess) / 2.5, 2, MAX_AXES))  # it takes some r² points to fit r axes
+    # For r axes the moments have some r² unknowns, and the regression has r ν.
+    most = int(np.clip(min(np.sqrt(ess) / 2.5, len(eta) / (10 * dimension)), 3, MAX_AXES))
     if dimension <= min(most, 4):
         axes = np.eye(dimension)
     else:
@@ -62,10 +65,13 @@ def _along(
     inputs, outputs = centres[kernels], offsets - mean
     gram, cross = (inputs.T * weights) @ inputs, (inputs.T * weights) @ outputs
     expected = 0 * identity
-    for _ in range(2):
+    for _ in range(_SLOPE_PASSES):
         slope = np.linalg.solve(gram + caution * identity, cross + caution * expected)
         residuals = outputs - inputs @ slope
-        covariance = (residuals.T * weights) @ residuals + caution * bandwidth**2 * identity
+        variances, axes = np.linalg.eigh((residuals.T * weights) @ residuals)
+        variances = np.maximum(variances, 1e-14 * bandwidth**2)
+        variances += caution * np.minimum(bandwidth**2, _WIDEST * variances)
+        covariance = axes * variances @ axes.T
         # A quadratic λ·h ties the slope to the covariance. That is the guess for unseen kernels.
         expected = covariance / bandwidth**2 - identity
     return mean + centres @ slope, covariance

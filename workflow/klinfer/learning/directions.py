@@ -12,8 +12,9 @@ from klinfer.arrays import Array
 from klinfer.learning.kde import Kde
 from klinfer.learning.weights import effective_size, normalized
 
-_SWEEPS = 4
+_SWEEPS = 6
 _GRADIENT_STEPS = 12
+_COUNTING = 2 / 3  # the regression's effective sample size, as a share of its points
 _MOST_POINTS = 20_000
 _NEGLIGIBLE = 0.02  # variance of log-weights within a kernel, so about the share of ESS at stake
 
@@ -39,11 +40,11 @@ def driving_directions(
 
 
 def _flattened(weights: Array) -> Array:
-    """Raise the weights to a power small enough for a third of the points to count."""
+    """Raise the weights to a power small enough for many of the points to count."""
     logs = np.log(np.maximum(weights, 1e-300))
     for power in 0.7 ** np.arange(30):
         emphasis = normalized(power * logs)
-        if effective_size(emphasis) >= len(weights) / 3:
+        if effective_size(emphasis) >= len(weights) * _COUNTING:
             break
     return emphasis
 
@@ -67,6 +68,8 @@ def _quadratic(
     def refit(axes: Array, start: Array) -> tuple[Array, Array]:
         """Least squares on the linear terms and on every product of x with x·axis."""
         factors = np.column_stack([np.ones(len(x)), x @ axes])
+        sizes = np.sqrt(emphasis @ factors**2)  # a narrow axis would slow the iteration down
+        factors /= sizes
 
         def predict(coefficients: Array) -> Array:
             return np.einsum("nr,nr->n", linear @ coefficients, factors)
@@ -76,8 +79,10 @@ def _quadratic(
             projection[dimension:, 1:] = 0
             return projection
 
-        solution = _conjugate_gradients(lambda c: project(predict(c)), project(exponent), start)
-        return solution, weighted(exponent - predict(solution))
+        solution = _conjugate_gradients(
+            lambda c: project(predict(c)), project(exponent), start * sizes
+        )
+        return solution / sizes, weighted(exponent - predict(solution))
 
     exponent = exponent - emphasis @ exponent
     solution, residual = refit(np.zeros((dimension, 0)), np.zeros((linear.shape[1], 1)))

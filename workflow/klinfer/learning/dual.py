@@ -15,6 +15,7 @@ from klinfer.learning.weights import column_norms, log_sum, normalized
 _ROUNDING = 1e-13  # a constraint that varies by less, relative to its size, is constant
 _RANK_TOLERANCE = 1e-11  # of the largest eigenvalue: above the rounding of single precision
 _AGREEMENT = 1e-5  # standard deviations by which the targets of dependent constraints may differ
+_SAME = 2e-7  # likewise, relative, for a constant and its target: single precision's rounding
 _NEWTON_STEPS = 80
 _SOLVED = 1e-12  # the squared distance to the targets, in posterior standard deviations
 
@@ -44,6 +45,16 @@ class Problem:
         return self.targets + self.deviations * (self.deviations * multipliers)
 
 
+def is_constant(values: Array) -> Array:
+    """Flag the columns of `values` (n, n_c) that vary by rounding at most."""
+    return np.ptp(values, axis=0) <= _ROUNDING * np.abs(values).max(axis=0)
+
+
+def typical_size(offsets: Array) -> Array:
+    """Return the median size of each column's nonzero entries, which suits indicators too."""
+    return np.array([np.median(size[size > 0]) if size.any() else 0.0 for size in abs(offsets.T)])
+
+
 def tilt(values: Array, multipliers: Array) -> Array:
     """Return −λ·h (n,), up to a constant that is chosen to keep the digits of a large h."""
     return (np.median(values[:101], axis=0) - values) @ multipliers
@@ -58,13 +69,10 @@ class Dual:
 
     def __init__(self, values: Array, log_base: Array, deviations: Array) -> None:
         self.log_base = log_base - log_sum(log_base)
-        self.constant = np.ptp(values, axis=0) <= _ROUNDING * np.abs(values).max(axis=0)
+        self.constant = is_constant(values)
         median = np.median(values, axis=0)
         offsets = np.where(self.constant, 0.0, values - median)
-        typical = [
-            np.median(column[column > 0]) if column.any() else 0 for column in abs(offsets.T)
-        ]
-        scale = np.hypot(typical, deviations)
+        scale = np.hypot(typical_size(offsets), deviations)
         scale[scale == 0] = 1
         standard = offsets / scale
         # One wild point would make all constraints look alike. Weighting rows keeps the rank.
@@ -88,7 +96,7 @@ class Dual:
         gap = np.where(self._fixed, 0.0, targets - self._centre) / self._scale
         excess = np.abs(self._null @ (self._null.T @ gap))
         dependent = excess > max(_AGREEMENT, 1e-3 * excess.max(initial=0))
-        other = ~np.isclose(targets, self._centre, rtol=1e-9, atol=0)
+        other = ~np.isclose(targets, self._centre, rtol=_SAME, atol=0)
         return np.where(self._fixed, other, dependent)
 
     def weights(self, position: Array) -> Array:
@@ -137,7 +145,7 @@ class Dual:
         weights = self.weights(position)
         _, hessian = self._moments(weights)
         sensitivity = self._features @ (_inverse(hessian) @ self._basis.T)
-        both = np.hstack([values, sensitivity])
+        both = np.hstack([values - values[weights.argmax()], sensitivity])
         terms = weights[:, None] * (both - weights @ both)
         for within in np.split(terms, np.cumsum(sizes)[:-1]):
             within -= within.mean(axis=0)

@@ -117,9 +117,10 @@ def advance(
     ess = effective_size(fit.weights)
     proposal = adapt(kde, eta, state.kernels, tilt(values, fit.multipliers), fit.weights)
     earlier = state.round_multipliers if len(sizes) > 1 else np.zeros_like(fit.multipliers)
+    finished = fit.stage == 1 and ess + 0.5 >= target_ess
     return replace(
         state,
-        phase="check" if rounds_left <= 1 or (fit.stage == 1 and ess >= target_ess) else "adapt",
+        phase="check" if finished or rounds_left <= 1 else "adapt",
         target_ess=float(target_ess),
         proposals=(*state.proposals, proposal),
         round_multipliers=np.vstack([earlier, fit.multipliers]),
@@ -157,8 +158,9 @@ def conclude(kde: Kde, state: State, rounds: Rounds, problem: Problem) -> Result
     check_weights = np.exp(round_weights(kde, state, len(sizes), eta[-sizes[-1] :], check))
     moments, moment_errors = weighted_mean(check_weights, check)
     misfit_errors = np.hypot(moment_errors, state.fit_errors)
+    estimate = diagnosis.Estimate(moments, misfit_errors, check_weights @ np.abs(check - moments))
     met, misses = diagnosis.judge_targets(
-        problem, state.multipliers, moments, misfit_errors, values, state.faults
+        problem, state.multipliers, estimate, values, state.faults
     )
     shape = max(pareto_shape(weights), pareto_shape(check_weights))
     usable, doubts = diagnosis.judge_weights(weights, check_weights, shape, state.target_ess)

@@ -57,13 +57,14 @@ def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) 
     outside = (nearest != targets) & (deviations == 0) & ~dual.constant
     floor = least_ess(len(targets), sizes[-1])
     position = None if outside.any() else _supported(dual, targets, floor)
-    stage = 1.0
+    # A constraint that has not varied yet may be a rare event, which further rounds can find.
+    stage = 0.0 if (faults == Fault.CONSTANT).any() else 1.0
     if position is None:
         floor = max(floor, _STAGE_SHARE * sizes[-1])
         prior = normalized(log_base) @ values
         origin = _without(outside, values, log_base, problem, floor) if outside.any() else prior
         goal = np.where(outside, nearest, targets)
-        position, share = _furthest(dual, origin, goal, floor)
+        position, share = _furthest(dual, origin, goal, floor, persist=not outside.any())
         shortfall = targets - origin - share * (goal - origin)
         if outside.any():
             stage = share * float(((goal - origin)[outside] / (targets - origin)[outside]).min())
@@ -74,7 +75,7 @@ def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) 
             cost = np.abs(dual.multipliers(position) * shortfall)
             blame = np.where(cost >= cost.max() / 10, Fault.STRAINED, Fault.HELD_BACK)
             faults = np.where((faults == Fault.NONE) & ~dual.constant, blame, faults)
-        stage = min(max(stage, 0.0), 1 - 0.5**_BISECTIONS)
+        stage = min(max(stage, 0.0), share)
     errors = dual.errors(position, values, sizes)
     return Fit(dual.multipliers(position), dual.weights(position), stage, faults, *errors)
 
@@ -86,13 +87,21 @@ def _supported(dual: Dual, targets: Array, ess: float, start: Array | None = Non
     return position
 
 
-def _furthest(dual: Dual, origin: Array, goal: Array, ess: float) -> tuple[Array, float]:
-    """Bisect for the point nearest to `goal`, on the line from `origin`, that keeps `ess`."""
+def _furthest(
+    dual: Dual, origin: Array, goal: Array, ess: float, *, persist: bool
+) -> tuple[Array, float]:
+    """Bisect for the point nearest to `goal`, on the line from `origin`, that keeps `ess`.
+
+    With `persist`, the steps get finer near the goal, as a very small variance needs.
+    """
     best, share = None, 0.0
-    for step in 0.5 ** np.arange(1, _BISECTIONS + 1):
+    for count in range(1, 4 * _BISECTIONS):
+        step = 0.5**count
+        if count > _BISECTIONS and not (persist and 1 - share < 8 * step):
+            break
         position = _supported(dual, origin + (share + step) * (goal - origin), ess, best)
         if position is not None:
-            best, share = position, share + float(step)
+            best, share = position, share + step
     return dual.prior_position if best is None else best, share
 
 

@@ -27,8 +27,10 @@ def weighted_mean(weights: Array, values: Array) -> tuple[Array, Array]:
 
     The weights sum to 1, and the points are independent draws from one law.
     """
-    mean = weights @ values
-    return mean, column_norms(weights[:, None] * (values - mean))
+    anchor = values[weights.argmax()]  # keeps a constant exact, and the digits of a large offset
+    offsets = values - anchor
+    shift = weights @ offsets
+    return anchor + shift, column_norms(weights[:, None] * (offsets - shift))
 
 
 def column_norms(columns: Array) -> Array:

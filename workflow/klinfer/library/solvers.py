@@ -153,7 +153,8 @@ def _judge_chains(
     faults = staging.fit(values, np.zeros(count), [count], problem).faults
     # A few wild chains must not widen the tolerance until any target passes.
     errors = np.minimum(moment_errors, 2 * run.spread / np.sqrt(count))
-    met, messages = diagnosis.judge_targets(problem, multipliers, moments, errors, values, faults)
+    estimate = diagnosis.Estimate(moments, errors, np.abs(values - moments).mean(axis=0))
+    met, messages = diagnosis.judge_targets(problem, multipliers, estimate, values, faults)
     if not met.all():
         messages.append(
             "The isde method can stall short of targets that can be met. Try method='importance', "
