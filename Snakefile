@@ -26,5 +26,41 @@ plan = plan_study(workflow, config, ROOT)
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/outputs.smk"
 include: "workflow/rules/training.smk"
 include: "workflow/rules/inference.smk"
+include: "workflow/rules/report.smk"
+include: "workflow/rules/reference.smk"
+
+
+report: "workflow/report/workflow.rst"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.write_tables.output,
+        rules.draw_figures.output,
+        rules.record_provenance.output,
+
+
+rule tables:
+    input:
+        rules.write_tables.output,
+
+
+rule figures:
+    input:
+        rules.draw_figures.output,
+
+
+rule realizations:
+    input:
+        expand(
+            rules.export_realizations.output, case=plan.config.run_cases, method=plan.methods[-1]
+        ),
+
+
+rule benchmarks:
+    input:
+        rules.run_benchmarks.output,

@@ -63,9 +63,14 @@ def chunk_files(method):
     return files
 
 
-def chunk_threads(wildcards):
+def local_cores(otherwise):
+    """The value of --cores, unless the jobs go to a cluster."""
     on_cluster = workflow.remote_exec or workflow.non_local_exec
-    return costs.threads(wildcards, 1 if on_cluster else workflow._cores or 1)
+    return otherwise if on_cluster else workflow.resource_settings.cores or 1
+
+
+def chunk_threads(wildcards):
+    return costs.threads(wildcards, local_cores(otherwise=1))
 
 
 def sampling_settings(method):
@@ -81,3 +86,7 @@ def update_settings(method):
 
 def conclusion_settings(method):
     return lambda w: plan.conclusion(method, *case_and_size(w)) | plan.code(f"conclude_{method}")
+
+
+def all_cores(wildcards):
+    return local_cores(otherwise=2)

@@ -177,6 +177,6 @@ rule audit_posterior:
         mem_mb=mem_mb(costs.audit),
         runtime=runtime(costs.audit),
     params:
-        settings=plan.audit() | plan.code("audit_posterior"),
+        settings=lambda w: plan.audit(w.method) | plan.code("audit_posterior"),
     script:
         "../scripts/audit_posterior.py"

@@ -21,7 +21,11 @@ rule solve_training_batch:
 rule reduce_training_set:
     """Normalize the training set by its thin SVD."""
     input:
-        expand(rules.solve_training_batch.output, batch=range(1, len(plan.batches()) + 1), allow_missing=True),
+        expand(
+            rules.solve_training_batch.output,
+            batch=range(1, len(plan.batches()) + 1),
+            allow_missing=True,
+        ),
     output:
         REDUCTION,
     log:
@@ -38,5 +42,3 @@ rule reduce_training_set:
         settings=lambda w: plan.reduction(w.case) | plan.code("reduce_training_set"),
     script:
         "../scripts/reduce_training_set.py"
-
-

@@ -16,7 +16,7 @@ from pydantic import (
 from klinfer.errors import nearest
 from klinfer.homogenization.material import DELTA_CAP
 
-_RESERVED = {"reference", "tables", "figures", "logs", "benchmarks", "report"}
+_RESERVED = {"reference", "regenerated", "tables", "figures", "logs", "benchmarks", "report"}
 
 
 def _not_boolean(value: Any) -> Any:

@@ -33,6 +33,8 @@ class Plan:
         self.config, self.root = config, root
         self.results = f"results/{config.name}"
         self.sizes = sorted(config.n_samples)
+        # The last method is the one whose realizations are shown.
+        self.methods = [method for method in ("isde", "importance") if method in config.methods]
         self._check_sizes(sources)
         self.target_means = {case: self._read_target(case, sources) for case in config.run_cases}
 
@@ -136,6 +138,33 @@ class Plan:
             settings["relaxation"] = self.config.isde.relaxation.model_dump()
         return settings | {"method": method, "steps": self.steps(method, case, n)}
 
-    def audit(self) -> Settings:
+    def audit(self, method: str) -> Settings:
         """Return the settings of an audit."""
-        return {"seed": self.config.seed, "n_points": self.config.audit.n_points}
+        return {"seed": self.config.seed, "method": method, "n_points": self.config.audit.n_points}
+
+    def provenance(self) -> Settings:
+        """Return the config, less the keys that change no number, and the numerical code."""
+        scripts = [
+            "solve_training_batch",
+            "reduce_training_set",
+            "audit_posterior",
+            "summarize_case",
+        ]
+        scripts += [
+            f"{step}_{m}" for m in self.methods for step in ("sample", "update", "conclude")
+        ]
+        return self.code("record_provenance") | {
+            "config": self.config.model_dump(mode="json", exclude={"chunks", "threads", "export"}),
+            "code_digests": {script: self.code(script)["code"] for script in scripts},
+        }
+
+    def digest(self, case: str) -> Settings:
+        """Return the settings of a case's digest."""
+        return self.reduction(case) | {
+            "case": case,
+            "methods": self.methods,
+            "sizes": self.sizes,
+            "target": self.inference("importance", case, self.sizes[-1])["target"],
+            "residual_constraint": self.config.residual_constraint,
+            "audited": bool(self.config.audit.n_points),
+        }

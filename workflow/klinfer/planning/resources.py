@@ -93,9 +93,25 @@ class Costs:
         solves = self._solves(self._config.audit.n_points)
         return Cost(solves.megabytes + self.reduction(wildcards).megabytes, solves.seconds)
 
+    def export(self, wildcards: Any) -> Cost:
+        count = len(self._config.export.samples) + self._config.export.n_drawn
+        megabytes = self.reduction(wildcards).megabytes + 0.02 * self._elements
+        return Cost(megabytes, 1e-4 * count * self._elements)
+
+    def summary(self, wildcards: Any) -> Cost:
+        megabytes = self.export(wildcards).megabytes + self.pooling(wildcards).megabytes
+        return Cost(megabytes, 3e-4 * sum(self._plan.sizes))
+
     def report(self, _wildcards: Any) -> Cost:
-        """Statistics, tables and figures."""
-        return Cost(300 + 4 * self._set_mb(self._config.importance.max_evaluations), 30)
+        """Tables, figures and copies."""
+        return Cost(100 * len(self._config.run_cases), 5 * len(self._config.run_cases))
+
+    def benchmarks(self, _wildcards: Any) -> Cost:
+        solves = self._solves(30 * len(self._config.run_cases))
+        size = self._config.training.n_samples * max(map(self._point_mb, self._config.run_cases))
+        return Cost(
+            2 * solves.megabytes + 2 * size + 5e-3 * self._plan.sizes[-1], 2 * solves.seconds
+        )
 
     def threads(self, wildcards: Any, local_cores: int) -> int:
         """Share the cores among the chains, which run side by side, in proportion to their N."""

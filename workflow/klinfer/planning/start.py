@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from snakemake.settings.enums import RerunTrigger
 from snakemake.settings.types import DAGSettings
@@ -38,12 +38,16 @@ def plan_study(workflow: Any, config: dict[str, Any], root: Path) -> Plan:
     return _or_exit(build)
 
 
+def refuse(message: str) -> NoReturn:
+    """Stop with a message. Snakemake would wrap an exception in a traceback."""
+    sys.exit(message)
+
+
 def _or_exit(action: Callable[[], Any]) -> Any:
     try:
         return action()
     except KlinferError as error:
-        # Snakemake would wrap an exception in a traceback.
-        sys.exit(f"The configuration cannot be used.\n{error}")
+        refuse(f"The configuration cannot be used.\n{error}")
 
 
 def _adjust_snakemake() -> None:

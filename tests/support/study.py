@@ -1,0 +1,61 @@
+"""A tiny study, run in a temporary folder by the real Snakemake."""
+
+import os
+import re
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).parents[2]
+SUMMARY = "results/tiny/tables/summary.csv"
+
+# Far too small to meet the targets. It has every rule, and three blocks of samples to share out.
+TINY = {
+    "name": "tiny",
+    "mesh": [4, 3, 2],
+    "run_cases": ["SC2"],
+    "training": {"n_samples": 12, "per_job": 6},
+    "n_samples": [300],
+    "isde": {"max_iterations": 2, "steps": 10},
+    "importance": {"max_rounds": 2},
+    "audit": {"n_points": 2},
+}
+
+
+def write_config(folder, **changes):
+    """Write the tiny config, with top-level keys replaced, and return its path."""
+    path = Path(folder) / "tiny.yaml"
+    path.write_text(yaml.safe_dump(TINY | changes))
+    return path
+
+
+def command(folder, *arguments, cores=1, root=ROOT):
+    """The command that runs the study of `folder`/tiny.yaml there. Targets go first."""
+    return [
+        *(sys.executable, "-m", "snakemake", *map(str, arguments)),
+        *("--snakefile", str(root / "Snakefile"), "--directory", str(folder)),
+        *("--cores", str(cores), "--configfile", str(Path(folder) / "tiny.yaml")),
+    ]
+
+
+def snakemake(folder, *arguments, check=True, env=None, **options):
+    """Run `command` and return the finished process, whose stdout has all its output."""
+    process = subprocess.run(
+        command(folder, *arguments, **options),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=os.environ | (env or {}),
+        timeout=1500,
+    )
+    assert not check or process.returncode == 0, process.stdout[-6000:]
+    return process
+
+
+def planned(folder, *arguments, **options):
+    """Return how many jobs of each rule a run would start."""
+    output = snakemake(folder, *arguments, "--dry-run", **options).stdout
+    return Counter(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE))

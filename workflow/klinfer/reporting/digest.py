@@ -1,0 +1,102 @@
+"""The digest of a case: every number and curve that the tables and figures show.
+
+In its file the statistics and the curves are long tables, whose rows name a method and an N.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from klinfer.arrays import Array
+from klinfer.storage import read_dataset, stored_settings
+
+STATISTIC = ("method", "n_samples", "quantity", "value", "std_error")
+CURVE = ("curve_method", "curve_n_samples", "curve_name", "curve_length")
+
+
+def pack(
+    statistics: Iterable[tuple[str, int, str, float, float]],
+    curves: Iterable[tuple[str, int, str, Array, Array]],
+) -> xr.Dataset:
+    """Return the dataset of rows of `STATISTIC`, and of curves (method, N, name, x, y)."""
+    *labels, xs, ys = zip(*curves, strict=True)
+    described = zip(CURVE, [*labels, list(map(len, xs))], strict=True)
+    listed = zip(STATISTIC, zip(*statistics, strict=True), strict=True)
+    variables: dict[str, Any] = {name: ("statistic", np.array(column)) for name, column in listed}
+    variables |= {name: ("curve", np.array(column)) for name, column in described}
+    variables |= {"x": ("point", np.concatenate(xs)), "y": ("point", np.concatenate(ys))}
+    for name in ("value", "std_error", "x", "y"):
+        variables[name] += ({"units": "SI units of the quantity that the row names"},)
+    return xr.Dataset(variables)
+
+
+@dataclass(frozen=True)
+class Digest:
+    """A case, as the tables and figures see it."""
+
+    settings: dict[str, Any]
+    statistics: pd.DataFrame
+    curves: dict[tuple[str, int, str], tuple[Array, Array]]
+    stored: xr.Dataset
+
+    @classmethod
+    def read(cls, path: str | Path) -> Self:
+        """Read a digest, and set the published values beside those of the largest N."""
+        stored = read_dataset(path, "digest")
+        settings = stored_settings(stored)
+        table = pd.DataFrame({name: stored[name].to_numpy() for name in STATISTIC})
+        largest = table["n_samples"] == table.groupby("method")["n_samples"].transform("max")
+        published = [
+            settings["published"].get(method, {}).get(quantity, np.nan)
+            for method, quantity in zip(table["method"], table["quantity"], strict=True)
+        ]
+        table["published"] = np.where(largest, published, np.nan)
+        *labels, lengths = (stored[name].to_numpy().tolist() for name in CURVE)
+        xs, ys = (np.split(stored[name].to_numpy(), np.cumsum(lengths)[:-1]) for name in "xy")
+        curves = dict(zip(zip(*labels, strict=True), zip(xs, ys, strict=True), strict=True))
+        return cls(settings, table, curves, stored)
+
+    @property
+    def case(self) -> str:
+        """The case's name."""
+        return self.settings["case"]
+
+    @property
+    def methods(self) -> list[str]:
+        """The methods that were run."""
+        return self.settings["methods"]
+
+    @property
+    def sizes(self) -> list[int]:
+        """The values of N, rising."""
+        return self.settings["sizes"]
+
+    def series(self, method: str, quantity: str) -> pd.DataFrame:
+        """Return the rows of a quantity, by rising N."""
+        table = self.statistics
+        return table[(table["method"] == method) & (table["quantity"] == quantity)]
+
+    def get(self, method: str, quantity: str, column: str = "value") -> float:
+        """Return a number at the largest N, or NaN if there is none."""
+        rows = self.series(method, quantity)
+        return float(rows[column].iloc[-1]) if len(rows) else np.nan
+
+    def curve(self, method: str, name: str, n: int | None = None) -> tuple[Array, Array]:
+        """Return a curve, by default at the largest N."""
+        return self.curves[
+            method, n or max(key[1] for key in self.curves if key[0] == method), name
+        ]
+
+    def unconverged(self, method: str) -> bool:
+        """Return whether a method missed its targets at the largest N."""
+        return self.get(method, "converged") == 0
+
+
+def modulus_exponent(digests: Iterable[Digest]) -> int:
+    """Return the power of ten, in Pa, in which to show moduli."""
+    return int(np.log10(max(digest.get("target", "mean_norm") for digest in digests)) // 1)

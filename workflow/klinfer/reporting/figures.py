@@ -1,0 +1,175 @@
+"""The paper's Figures 1 to 6, and the error against the number of evaluations."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from klinfer.arrays import Array
+from klinfer.reporting.digest import Digest, modulus_exponent
+from klinfer.reporting.style import STYLES, finish, new_figure, panels
+
+Digests = Sequence[Digest]
+_PUBLISHED_N = 10_000
+_TOP_ERROR = 2.0  # Figure 2 marks larger errors at its edge
+
+
+def eigenvalues(digests: Digests) -> Figure:
+    """Figure 1."""
+    figure = new_figure(3.6, 2.7)
+    axes = figure.subplots()
+    lines = [
+        axes.semilogy(*digest.curve("training", "eigenvalues"), marker=marker, markersize=2.5)[0]
+        for digest, marker in zip(digests, cycle("os^Dv"))
+    ]
+    axes.set(xlabel=r"mode $\alpha$", ylabel=r"eigenvalue $\kappa_\alpha$")
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.legend(lines, [digest.case for digest in digests])
+    return figure
+
+
+def error_by_step(digests: Digests) -> Figure:
+    """Figure 2."""
+    figure, cases = panels(digests, sharey=True)
+    for digest, (axes,) in cases:
+        if "isde" in digest.methods:
+            shades = colormaps["Oranges"](np.linspace(1, 0.4, len(digest.sizes))[::-1])
+            for n, shade in zip(digest.sizes, shades, strict=True):
+                steps, errors = digest.curve("isde", "err", n)
+                axes.plot(steps, errors, color=shade, label=f"isde, N = {n:,}")
+                _mark_beyond(axes, steps, errors, _TOP_ERROR, shade)
+        if "importance" in digest.methods:
+            steps, errors = digest.curve("importance", "err")
+            label = f"importance, N = {digest.sizes[-1]:,}"
+            axes.plot(steps, errors, marker="o", label=label, **STYLES["importance"])
+            _mark_beyond(axes, steps, errors, _TOP_ERROR, STYLES["importance"]["color"])
+        step, error = (digest.get("isde", name, "published") for name in ("i_sol", "err"))
+        _published(axes, step, error)
+        axes.set(xlabel="iteration or round $i$", ylabel="err($i$)", ylim=(0, _TOP_ERROR))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    return finish(figure)
+
+
+def error_by_cost(digests: Digests) -> Figure:
+    """The error of both methods against the evaluations of h so far, at the largest N."""
+    figure, cases = panels(digests, sharey=True)
+    for digest, (axes,) in cases:
+        for method in digest.methods:
+            steps, errors = digest.curve(method, "err")
+            cost = steps * digest.sizes[-1]
+            axes.plot(cost, errors, marker="o", markersize=2.5, label=method, **STYLES[method])
+            highest = errors[np.isfinite(errors)].max()
+            _mark_beyond(axes, cost, errors, highest, STYLES[method]["color"])
+        step, error = (digest.get("isde", name, "published") for name in ("i_sol", "err"))
+        _published(axes, step * _PUBLISHED_N, error)
+        axes.set(xscale="log", yscale="log", xlabel="evaluations of $h$", ylabel="err")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x / 1000:g}k"))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.grid(linewidth=0.3)
+    return finish(figure)
+
+
+def deviation_density(digests: Digests) -> Figure:
+    """Figure 3."""
+    figure, cases = panels(digests)
+    for digest, (axes,) in cases:
+        target = digest.get("target", "dispersion") ** 2
+        for method in ("training", *digest.methods):
+            axes.plot(*digest.curve(method, "deviation"), label=method, **STYLES[method])
+        axes.axvline(target, **STYLES["target"] | {"label": r"target of $E\{\Delta_2\}$"})
+        _published(axes, digest.get("isde", "dispersion_ml", "published") ** 2, 0, "published mode")
+        top = max(1.5 * digest.get("training", "dispersion") ** 2, 3 * target)
+        axes.set(xlabel=r"$\Delta_2$", ylabel="density", xlim=(0, top), ylim=(0, None))
+    return finish(figure)
+
+
+def statistics_by_size(digests: Digests) -> Figure:
+    """Figure 4, with the dispersion under its most likely value."""
+    exponent = modulus_exponent(digests)
+    rows = [
+        ("mean_norm", rf"$\Vert E\{{C\}}\Vert_F$ ($10^{{{exponent}}}$ Pa)", 10.0**exponent),
+        ("dispersion_ml", r"$\delta_\mathrm{ML}$", 1),
+        ("dispersion", r"$\sqrt{E\{\Delta_2\}}$", 1),
+    ]
+    figure, cases = panels(digests, len(rows), sharey="row")
+    for digest, stack in cases:
+        for axes, (quantity, label, unit) in zip(stack, rows, strict=True):
+            axes.axhline(
+                digest.get("training", quantity) / unit, label="training", **STYLES["training"]
+            )
+            for method in digest.methods:
+                series = digest.series(method, quantity)
+                values, errors = (series[name].to_numpy() / unit for name in ("value", "std_error"))
+                axes.errorbar(
+                    digest.sizes, values, errors, marker="o", label=method, **STYLES[method]
+                )
+                missed = digest.series(method, "converged")["value"].to_numpy() == 0
+                if missed.any():
+                    hollow = {
+                        "color": STYLES[method]["color"],
+                        "markerfacecolor": "white",
+                        "zorder": 4,
+                    }
+                    axes.plot(np.array(digest.sizes)[missed], values[missed], "o", **hollow)
+                    axes.plot([], [], "o", label="unconverged", **hollow | {"color": "0.3"})
+            axes.axhline(
+                digest.get("target", quantity.removesuffix("_ml")) / unit, **STYLES["target"]
+            )
+            _published(axes, _PUBLISHED_N, digest.get("isde", quantity, "published") / unit)
+            axes.set_ylabel(label)
+        right = max(axes.get_xlim()[1] for axes in stack)
+        for axes in stack:
+            axes.set_xlim(0, right)
+        stack[-1].set_xlabel("$N$")
+    return finish(figure)
+
+
+def residual_density(digests: Digests) -> Figure:
+    """Figure 5. The residual vanishes at the training points, so the prior is the first set."""
+    figure, cases = panels(digests, sharey=True)
+    for digest, (axes,) in cases:
+        x, y = digest.curve(digest.methods[0], "prior_residual")
+        axes.plot(x, y, label="prior (first learned set)", **STYLES["training"])
+        for method in digest.methods:
+            axes.plot(*digest.curve(method, "residual"), label=method, **STYLES[method])
+        axes.set(xlabel=r"normalized residual $\rho$", ylabel="density", xlim=(0, None))
+    figure.axes[0].set_ylim(bottom=0)
+    return finish(figure)
+
+
+def parameter_densities(digests: Digests) -> Figure:
+    """Figure 6."""
+    exponent = modulus_exponent(digests)
+    pascal = rf"($10^{{{exponent}}}$ Pa)"
+    rows = [
+        ("bulk", rf"$C_\mathrm{{bulk}}$ {pascal}", 10.0**exponent),
+        ("shear", rf"$C_\mathrm{{shear}}$ {pascal}", 10.0**exponent),
+        ("delta", r"$\delta_C$", 1),
+    ]
+    figure, cases = panels(digests, len(rows), sharex="row", sharey="row")
+    for digest, stack in cases:
+        for axes, (name, label, unit) in zip(stack, rows, strict=True):
+            for method in ("training", *digest.methods):
+                x, y = digest.curve(method, name)
+                axes.plot(x / unit, y * unit, label=method, **STYLES[method])
+            axes.set(xlabel=label, ylabel="density")
+    for axes in figure.axes:
+        axes.set(xlim=(0, None), ylim=(0, None))
+    return finish(figure)
+
+
+def _published(axes: Axes, x: float, y: float, label: str = "published") -> None:
+    if np.isfinite([x, y]).all():
+        axes.plot(x, y, clip_on=False, **STYLES["published"] | {"label": label})
+
+
+def _mark_beyond(axes: Axes, x: Array, errors: Array, top: float, colour: object) -> None:
+    """Show where the error left the panel or overflowed."""
+    if (beyond := x[errors > top]).size:
+        axes.plot(beyond, np.full(len(beyond), top), "^", color=colour, clip_on=False)
+        axes.plot([], [], "^", color="0.3", label="off the scale")

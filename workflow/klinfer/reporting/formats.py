@@ -1,0 +1,156 @@
+"""One table, written as CSV, Markdown, LaTeX and HTML."""
+
+import csv
+import html
+import io
+import re
+from dataclasses import dataclass
+from math import isfinite, isnan, nan
+
+UNCONVERGED = "† Unconverged: the targets were not met."
+
+# Text is written once, in Unicode. These are its pieces that LaTeX needs in another form.
+_LATEX = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "±": r"$\pm$",
+    "×": r"$\times$",
+    "†": r"$^\dagger$",
+    "∞": r"$\infty$",
+    "−": "$-$",
+    "E{ρ²}": r"$E\{\rho^2\}$",
+    "√E{Δ₂}": r"$\sqrt{E\{\Delta_2\}}$",
+    "‖E{C}‖": r"$\Vert E\{C\}\Vert_F$",
+    "δ_ML": r"$\delta_{\mathrm{ML}}$",
+    "δ": r"$\delta$",
+}
+SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+_PLAIN = {raised: plain for plain, raised in SUPERSCRIPTS.items()}
+_PIECES = re.compile(
+    "|".join([*map(re.escape, sorted(_LATEX, key=len, reverse=True)), "[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+"])
+)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A number, absent if NaN, with its standard error."""
+
+    value: float
+    std_error: float = nan
+    decimals: int = 4
+    unconverged: bool = False
+
+    def __str__(self) -> str:
+        if isnan(self.value):
+            return ""
+        text = (
+            f"{self.value:z,.{self.decimals}f}".replace("-", "−") if isfinite(self.value) else "∞"
+        )
+        if isfinite(self.std_error):
+            text += f" ± {self.std_error:.{self.decimals}f}"
+        return text + " †" * self.unconverged
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of labels, under the headers `keys`, and of cells, by column.
+
+    A column with no number in it is left out, and so is a row.
+    """
+
+    caption: str
+    keys: tuple[str, ...]
+    rows: list[tuple[tuple[str, ...], dict[str, Cell]]]
+
+    def _filled(self) -> tuple[list[str], list[tuple[tuple[str, ...], dict[str, Cell]]]]:
+        rows = [row for row in self.rows if any(map(str, row[1].values()))]
+        return [
+            name for name in self.rows[0][1] if any(str(cells[name]) for _, cells in rows)
+        ], rows
+
+    def _text(self) -> tuple[str, list[str], list[list[str]]]:
+        """The caption, the header and the rows. A first label that repeats is left blank."""
+        columns, rows = self._filled()
+        body, above = [], None
+        for (first, *others), cells in rows:
+            body.append(
+                [first if first != above else "", *others, *(str(cells[c]) for c in columns)]
+            )
+            above = first
+        marked = any("†" in text for row in body for text in row)
+        return self.caption + f" {UNCONVERGED}" * marked, [*self.keys, *columns], body
+
+    def csv(self) -> str:
+        """Return plain numbers. Standard errors and the unconverged results have columns."""
+        columns, rows = self._filled()
+        with_errors = {c for c in columns if any(isfinite(cells[c].std_error) for _, cells in rows)}
+        records = []
+        for labels, cells in rows:
+            record = dict(zip(self.keys, labels, strict=True))
+            for column in columns:
+                record[column] = _number(cells[column].value)
+                if column in with_errors:
+                    record[f"{column} std error"] = _number(cells[column].std_error)
+            if any(cell.unconverged for _, others in rows for cell in others.values()):
+                record["unconverged"] = "; ".join(c for c in columns if "†" in str(cells[c]))
+            records.append(record)
+        stream = io.StringIO()
+        csv.writer(stream, lineterminator="\n").writerows(
+            [records[0], *(r.values() for r in records)]
+        )
+        return stream.getvalue()
+
+    def markdown(self) -> str:
+        """Return the caption and a pipe table."""
+        caption, header, body = self._text()
+        rule = ["---" if k < len(self.keys) else "---:" for k in range(len(header))]
+        # An underscore inside a word is plain text already.
+        special = re.compile(r"[\\|*`<\[]|(?<![^\W_])_|_(?![^\W_])")
+        lines = [[special.sub(r"\\\g<0>", text) for text in row] for row in (header, rule, *body)]
+        return caption + "\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+    def latex(self) -> str:
+        """Return a table float, which needs the package booktabs."""
+        caption, header, body = self._text()
+        alignment = "l" * len(self.keys) + "r" * (len(header) - len(self.keys))
+        stacked = [r"\shortstack{" + r"\\".join(map(_latex, name.split())) + "}" for name in header]
+        lines = [r"\begin{table}", r"\centering\footnotesize\setlength{\tabcolsep}{3pt}"]
+        lines += [
+            rf"\caption{{{_latex(caption)}}}",
+            rf"\begin{{tabular}}{{{alignment}}}",
+            r"\toprule",
+        ]
+        lines.append(" & ".join(stacked) + r" \\")
+        for index, row in enumerate(body):
+            if index == 0 or (row[0] and len(self.keys) > 1):
+                lines.append(r"\midrule")
+            lines.append(" & ".join(map(_latex, row)) + r" \\")
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", r"\end{table}", ""])
+
+    def html(self) -> str:
+        """Return an ASCII fragment, which shows alone or inside the report."""
+        caption, header, body = self._text()
+        lines = [f"<p>{html.escape(caption)}</p>", '<table style="border-collapse:collapse">']
+        for tag, row in [("th", header), *(("td", row) for row in body)]:
+            style = "padding:1px 6px;white-space:nowrap" + ";border-top:1px solid #999" * bool(
+                row[0]
+            )
+            cells = (
+                f'<{tag} style="{style};text-align:{"left" if k < len(self.keys) else "right"}">'
+                f"{html.escape(text)}</{tag}>"
+                for k, text in enumerate(row)
+            )
+            lines.append(f"<tr>{''.join(cells)}</tr>")
+        return "\n".join([*lines, "</table>\n"]).encode("ascii", "xmlcharrefreplace").decode()
+
+
+def _number(value: float) -> str:
+    return "" if isnan(value) else f"{value:.8g}"
+
+
+def _latex(text: str) -> str:
+    return _PIECES.sub(
+        lambda found: _LATEX.get(found[0]) or f"$^{{{found[0].translate(_PLAIN)}}}$", text
+    )

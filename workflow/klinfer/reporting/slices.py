@@ -1,0 +1,44 @@
+"""Slices of one posterior realization of each case."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from klinfer.reporting.digest import Digest, modulus_exponent
+from klinfer.reporting.style import panels
+
+
+def realization_slices(digests: Sequence[Digest]) -> Figure:
+    """Show the stiffness in the mid-plane and in a section, and the displacement that it causes."""
+    exponent = modulus_exponent(digests)
+    stiffness = rf"$C_{{11}}$ ($10^{{{exponent}}}$ Pa)"
+    bands = -(-len(digests) // 3)
+    figure, cases = panels(digests, 3, height_ratios=[1, 0.35, 1] * bands)
+    for digest, (plane, section, displacement) in cases:
+        stored, (x, y, z), method = digest.stored, digest.settings["box"], digest.methods[-1]
+        state = ", unconverged" * digest.unconverged(method)
+        plane.set_title(f"{digest.case}\n{method}{state}, row {stored['slice_sample'].item()}")
+        cuts = [stored[name].to_numpy() / 10.0**exponent for name in ("c11_plane", "c11_section")]
+        limits = min(map(np.min, cuts)), max(map(np.max, cuts))
+        for axes, cut, height in zip((plane, section), cuts, (y, z), strict=True):
+            image = axes.imshow(cut.T, origin="lower", extent=(0, x, 0, height), aspect="auto")
+            image.set_clim(*limits)
+        figure.colorbar(image, ax=[plane, section], label=stiffness, aspect=35)
+        nodal = 1e3 * stored["fluctuation_plane"].to_numpy() / x
+        reach = np.abs(nodal).max()
+        mesh = displacement.pcolormesh(
+            *(np.linspace(0, *span) for span in zip((x, y), nodal.shape, strict=True)),
+            nodal.T,
+            shading="gouraud",
+            cmap="RdBu_r",
+            clim=(-reach, reach),
+            rasterized=True,
+        )
+        figure.colorbar(mesh, label=r"$(Y_1^{11} - \xi_1)$ / length, ‰", aspect=25)
+        displacement.set_xlabel(r"$\xi_1$ (m)")
+        for axes, axis in ((plane, 2), (section, 3), (displacement, 2)):
+            place = axes.get_subplotspec()
+            if place and place.is_first_col():
+                axes.set_ylabel(rf"$\xi_{axis}$ (m)")
+    return figure

@@ -1,0 +1,83 @@
+"""What the figures share: size, colours, panels and the legend."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from klinfer.reporting.digest import Digest
+
+PRINT: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,
+}
+# Lines differ in pattern as well as in colour, so that they can be told apart in grey.
+STYLES: dict[str, dict[str, Any]] = {
+    "training": {"color": "0.35", "linestyle": ":"},
+    "isde": {"color": "#D55E00", "linestyle": "--"},
+    "importance": {"color": "#0072B2", "linestyle": "-"},
+    "target": {"color": "#009E73", "linestyle": "-.", "linewidth": 1, "label": "target"},
+    "published": {
+        "color": "black",
+        "marker": "*",
+        "markersize": 7,
+        "markeredgewidth": 0,
+        "linestyle": "none",
+        "label": "published",
+        "zorder": 5,
+    },
+}
+_COLUMNS = 3
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """Return an empty figure, with its size in inches."""
+    return Figure((width, height), layout="constrained")
+
+
+def panels(
+    digests: Sequence[Digest], rows: int = 1, **options: Any
+) -> tuple[Figure, Iterator[tuple[Digest, list[Axes]]]]:
+    """Return a figure with a column of `rows` panels for each case, three cases abreast."""
+    columns, bands = min(len(digests), _COLUMNS), -(-len(digests) // _COLUMNS)
+    figure = new_figure(max(4.2, 2.35 * columns), 0.8 + 1.7 * rows * bands)
+    grid = figure.subplots(rows * bands, columns, squeeze=False, **options)
+    stacks = [list(stack) for band in np.split(grid, bands) for stack in band.T]
+    for digest, stack in zip(digests, stacks, strict=False):
+        missed = [method for method in digest.methods if digest.unconverged(method)]
+        stack[0].set_title(digest.case + f" († {', '.join(missed)})" * bool(missed))
+    for stack in stacks[len(digests) :]:
+        for axes in stack:
+            axes.remove()
+    return figure, zip(digests, stacks, strict=False)
+
+
+def finish(figure: Figure) -> Figure:
+    """Keep the vertical labels at the left only, and put one legend under all the panels."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        place = axes.get_subplotspec()
+        if place and not place.is_first_col():
+            axes.set_ylabel("")
+    marked = any("†" in axes.get_title() for axes in figure.axes)
+    most = 6 if figure.get_figwidth() > 6 else 3
+    figure.legend(
+        entries.values(),
+        entries.keys(),
+        loc="outside lower center",
+        ncols=-(-len(entries) // -(-len(entries) // most)),
+        title="† unconverged: the targets were not met" if marked else None,
+    )
+    return figure

@@ -1,0 +1,178 @@
+"""summary.csv, the paper's Tables 1 to 5, and the audit."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import pandas as pd
+
+from klinfer.homogenization.constraints import ENTRY_NAMES
+from klinfer.reporting.digest import Digest, modulus_exponent
+from klinfer.reporting.formats import SUPERSCRIPTS, Cell, Table
+
+Digests = Sequence[Digest]
+_PRINTED_ENTRIES = ("c11", "c12", "c13", "c22", "c23", "c33", "c44", "c55", "c66")
+
+
+class Quantity(NamedTuple):
+    """A quantity of summary.csv, and how a table shows it."""
+
+    name: str
+    label: str
+    unit: float = 1
+    decimals: int = 4
+
+
+def summary(digests: Digests) -> str:
+    """Return summary.csv."""
+    table = pd.concat([digest.statistics.assign(case=digest.case) for digest in digests])
+    table["n_samples"] = table["n_samples"].astype("Int64").replace(0, pd.NA)
+    columns = ["case", "method", "n_samples", "quantity", "value", "std_error", "published"]
+    return table[columns].to_csv(index=False, float_format="%.10g", lineterminator="\n")
+
+
+def _cells(digest: Digest, methods: Sequence[str], quantity: Quantity) -> dict[str, Cell]:
+    """Our value from each method, with the published one beside it."""
+    cells = {}
+    for method in methods:
+        value, error, published = (
+            digest.get(method, quantity.name, column) / quantity.unit
+            for column in ("value", "std_error", "published")
+        )
+        cells[method] = Cell(value, error, quantity.decimals, digest.unconverged(method))
+        cells[f"{method} published"] = Cell(published, decimals=quantity.decimals)
+    return cells
+
+
+def _by_quantity(
+    digests: Digests, caption: str, methods: Sequence[str], quantities: Sequence[Quantity]
+) -> Table:
+    rows = []
+    for digest in digests:
+        for quantity in quantities:
+            cells = _cells(digest, methods, quantity)
+            cells.pop("target published", None)  # the same number, by definition
+            rows.append(((digest.case, quantity.label), cells))
+    return Table(caption, ("case", "quantity"), list(rows))
+
+
+def _modulus(digests: Digests) -> tuple[float, str]:
+    exponent = modulus_exponent(digests)
+    return 10.0**exponent, f"10{str(exponent).translate(SUPERSCRIPTS)} Pa"
+
+
+def _setting(digests: Digests) -> str:
+    """The end of a caption: the sizes, and what the columns mean."""
+    settings = digests[0].settings
+    text = (
+        f"Mesh {'×'.join(map(str, settings['mesh']))}, {settings['n_training']} training points, "
+        f"N = {settings['sizes'][-1]:,}. ± is one standard error."
+    )
+    if any(digest.settings["published"] for digest in digests):
+        text += " Published values are Soize's: mesh 60×60×6, N = 10,000."
+    return text
+
+
+def correlation_lengths(digests: Digests) -> Table:
+    """Table 1."""
+    rows = []
+    for digest in digests:
+        cells = {
+            f"L{axis}{suffix}": Cell(
+                digest.get("target", f"correlation_length_{axis}", column),
+                decimals=_decimals(digests),
+            )
+            for axis in (1, 2, 3)
+            for column, suffix in (("value", ""), ("published", " published"))
+        }
+        rows.append(((digest.case,), cells))
+    return Table("Correlation lengths along the three axes, in m.", ("case",), list(rows))
+
+
+def _decimals(digests: Digests) -> int:
+    """Enough to show every correlation length, up to three significant figures."""
+    lengths = [float(f"{v:.3g}") for d in digests for v in d.settings["correlation_lengths"]]
+    return next((k for k in range(15) if all(round(v, k) == v for v in lengths)), 15)
+
+
+def norms(digests: Digests) -> Table:
+    """Table 2."""
+    unit, name = _modulus(digests)
+    norm = Quantity("mean_norm", "", unit)
+    caption = f"Frobenius norm of the mean effective matrix, in {name}. {_setting(digests)}"
+    return Table(
+        caption, ("case",), [((d.case,), _cells(d, ("training", "target"), norm)) for d in digests]
+    )
+
+
+def errors(digests: Digests) -> Table:
+    """Table 3."""
+    quantities = [
+        Quantity("i_max", "steps allowed (i_max)", decimals=0),
+        Quantity("i_sol", "step of the solution (i_sol)", decimals=0),
+        Quantity("err", "err"),
+        Quantity("evaluations", "evaluations of h", decimals=0),
+        Quantity("ess", "effective sample size", decimals=0),
+        Quantity("kernel_changes", "chains that change kernel, %", 0.01, 2),
+        Quantity("capped", "points with δ capped", decimals=0),
+    ]
+    caption = (
+        f"Error of the solution, which is 1.4142 for the prior, and its cost. {_setting(digests)}"
+    )
+    return _by_quantity(digests, caption, ("isde", "importance"), quantities)
+
+
+_ALL = ("training", "isde", "importance", "target")
+
+
+def statistics(digests: Digests) -> Table:
+    """Table 4."""
+    unit, name = _modulus(digests)
+    quantities = [
+        Quantity("residual_moment", "E{ρ²}"),
+        Quantity("mean_norm", "‖E{C}‖", unit),
+        Quantity("dispersion_ml", "δ_ML"),
+        Quantity("dispersion", "√E{Δ₂}"),
+    ]
+    caption = (
+        f"Second moment of the normalized residual, norm of the mean effective matrix in {name}, "
+        "most likely dispersion, and the dispersion, which is what the target constrains. "
+    )
+    return _by_quantity(digests, caption + _setting(digests), _ALL, quantities)
+
+
+def entries(digests: Digests) -> Table:
+    """Table 5, with the coupling entries that have a target other than 0."""
+    unit, name = _modulus(digests)
+    quantities = [
+        Quantity(entry, entry, unit)
+        for entry in ENTRY_NAMES
+        if entry in _PRINTED_ENTRIES or any(digest.get("target", entry) for digest in digests)
+    ]
+    caption = f"Entries of the mean effective matrix, in {name}. {_setting(digests)}"
+    return _by_quantity(digests, caption, _ALL, quantities)
+
+
+def audit(digests: Digests) -> Table:
+    """The distance from the learned effective matrices to those of new solves."""
+    quantities = [
+        Quantity("audit_points", "points solved", decimals=0),
+        Quantity("audit_median", "median, %", 0.01, 2),
+        Quantity("audit_q90", "90th percentile, %", 0.01, 2),
+        Quantity("audit_max", "worst, %", 0.01, 2),
+        Quantity("audit_mean_shift", "between the two means, %", 0.01, 2),
+    ]
+    caption = (
+        "Relative distance, in Frobenius norm, between the learned effective matrix and that of a "
+        "new DOLFINx solve, at points drawn from the posterior."
+    )
+    return _by_quantity(digests, caption, ("isde", "importance"), quantities)
+
+
+TABLES: dict[str, Callable[[Digests], Table]] = {
+    "table1": correlation_lengths,
+    "table2": norms,
+    "table3": errors,
+    "table4": statistics,
+    "table5": entries,
+    "audit": audit,
+}

@@ -1,0 +1,57 @@
+REFERENCE = "results/reference"
+REGENERATED = "results/regenerated"
+
+
+rule reference:
+    """Copy the finished study into the tracked results/reference/. With no output, it always runs."""
+    input:
+        files=reference_files,
+        digests=DIGESTS,
+    log:
+        LOGS + "/reference.log",
+    benchmark:
+        TIMES + "/reference.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.report),
+        runtime=runtime(costs.report),
+    params:
+        settings={"study": RESULTS, "reference": REFERENCE},
+    script:
+        "../scripts/publish_reference.py"
+
+
+use rule write_tables as rewrite_tables with:
+    input:
+        reference_digests,
+    output:
+        table_files(REGENERATED, TABLE_TITLES),
+    log:
+        REGENERATED + "/logs/rewrite_tables.log",
+    benchmark:
+        REGENERATED + "/benchmarks/rewrite_tables.tsv"
+    params:
+        settings=plan.code("write_tables"),
+
+
+use rule draw_figures as redraw_figures with:
+    input:
+        reference_digests,
+    output:
+        figure_files(REGENERATED),
+    log:
+        REGENERATED + "/logs/redraw_figures.log",
+    benchmark:
+        REGENERATED + "/benchmarks/redraw_figures.tsv"
+    params:
+        settings=plan.code("draw_figures"),
+
+
+rule reference_tables:
+    """Rebuild every table and figure of results/reference/ from its data, with no solve."""
+    input:
+        rules.rewrite_tables.output,
+        rules.redraw_figures.output,

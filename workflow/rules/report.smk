@@ -1,0 +1,158 @@
+rule summarize_case:
+    """Reduce a case to the statistics and curves that the tables and figures show."""
+    input:
+        reduction=REDUCTION,
+        posteriors=posterior_files,
+        audits=audit_files,
+    output:
+        RESULTS + "/{case}/digest.nc",
+    log:
+        LOGS + "/summarize_case/{case}.log",
+    benchmark:
+        TIMES + "/summarize_case/{case}.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.summary),
+        runtime=runtime(costs.summary),
+    params:
+        settings=lambda w: plan.digest(w.case)
+        | {"published": published_values(plan, w.case)}
+        | plan.code("summarize_case"),
+    script:
+        "../scripts/summarize_case.py"
+
+
+rule write_tables:
+    """Write summary.csv, and each table as CSV, Markdown, LaTeX and HTML."""
+    input:
+        DIGESTS,
+    output:
+        table_files(RESULTS, TABLES, in_report=True),
+    log:
+        LOGS + "/write_tables.log",
+    benchmark:
+        TIMES + "/write_tables.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.report),
+        runtime=runtime(costs.report),
+    params:
+        settings={"cases": plan.config.run_cases, "tables": list(TABLES)}
+        | plan.code("write_tables"),
+    script:
+        "../scripts/write_tables.py"
+
+
+rule draw_figures:
+    """Draw each figure as PDF and PNG."""
+    input:
+        DIGESTS,
+    output:
+        figure_files(RESULTS, in_report=True),
+    log:
+        LOGS + "/draw_figures.log",
+    benchmark:
+        TIMES + "/draw_figures.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.report),
+        runtime=runtime(costs.report),
+    params:
+        settings={"cases": plan.config.run_cases} | plan.code("draw_figures"),
+    script:
+        "../scripts/draw_figures.py"
+
+
+rule record_provenance:
+    """Record the versions, the commit, the config and the cost of the jobs."""
+    input:
+        DIGESTS,
+    output:
+        provenance=report(
+            RESULTS + "/provenance.yaml",
+            caption="../report/provenance.rst",
+            category="Provenance",
+            labels={"item": "Versions, commit and config"},
+        ),
+        run_times=report(
+            RESULTS + "/tables/run_times.csv",
+            caption="../report/run_times.rst",
+            category="Provenance",
+            labels={"item": "Run times"},
+        ),
+    log:
+        LOGS + "/record_provenance.log",
+    benchmark:
+        TIMES + "/record_provenance.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.report),
+        runtime=runtime(costs.report),
+    params:
+        settings=plan.provenance(),
+    script:
+        "../scripts/record_provenance.py"
+
+
+rule export_realizations:
+    """Write realizations of a posterior for ParaView."""
+    input:
+        reduction=REDUCTION,
+        posterior=RESULTS + "/{case}/posterior-{method}.nc",
+    output:
+        directory(RESULTS + "/{case}/realizations-{method}"),
+    log:
+        LOGS + "/export_realizations/{case}-{method}.log",
+    benchmark:
+        TIMES + "/export_realizations/{case}-{method}.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.export),
+        runtime=runtime(costs.export),
+    params:
+        settings=plan.config.export.model_dump()
+        | {"seed": plan.config.seed}
+        | plan.code("export_realizations"),
+    script:
+        "../scripts/export_realizations.py"
+
+
+rule run_benchmarks:
+    """Time the fast routes beside the plain ones. It takes every core, so as to run alone."""
+    input:
+        expand(REDUCTION, case=plan.config.run_cases),
+    output:
+        RESULTS + "/tables/benchmarks.csv",
+    log:
+        LOGS + "/run_benchmarks.log",
+    benchmark:
+        TIMES + "/run_benchmarks.tsv"
+    conda:
+        ENVIRONMENT
+    threads: all_cores
+    resources:
+        mem_mb=mem_mb(costs.benchmarks),
+        runtime=runtime(costs.benchmarks),
+    params:
+        settings={
+            "cases": plan.config.run_cases,
+            "n_samples": plan.sizes[-1],
+            "seed": plan.config.seed,
+        }
+        | plan.code("run_benchmarks"),
+    script:
+        "../scripts/run_benchmarks.py"
