@@ -135,7 +135,7 @@ def install(folder: Path, prefix: Path, lock: str, guard: IO[str]) -> None:
             f"using the DOLFINx of {lender}"
             if lender
             else "DOLFINx has no wheel for this machine, so all but the study will work. For the "
-            "study, use conda: `conda env create -f envs/environment.yaml`."
+            "study, use conda-forge's fenics-dolfinx: see docs/installation.md."
         )
     empty(folder)
     run(lender or sys.executable, "-m", "venv", *["--system-site-packages"] * bool(lender), folder)
