@@ -12,9 +12,8 @@ ROOT = Path(workflow.snakefile).parent
 if (ROOT / "workflow" / "klinfer").is_dir():
     # A checkout runs its own package, here and in the jobs, whatever the environment.
     sys.path.insert(0, str(ROOT / "workflow"))
-    os.environ["PYTHONPATH"] = os.pathsep.join(
-        filter(None, [sys.path[0], os.environ.get("PYTHONPATH")])
-    )
+    folders = filter(None, [sys.path[0], os.getenv("PYTHONPATH")])
+    os.environ.update(PYTHONPATH=os.pathsep.join(folders))
 
 from klinfer.planning.start import default_config, plan_study
 

@@ -7,10 +7,11 @@ RESULTS = plan.results
 LOGS = f"{RESULTS}/logs"
 TIMES = f"{RESULTS}/benchmarks"
 ENVIRONMENT = str(ROOT / "envs" / "environment.yaml")
-REDUCTION = RESULTS + "/{case}/reduction.nc"
+BEFORE_ISDE = 100  # the priority of the other long jobs, above any of `work_ahead`
+REDUCTION = f"{RESULTS}/{{case}}/reduction.nc"
 STEP_FILES = {
-    "isde": RESULTS + "/{case}/isde/N{n}/iteration-{step}.nc",
-    "importance": RESULTS + "/{case}/importance/N{n}/round-{step}.nc",
+    "isde": f"{RESULTS}/{{case}}/isde/N{{n}}/iteration-{{step}}.nc",
+    "importance": f"{RESULTS}/{{case}}/importance/N{{n}}/round-{{step}}.nc",
 }
 CHUNK_FILES = {
     method: path.removesuffix(".nc") + ".chunk-{chunk}-of-{chunks}.nc"
@@ -71,6 +72,14 @@ def local_cores(otherwise):
 
 def chunk_threads(wildcards):
     return costs.threads(wildcards, local_cores(otherwise=1))
+
+
+def work_ahead(wildcards):
+    """The priority of an iteration. Long chains go first, so that none is left to run alone."""
+    case, n = case_and_size(wildcards)
+    steps = plan.steps("isde", case, n) + 1 - int(wildcards.step)
+    longest = max(plan.steps("isde", other, n) for other in plan.config.run_cases)
+    return (BEFORE_ISDE - 1) * steps / longest * n / plan.sizes[-1]
 
 
 def sampling_settings(method):

@@ -6,9 +6,10 @@ rule sample_isde:
     output:
         temp(CHUNK_FILES["isde"]),
     log:
-        LOGS + "/sample_isde/{case}-N{n}-{step}-{chunk}-of-{chunks}.log",
+        f"{LOGS}/sample_isde/{{case}}-N{{n}}-{{step}}-{{chunk}}-of-{{chunks}}.log",
     benchmark:
-        TIMES + "/sample_isde/{case}-N{n}-{step}-{chunk}-of-{chunks}.tsv"
+        f"{TIMES}/sample_isde/{{case}}-N{{n}}-{{step}}-{{chunk}}-of-{{chunks}}.tsv"
+    priority: work_ahead
     conda:
         ENVIRONMENT
     threads: chunk_threads
@@ -29,9 +30,10 @@ rule update_isde:
     output:
         STEP_FILES["isde"],
     log:
-        LOGS + "/update_isde/{case}-N{n}-{step}.log",
+        f"{LOGS}/update_isde/{{case}}-N{{n}}-{{step}}.log",
     benchmark:
-        TIMES + "/update_isde/{case}-N{n}-{step}.tsv"
+        f"{TIMES}/update_isde/{{case}}-N{{n}}-{{step}}.tsv"
+    priority: work_ahead
     localrule: True
     conda:
         ENVIRONMENT
@@ -51,11 +53,12 @@ rule conclude_isde:
         reduction=REDUCTION,
         steps=all_steps("isde"),
     output:
-        RESULTS + "/{case}/posterior-isde.nc",
+        f"{RESULTS}/{{case}}/posterior-isde.nc",
     log:
-        LOGS + "/conclude_isde/{case}.log",
+        f"{LOGS}/conclude_isde/{{case}}.log",
     benchmark:
-        TIMES + "/conclude_isde/{case}.tsv"
+        f"{TIMES}/conclude_isde/{{case}}.tsv"
+    priority: BEFORE_ISDE
     localrule: True
     conda:
         ENVIRONMENT
@@ -71,11 +74,11 @@ rule conclude_isde:
 
 use rule conclude_isde as conclude_smaller_isde with:
     output:
-        RESULTS + "/{case}/isde/N{n}/posterior.nc",
+        f"{RESULTS}/{{case}}/isde/N{{n}}/posterior.nc",
     log:
-        LOGS + "/conclude_isde/{case}-N{n}.log",
+        f"{LOGS}/conclude_isde/{{case}}-N{{n}}.log",
     benchmark:
-        TIMES + "/conclude_isde/{case}-N{n}.tsv"
+        f"{TIMES}/conclude_isde/{{case}}-N{{n}}.tsv"
 
 
 rule sample_importance:
@@ -86,9 +89,10 @@ rule sample_importance:
     output:
         temp(CHUNK_FILES["importance"]),
     log:
-        LOGS + "/sample_importance/{case}-N{n}-{step}-{chunk}-of-{chunks}.log",
+        f"{LOGS}/sample_importance/{{case}}-N{{n}}-{{step}}-{{chunk}}-of-{{chunks}}.log",
     benchmark:
-        TIMES + "/sample_importance/{case}-N{n}-{step}-{chunk}-of-{chunks}.tsv"
+        f"{TIMES}/sample_importance/{{case}}-N{{n}}-{{step}}-{{chunk}}-of-{{chunks}}.tsv"
+    priority: BEFORE_ISDE
     conda:
         ENVIRONMENT
     threads: chunk_threads
@@ -110,9 +114,10 @@ rule update_importance:
     output:
         STEP_FILES["importance"],
     log:
-        LOGS + "/update_importance/{case}-N{n}-{step}.log",
+        f"{LOGS}/update_importance/{{case}}-N{{n}}-{{step}}.log",
     benchmark:
-        TIMES + "/update_importance/{case}-N{n}-{step}.tsv"
+        f"{TIMES}/update_importance/{{case}}-N{{n}}-{{step}}.tsv"
+    priority: BEFORE_ISDE
     localrule: True
     conda:
         ENVIRONMENT
@@ -132,11 +137,12 @@ rule conclude_importance:
         reduction=REDUCTION,
         steps=all_steps("importance"),
     output:
-        RESULTS + "/{case}/posterior-importance.nc",
+        f"{RESULTS}/{{case}}/posterior-importance.nc",
     log:
-        LOGS + "/conclude_importance/{case}.log",
+        f"{LOGS}/conclude_importance/{{case}}.log",
     benchmark:
-        TIMES + "/conclude_importance/{case}.tsv"
+        f"{TIMES}/conclude_importance/{{case}}.tsv"
+    priority: BEFORE_ISDE
     localrule: True
     conda:
         ENVIRONMENT
@@ -152,24 +158,25 @@ rule conclude_importance:
 
 use rule conclude_importance as conclude_smaller_importance with:
     output:
-        RESULTS + "/{case}/importance/N{n}/posterior.nc",
+        f"{RESULTS}/{{case}}/importance/N{{n}}/posterior.nc",
     log:
-        LOGS + "/conclude_importance/{case}-N{n}.log",
+        f"{LOGS}/conclude_importance/{{case}}-N{{n}}.log",
     benchmark:
-        TIMES + "/conclude_importance/{case}-N{n}.tsv"
+        f"{TIMES}/conclude_importance/{{case}}-N{{n}}.tsv"
 
 
 rule audit_posterior:
     """Solve the boundary value problem anew at points of a posterior."""
     input:
         reduction=REDUCTION,
-        posterior=RESULTS + "/{case}/posterior-{method}.nc",
+        posterior=f"{RESULTS}/{{case}}/posterior-{{method}}.nc",
     output:
-        RESULTS + "/{case}/audit-{method}.nc",
+        f"{RESULTS}/{{case}}/audit-{{method}}.nc",
     log:
-        LOGS + "/audit_posterior/{case}-{method}.log",
+        f"{LOGS}/audit_posterior/{{case}}-{{method}}.log",
     benchmark:
-        TIMES + "/audit_posterior/{case}-{method}.tsv"
+        f"{TIMES}/audit_posterior/{{case}}-{{method}}.tsv"
+    priority: BEFORE_ISDE
     conda:
         ENVIRONMENT
     threads: 1

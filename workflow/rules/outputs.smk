@@ -1,7 +1,7 @@
 from klinfer.planning.published import published_values
 from klinfer.planning.start import refuse
 
-DIGESTS = expand(RESULTS + "/{case}/digest.nc", case=plan.config.run_cases)
+DIGESTS = expand(f"{RESULTS}/{{case}}/digest.nc", case=plan.config.run_cases)
 TABLE_TITLES = {
     "table1": "Table 1: correlation lengths",
     "table2": "Table 2: norms",

@@ -8,9 +8,9 @@ rule reference:
         files=reference_files,
         digests=DIGESTS,
     log:
-        LOGS + "/reference.log",
+        f"{LOGS}/reference.log",
     benchmark:
-        TIMES + "/reference.tsv"
+        f"{TIMES}/reference.tsv"
     localrule: True
     conda:
         ENVIRONMENT
@@ -30,9 +30,9 @@ use rule write_tables as rewrite_tables with:
     output:
         table_files(REGENERATED, TABLE_TITLES),
     log:
-        REGENERATED + "/logs/rewrite_tables.log",
+        f"{REGENERATED}/logs/rewrite_tables.log",
     benchmark:
-        REGENERATED + "/benchmarks/rewrite_tables.tsv"
+        f"{REGENERATED}/benchmarks/rewrite_tables.tsv"
     params:
         settings=plan.code("write_tables"),
 
@@ -43,9 +43,9 @@ use rule draw_figures as redraw_figures with:
     output:
         figure_files(REGENERATED),
     log:
-        REGENERATED + "/logs/redraw_figures.log",
+        f"{REGENERATED}/logs/redraw_figures.log",
     benchmark:
-        REGENERATED + "/benchmarks/redraw_figures.tsv"
+        f"{REGENERATED}/benchmarks/redraw_figures.tsv"
     params:
         settings=plan.code("draw_figures"),
 

@@ -5,11 +5,11 @@ rule summarize_case:
         posteriors=posterior_files,
         audits=audit_files,
     output:
-        RESULTS + "/{case}/digest.nc",
+        f"{RESULTS}/{{case}}/digest.nc",
     log:
-        LOGS + "/summarize_case/{case}.log",
+        f"{LOGS}/summarize_case/{{case}}.log",
     benchmark:
-        TIMES + "/summarize_case/{case}.tsv"
+        f"{TIMES}/summarize_case/{{case}}.tsv"
     localrule: True
     conda:
         ENVIRONMENT
@@ -32,9 +32,9 @@ rule write_tables:
     output:
         table_files(RESULTS, TABLES, in_report=True),
     log:
-        LOGS + "/write_tables.log",
+        f"{LOGS}/write_tables.log",
     benchmark:
-        TIMES + "/write_tables.tsv"
+        f"{TIMES}/write_tables.tsv"
     localrule: True
     conda:
         ENVIRONMENT
@@ -56,9 +56,9 @@ rule draw_figures:
     output:
         figure_files(RESULTS, in_report=True),
     log:
-        LOGS + "/draw_figures.log",
+        f"{LOGS}/draw_figures.log",
     benchmark:
-        TIMES + "/draw_figures.tsv"
+        f"{TIMES}/draw_figures.tsv"
     localrule: True
     conda:
         ENVIRONMENT
@@ -78,21 +78,21 @@ rule record_provenance:
         DIGESTS,
     output:
         provenance=report(
-            RESULTS + "/provenance.yaml",
+            f"{RESULTS}/provenance.yaml",
             caption="../report/provenance.rst",
             category="Provenance",
             labels={"item": "Versions, commit and config"},
         ),
         run_times=report(
-            RESULTS + "/tables/run_times.csv",
+            f"{RESULTS}/tables/run_times.csv",
             caption="../report/run_times.rst",
             category="Provenance",
             labels={"item": "Run times"},
         ),
     log:
-        LOGS + "/record_provenance.log",
+        f"{LOGS}/record_provenance.log",
     benchmark:
-        TIMES + "/record_provenance.tsv"
+        f"{TIMES}/record_provenance.tsv"
     localrule: True
     conda:
         ENVIRONMENT
@@ -110,13 +110,13 @@ rule export_realizations:
     """Write realizations of a posterior for ParaView."""
     input:
         reduction=REDUCTION,
-        posterior=RESULTS + "/{case}/posterior-{method}.nc",
+        posterior=f"{RESULTS}/{{case}}/posterior-{{method}}.nc",
     output:
-        directory(RESULTS + "/{case}/realizations-{method}"),
+        directory(f"{RESULTS}/{{case}}/realizations-{{method}}"),
     log:
-        LOGS + "/export_realizations/{case}-{method}.log",
+        f"{LOGS}/export_realizations/{{case}}-{{method}}.log",
     benchmark:
-        TIMES + "/export_realizations/{case}-{method}.tsv"
+        f"{TIMES}/export_realizations/{{case}}-{{method}}.tsv"
     conda:
         ENVIRONMENT
     threads: 1
@@ -136,11 +136,11 @@ rule run_benchmarks:
     input:
         expand(REDUCTION, case=plan.config.run_cases),
     output:
-        RESULTS + "/tables/benchmarks.csv",
+        f"{RESULTS}/tables/benchmarks.csv",
     log:
-        LOGS + "/run_benchmarks.log",
+        f"{LOGS}/run_benchmarks.log",
     benchmark:
-        TIMES + "/run_benchmarks.tsv"
+        f"{TIMES}/run_benchmarks.tsv"
     conda:
         ENVIRONMENT
     threads: all_cores

@@ -1,11 +1,12 @@
 rule solve_training_batch:
     """Draw realizations of the prior and solve their six load cases."""
     output:
-        RESULTS + "/{case}/training/batch-{batch}.nc",
+        f"{RESULTS}/{{case}}/training/batch-{{batch}}.nc",
     log:
-        LOGS + "/solve_training_batch/{case}-{batch}.log",
+        f"{LOGS}/solve_training_batch/{{case}}-{{batch}}.log",
     benchmark:
-        TIMES + "/solve_training_batch/{case}-{batch}.tsv"
+        f"{TIMES}/solve_training_batch/{{case}}-{{batch}}.tsv"
+    priority: BEFORE_ISDE
     conda:
         ENVIRONMENT
     threads: 1
@@ -29,9 +30,10 @@ rule reduce_training_set:
     output:
         REDUCTION,
     log:
-        LOGS + "/reduce_training_set/{case}.log",
+        f"{LOGS}/reduce_training_set/{{case}}.log",
     benchmark:
-        TIMES + "/reduce_training_set/{case}.tsv"
+        f"{TIMES}/reduce_training_set/{{case}}.tsv"
+    priority: BEFORE_ISDE
     conda:
         ENVIRONMENT
     threads: 1
