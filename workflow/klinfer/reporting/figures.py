@@ -27,7 +27,7 @@ def eigenvalues(digests: Digests) -> Figure:
         for digest, marker in zip(digests, cycle("os^Dv"))
     ]
     axes.set(xlabel=r"mode $\alpha$", ylabel=r"eigenvalue $\kappa_\alpha$")
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     axes.legend(lines, [digest.case for digest in digests])
     return figure
 
@@ -50,7 +50,7 @@ def error_by_step(digests: Digests) -> Figure:
         step, error = (digest.get("isde", name, "published") for name in ("i_sol", "err"))
         _published(axes, step, error)
         axes.set(xlabel="iteration or round $i$", ylabel="err($i$)", ylim=(0, _TOP_ERROR))
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     return finish(figure)
 
 

@@ -14,7 +14,8 @@ def realization_slices(digests: Sequence[Digest]) -> Figure:
     exponent = modulus_exponent(digests)
     stiffness = rf"$C_{{11}}$ ($10^{{{exponent}}}$ Pa)"
     bands = -(-len(digests) // 3)
-    figure, cases = panels(digests, 3, height_ratios=[1, 0.35, 1] * bands)
+    figure, cases = panels(digests, 3, height_ratios=[1, 0.3, 1] * bands)
+    figure.set_figheight(7 * bands)
     for digest, (plane, section, displacement) in cases:
         stored, (x, y, z), method = digest.stored, digest.settings["box"], digest.methods[-1]
         state = ", unconverged" * digest.unconverged(method)
@@ -24,7 +25,7 @@ def realization_slices(digests: Sequence[Digest]) -> Figure:
         for axes, cut, height in zip((plane, section), cuts, (y, z), strict=True):
             image = axes.imshow(cut.T, origin="lower", extent=(0, x, 0, height), aspect="auto")
             image.set_clim(*limits)
-        figure.colorbar(image, ax=[plane, section], label=stiffness, aspect=35)
+        figure.colorbar(image, ax=section, label=stiffness, location="bottom", fraction=0.3)
         nodal = 1e3 * stored["fluctuation_plane"].to_numpy() / x
         reach = np.abs(nodal).max()
         mesh = displacement.pcolormesh(
@@ -35,7 +36,7 @@ def realization_slices(digests: Sequence[Digest]) -> Figure:
             clim=(-reach, reach),
             rasterized=True,
         )
-        figure.colorbar(mesh, label=r"$(Y_1^{11} - \xi_1)$ / length, ‰", aspect=25)
+        figure.colorbar(mesh, label=r"$(Y_1^{11} - \xi_1)$ / length, ‰", location="bottom")
         displacement.set_xlabel(r"$\xi_1$ (m)")
         for axes, axis in ((plane, 2), (section, 3), (displacement, 2)):
             place = axes.get_subplotspec()

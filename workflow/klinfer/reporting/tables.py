@@ -38,7 +38,10 @@ def _cells(digest: Digest, methods: Sequence[str], quantity: Quantity) -> dict[s
             digest.get(method, quantity.name, column) / quantity.unit
             for column in ("value", "std_error", "published")
         )
-        cells[method] = Cell(value, error, quantity.decimals, digest.unconverged(method))
+        is_result = quantity.decimals > 0  # counts are exact, converged or not
+        cells[method] = Cell(
+            value, error, quantity.decimals, is_result and digest.unconverged(method)
+        )
         cells[f"{method} published"] = Cell(published, decimals=quantity.decimals)
     return cells
 
