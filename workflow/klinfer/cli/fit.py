@@ -44,6 +44,7 @@ def run(arguments: Namespace) -> int:
             method=arguments.method,
             n_samples=arguments.n_samples,
             seed=arguments.seed,
+            max_rounds=arguments.max_rounds,
             progress=progress,
         )
     _report(fit, arguments.out, arguments.n_samples)

@@ -54,6 +54,12 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
         help="the effective sample size to reach, and the rows of samples.csv "
         "(default: %(default)s)",
     )
+    add(
+        "--max-rounds",
+        type=_whole(2, 1000),
+        metavar="N",
+        help="the budget, in rounds of --n-samples points (default: 12, or 30 for isde)",
+    )
     add("--seed", type=_whole(0, 2**63 - 1), default=0, metavar="N", help="(default: %(default)s)")
     _add_reading(parser.add_argument_group("for a file that can be read in more than one way"))
 

@@ -24,11 +24,6 @@ def read_lines(path: Path, *, encoding: str | None) -> tuple[list[str], tuple[st
     `encoding` is for a file that is not Unicode. Without it, Windows-1252 is tried.
     """
     text, notes = _decode(path, path.read_bytes(), encoding)
-    if len(re.findall(r"[\x00-\x08\x0e-\x19]", text[:4096])) > max(2, len(text[:4096]) // 20):
-        raise InputError(
-            f"{path}: is neither text nor a known format. Save it as CSV, xlsx, NetCDF, npy, npz "
-            "or a MATLAB file of version 5 to 7.3."
-        )
     for old, new in (("\r\n", "\n"), ("\r", "\n"), ("\0", ""), ("\ufeff", ""), ("\x1a", "")):
         if old[0] in text:
             text = text.replace(old, new)
@@ -38,6 +33,11 @@ def read_lines(path: Path, *, encoding: str | None) -> tuple[list[str], tuple[st
 def _decode(path: Path, raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     if wide := _wide_encoding(raw):
         return _strictly(path, raw, wide, "The file is damaged or cut short: save it again."), ()
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", raw[:4096])) > max(2, len(raw[:4096]) // 20):
+        raise InputError(
+            f"{path}: is neither text nor a known format. Save it as CSV, xlsx, NetCDF, npy, npz "
+            "or a MATLAB file of version 5 to 7.3."
+        )
     try:
         return raw.decode("utf-8"), ()
     except UnicodeDecodeError:

@@ -113,6 +113,8 @@ def _header(sheet: Sheet, above: list[Row], head: list[Row], options: Options) -
     if sheet.separator == " ":
         above = [_rejoined(row, width) for row in above]
     spanning = [row for row in above if len(_filled(row)) >= least and any(map(is_text, row.cells))]
+    if width == 2 and not any(len(_filled(row)) > 1 for row in spanning):
+        _check_two_columns(sheet, head, options)
     plain = [row for row in spanning if not row.comment and not _has_numbers(row)]
     if len(plain) > 1 and all(_UNIT.fullmatch(str(cell)) for cell in plain[-1].cells):
         plain.pop()
@@ -121,12 +123,6 @@ def _header(sheet: Sheet, above: list[Row], head: list[Row], options: Options) -
     if spanning and spanning[-1] is above[-1] and len(spanning[-1].cells) == len(used):
         return spanning[-1]  # a comment, as numpy.savetxt writes the header
     last = next((row for row in reversed(above) if not row.comment), None)
-    whole = all(str(cell).lstrip("+-").isdigit() for row in head for cell in row.cells)
-    if sheet.separator == "," and width == 2 and whole and not options.decimal:
-        raise InputError(
-            f"{sheet.place(head[0].line)}: {shown(','.join(map(str, head[0].cells)))} may be one "
-            "number or two. Give --decimal comma for one, or --decimal point for two."
-        )
     if last and len(_filled(last)) > 1 and last.line + 1 == head[0].line and sheet.separator != " ":
         raise InputError(
             f"{sheet.place(last.line)}: has {len(_filled(last))} names for {width} columns. Name "
@@ -134,6 +130,16 @@ def _header(sheet: Sheet, above: list[Row], head: list[Row], options: Options) -
             "it is a title, give --header-line 0."
         )
     return None
+
+
+def _check_two_columns(sheet: Sheet, head: list[Row], options: Options) -> None:
+    """Refuse two columns of whole numbers that may be one column with decimal commas."""
+    whole = all(str(cell).lstrip("+-").isdigit() for row in head for cell in row.cells)
+    if sheet.separator == "," and whole and not options.decimal:
+        raise InputError(
+            f"{sheet.place(head[0].line)}: {shown(','.join(map(str, head[0].cells)))} may be one "
+            "number or two. Give --decimal comma for one, or --decimal point for two."
+        )
 
 
 def _rejoined(row: Row, width: int) -> Row:
@@ -163,13 +169,13 @@ def _names_are_numbers(sheet: Sheet, head: list[Row], options: Options) -> bool:
 
 def _labels_rows(head: list[Row]) -> bool:
     labels = [_name(row.cell(0)) for row in head]
-    counted = labels == [str(index + 1) for index in range(len(head))]
+    counted = any(labels == [str(first + i) for i in range(len(head))] for first in (0, 1))
     return counted or all(map(is_text, labels))
 
 
 def _name(cell: Cell) -> str:
     name = tidy(cell) if isinstance(cell, str) else f"{cell:.15g}"
-    return "" if re.fullmatch(r"unnamed:\d+", key(name)) else name
+    return "" if re.fullmatch(r"unnamed:[\d.]+", key(name)) else name
 
 
 def _holds_words(cells: list[Cell]) -> bool:

@@ -28,7 +28,7 @@ def read_matlab(path: Path, *, hdf5: bool) -> dict[str, Stored]:
     }
     if not arrays:
         raise InputError(
-            f"{path}: holds no plain array. Tables, objects and the cell arrays of version 7.3 "
+            f"{path}: holds no plain array. Tables, strings and version 7.3's cell arrays "
             "cannot be read: use writetable, or save the result of table2array or cell2mat."
         )
     return arrays
@@ -38,14 +38,21 @@ Entry = tuple[str, tuple[int, ...], bool, Any]  # name, shape, whether numerical
 
 
 def _classic(path: Path) -> Iterator[Entry]:
-    from scipy.io import whosmat
+    from scipy.io import loadmat, whosmat
 
-    for name, shape, kind in whosmat(path, appendmat=False):
+    try:
+        contents = whosmat(path, appendmat=False)
+    except TypeError:  # SciPy cannot list a file that holds a string or a table, but can load it
+        limits.check_values(path, path.stat().st_size // 8)
+        with warnings.catch_warnings(action="ignore"):
+            yield from _members("", loadmat(path, appendmat=False))
+        return
+    for name, shape, kind in contents:
         if name.startswith("__"):  # where MATLAB keeps the insides of objects
             continue
         if kind == "struct" and prod(shape) == 1:
             limits.check_values(path, path.stat().st_size // 8)
-            yield from _fields(name, _load_classic(path, name))
+            yield from _members("", {name: _load_classic(path, name)})
         elif kind in _NUMERICAL or kind in ("char", "cell"):
             yield name, shape, kind in _NUMERICAL, partial(_load_classic, path, name)
 
@@ -58,20 +65,19 @@ def _load_classic(path: Path, name: str) -> Array:
     return value if isinstance(value, np.ndarray) else value.toarray()
 
 
-def _fields(prefix: str, structure: Array) -> Iterator[Entry]:
-    for field in structure.dtype.names or ():
-        name, value = f"{prefix}.{field}", structure[field].flat[0]
-        if type(value) is not np.ndarray:
+def _members(prefix: str, loaded: dict[str, Any]) -> Iterator[Entry]:
+    for name, value in loaded.items():
+        if name.startswith("__") or type(value) is not np.ndarray:  # objects are of subclasses
             continue
         if not value.dtype.names:
-            yield name, value.shape, is_numerical(value.dtype), partial(np.asarray, value)
+            yield prefix + name, value.shape, is_numerical(value.dtype), partial(np.asarray, value)
         elif value.size == 1:
-            yield from _fields(name, value)
+            fields = {field: value[field].flat[0] for field in value.dtype.names}
+            yield from _members(f"{prefix}{name}.", fields)
 
 
 def _open_hdf5(path: Path) -> Any:
-    import klinfer.storage  # noqa: F401, I001  (it turns off HDF5's file locks, so it comes first)
-    import netCDF4
+    from klinfer.hdf5 import netCDF4
 
     return netCDF4.Dataset(path.resolve())
 

@@ -3,10 +3,11 @@
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
-import klinfer.storage  # noqa: F401  (it turns off HDF5's file locks)
 from klinfer.arrays import Array
+from klinfer.hdf5 import netCDF4
 from klinfer.reading import limits
 from klinfer.reading.names import shown
 from klinfer.reading.stored import Stored, is_numerical
@@ -17,6 +18,7 @@ def read_netcdf(path: Path) -> dict[str, Stored]:
 
     Packed values are unpacked, and fill values become NaN.
     """
+    _check_whole(path)
     arrays = {}
     with _open(path) as dataset:
         labels = {}
@@ -37,21 +39,46 @@ def read_netcdf(path: Path) -> dict[str, Stored]:
     return arrays
 
 
-def _open(path: Path) -> xr.Dataset:
+def _open(path: Path, *, decode: bool = True) -> xr.Dataset:
     # The library would take a relative path that resembles an address for a remote data set.
     return xr.open_dataset(
-        path.resolve(), engine="netcdf4", decode_times=False, decode_timedelta=False
+        path.resolve(),
+        engine="netcdf4",
+        decode_cf=decode,
+        decode_times=False,
+        decode_timedelta=False,
     )
 
 
-def _load(path: Path, name: str) -> Array:
-    import netCDF4
+def _check_whole(path: Path) -> None:
+    """Fail on a classic file that is cut short, whose lost end netCDF4 would read as zeros."""
+    size = path.stat().st_size
+    with path.open("rb") as stream:
+        signature = stream.read(4)
+        if signature in (b"CDF\1", b"CDF\2") and size <= 8 * limits.VALUES:
+            from scipy.io import netcdf_file
 
-    with _open(path) as dataset:
-        values = dataset[name].to_numpy()
-    if values.dtype.kind == "f":
-        # xarray masks a declared fill value only. Entries never written hold the default one.
-        values[values == values.dtype.type(netCDF4.default_fillvals["f8"])] = float("nan")
+            stream.seek(0)
+            netcdf_file(stream, mmap=False).close()
+        elif signature.startswith(b"CDF"):
+            with _open(path, decode=False) as dataset:
+                if dataset.nbytes > size:
+                    raise EOFError("it is smaller than its variables")
+
+
+def _load(path: Path, name: str) -> Array:
+    with _open(path, decode=False) as dataset:
+        raw = dataset[[name]].load()
+    stored = raw[name].variable
+    values = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)[name].to_numpy()
+    # xarray masks a declared fill value only. Entries never written hold the default one.
+    if (
+        stored.dtype.kind in "fiu"
+        and stored.dtype.itemsize > 1
+        and "_FillValue" not in stored.attrs
+    ):
+        fill = np.array(netCDF4.default_fillvals[stored.dtype.str[1:]], stored.dtype)
+        values = np.where(stored.to_numpy() == fill, np.nan, values)
     return values
 
 

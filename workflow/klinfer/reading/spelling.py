@@ -47,6 +47,8 @@ def is_missing(cell: Cell) -> bool:
 
 def is_number(cell: Cell) -> bool:
     """Tell whether a cell is a number with either decimal mark."""
+    if isinstance(cell, str) and cell[:1].isalpha() and len(cell) > 1 and cell[-1].isdigit():
+        return False  # at once, for the names of a very wide table
     return not is_missing(cell) and (parse(cell, ".") is not None or parse(cell, ",") is not None)
 
 

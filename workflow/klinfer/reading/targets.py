@@ -21,6 +21,7 @@ _REQUIRED = ("variable", "statistic", "value")
 _COLUMNS = (*_REQUIRED, "uncertainty", "threshold")
 _SYNONYMS = {"average": "mean", "sd": "std", "stdev": "std", "stddev": "std", "prob": "probability"}
 _SYNONYMS |= {"standarddeviation": "std"} | {name: name for name in STATISTICS}
+_LIKE_UNCERTAINTY = ("unc", "incert", "unsich", "sigma", "σ", "std", "sd", "err", "tol", "±", "+/-")
 _TEMPLATE = "variable, statistic, value, and optionally uncertainty and threshold"
 
 
@@ -92,7 +93,13 @@ def _choose(path: str | Path, sheets: Mapping[str, Sheet], name: str | None) -> 
 
 
 def _from_arrays(path: str | Path, arrays: Mapping[str, Stored]) -> Sheet:
-    """Return as a table the vectors that are named like its columns."""
+    """Return as a table the vectors named like its columns, or a lone matrix of text."""
+    only, *others = arrays.values() or [None]
+    if only and not others and not only.numerical and len(only.shape) == 2:
+        if only.size > 20 * limits.TARGETS:
+            raise InputError(f"{only.where}: is too large for {limits.TARGETS} targets, the limit.")
+        table = [Row(i + 1, [*map(_cell, cells)]) for i, cells in enumerate(only.values())]
+        return Sheet(only.where, lambda: iter(table))
     columns: dict[str, list[Cell]] = {}
     for name, array in arrays.items():
         if array.size <= limits.TARGETS + 1:
@@ -141,7 +148,7 @@ def _header(sheet: Sheet) -> tuple[Row, dict[str, int], list[str]]:
             )
     for other in others:
         # Dropping a misspelled uncertainty would silently turn soft targets into hard ones.
-        if "uncertainty" not in names and key(other).startswith(("unc", "sigma", "err", "tol")):
+        if "uncertainty" not in names and key(other).startswith(_LIKE_UNCERTAINTY):
             raise InputError(
                 f"{place}: the column {shown(other)} is unknown. Name it 'uncertainty' or drop it."
             )
@@ -151,7 +158,8 @@ def _header(sheet: Sheet) -> tuple[Row, dict[str, int], list[str]]:
 
 
 def _gives_units(row: Row, columns: Mapping[str, int]) -> bool:
-    return key(str(row.cell(columns["statistic"]))) not in _SYNONYMS
+    cell = row.cell(columns["statistic"])
+    return is_missing(cell) or str(cell).startswith(("(", "["))
 
 
 def _target(sheet: Sheet, header: Row, row: Row, columns: Mapping[str, int], mark: str) -> Target:

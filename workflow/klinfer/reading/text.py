@@ -1,11 +1,14 @@
 """CSV and plain text: find the separator, and split the lines."""
 
 import csv
+import io
 import re
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +20,7 @@ from klinfer.reading.options import Options
 from klinfer.reading.sheet import Converters, Row, Sheet
 from klinfer.reading.spelling import Cell, is_number
 
+TALL = 5000  # rows from which pandas, which pays for each column, is faster than NumPy
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier wins a tie
 _ONE_COLUMN = "\0"
@@ -100,22 +104,54 @@ def _rows(path: Path, lines: list[str], separator: str) -> Iterator[Row]:
 def _bulk(
     path: Path, lines: list[str], separator: str, first: int, mark: str, converters: Converters
 ) -> Array | None:
-    body = [line for line in lines[first - 1 :] if line.strip(separator + " \t")]
-    limits.check_values(path, len(body) * len(_split(body[0], separator) if body else ()))
-    if converters and any(_COMMENT.match(line) for line in body):
+    filler = separator + ' \t"\xa0'
+    body = [
+        line
+        for line in lines[first - 1 :]
+        if (start := line.lstrip(filler)[:1]) and not (start in "#%/" and _COMMENT.match(line))
+    ]
+    if not body:
         return None
-    if mark == ",":
-        if separator == "," or converters or any("." in line for line in body):
-            return None
-        body = [line.replace(",", ".") for line in body]
+    limits.check_values(path, len(body) * len(_split(body[0], separator)))
+    delimiter = None if separator in (SPACES, _ONE_COLUMN) else separator
+    if delimiter == mark:
+        return None
     try:
-        return np.loadtxt(
-            body,
-            delimiter=None if separator in (SPACES, _ONE_COLUMN) else separator,
-            converters=converters or None,
-            comments=None,
-            quotechar='"',
-            ndmin=2,
-        )
+        return (_by_pandas if len(body) > TALL else _by_numpy)(body, delimiter, mark, converters)
     except (ValueError, TypeError):
         return None
+
+
+def _by_numpy(body: list[str], delimiter: str | None, mark: str, converters: Converters) -> Array:
+    if mark == ",":
+        if converters or any("." in line for line in body):
+            raise ValueError("The decimal commas cannot be swapped for points.")
+        body = [line.replace(",", ".") for line in body]
+    return np.loadtxt(
+        body,
+        delimiter=delimiter,
+        converters=converters or None,
+        comments=None,
+        quotechar='"',
+        ndmin=2,
+    )
+
+
+def _by_pandas(body: list[str], delimiter: str | None, mark: str, converters: Converters) -> Array:
+    import pandas as pd
+
+    # Before version 3.1, the default parser can be off in the last digit.
+    old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
+    with warnings.catch_warnings(action="ignore"):  # that converters take the place of `dtype`
+        frame = pd.read_csv(
+            io.BytesIO("\n".join(body).encode()),
+            sep=delimiter or r"\s+",
+            decimal=mark,
+            header=None,
+            dtype=float,
+            converters=converters or None,
+            skipinitialspace=True,
+            **exact,
+        )
+    return frame.to_numpy(dtype=float)

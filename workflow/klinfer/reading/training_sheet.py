@@ -54,9 +54,9 @@ def _check_header(sheet: Sheet, layout: Layout) -> None:
             f"{place}: has more names than there are columns: {listed(named)}. Put a name that "
             "holds spaces in double quotes. If this is a title, give --header-line 0."
         )
-    first = min(set(range(len(layout.names))).difference(layout.blank))
+    first = layout.names.index(named[0]) if named else 0
     for column in _numerical(layout):
-        if not layout.names[column] and column != first:
+        if not layout.names[column] and column > first:
             raise InputError(
                 f"{place}: column {column + 1} has numbers and no name. Name it, and check that no "
                 "number holds the separator, as in 1,5 or 1,500. --header-line picks another row."
@@ -78,10 +78,15 @@ def _in_rows(sheet: Sheet, layout: Layout, options: Options, notes: list[str]) -
     names = [layout.names[column] for column in columns]
     leads = columns[0] == min(set(range(len(layout.names))).difference(layout.blank))
     start = int(leads and _is_index(where, layout, names[0], block.values[:, 0], options))
+    # Each round trip through pandas adds another unnamed index.
+    while start and layout.header is not None and names[start : start + 1] == [""]:
+        if not _is_index(where, layout, "", block.values[:, start], options):
+            break
+        start += 1
     if start:
         notes.append(f"{where}: left out the first column as an index; see --index-column.")
     positions = list(range(start, len(columns)))
-    names = [name or "x1" for name in names[start:]]
+    names = [name or f"x{index + 1}" for index, name in enumerate(names[start:])]
     if layout.header is None:
         if len(positions) > 1:
             lies_in_rows(where, (len(block.values), len(positions)), options, matlab=False)

@@ -70,6 +70,7 @@ def solve(
     method: str,
     n_samples: int,
     seed: int,
+    max_rounds: int | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Fit:
     """Run `infer`: once, or again until each `std` is taken about the posterior's own mean."""
@@ -89,6 +90,7 @@ def solve(
                 method=method,
                 n_samples=n_samples,
                 seed=seed,
+                max_rounds=max_rounds,
                 uncertainty=goals.uncertainties,
                 names=goals.labels,
                 variables=training.names,
@@ -104,9 +106,10 @@ def solve(
     if not free.any():
         return _judged(run(tangents, method))
     fit = run(tangents, "importance")
-    for _ in range(_PASSES):
+    for attempt in range(_PASSES):
         fit = run(_next_tangents(fit), "importance", fit.evaluations)
-        if not fit.unsettled[free].any():
+        # One failure may be the tangents' fault. A second is the targets'.
+        if not fit.unsettled[free].any() or (attempt and not fit.posterior.converged):
             break
     return _judged(fit if method == "importance" else run(fit.tangents, method, fit.evaluations))
 
@@ -132,7 +135,8 @@ def _judged(fit: Fit) -> Fit:
     adrift = fit.unsettled & posterior.met
     messages = list(posterior.messages) + [
         f"{labels[index]}: the target {posterior.targets[index]:.6g} is not confirmed, because the "
-        "posterior's mean has not settled. Give this variable an exact mean that it can reach."
+        "passes have not settled. See to any other target that is missed, check that this "
+        "variable varies, or give it an exact mean."
         for index in np.flatnonzero(adrift)
     ]
     fit = replace(fit, posterior=replace(posterior, met=posterior.met & ~adrift))
