@@ -83,7 +83,7 @@ def test_a_bad_config_fails_without_a_traceback():
 def test_files_that_the_folder_lacks_come_from_the_package(handed_over, arguments, expected):
     Path("own").mkdir()
     for own in ("own.yaml", "own/config.yaml"):
-        Path(own).touch()
+        Path(own).write_text("seed: 1\n")
     study.run(arguments.split())
     words = [word.format(ROOT.resolve()) for word in expected.split()]
     assert handed_over[-len(words) :] == words
@@ -102,6 +102,22 @@ def test_a_mistaken_argument_is_explained(handed_over, arguments, message):
     with pytest.raises(InputError, match=message):
         study.run(arguments.split())
     assert not handed_over
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("seed: 1\n".encode("utf-16"), "own.yaml: is not UTF-8"),
+        (b"isde:\n\tsteps: 3\n", "own.yaml, line 2: not valid YAML"),
+    ],
+)
+def test_an_unreadable_config_file_is_explained_before_snakemake_meets_it(content, message):
+    Path("own.yaml").write_bytes(content)
+    for module in ("klinfer study", "klinfer.cli.config_files"):  # the second is envs/run's
+        command = [sys.executable, "-m", *module.split(), "-n", "--configfile", "own.yaml", "-c1"]
+        result = subprocess.run(command, capture_output=True, text=True)
+        assert result.returncode == 1
+        assert message in result.stderr and "Traceback" not in result.stderr
 
 
 @pytest.mark.parametrize(

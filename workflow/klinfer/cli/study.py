@@ -53,7 +53,10 @@ def run(arguments: list[str]) -> int:
 
     from snakemake import cli
 
+    from klinfer.cli.config_files import check_config_files
+
     arguments = ["--snakefile", str(root / "Snakefile"), *_with_packaged_files(arguments, root)]
+    check_config_files(arguments)
     try:
         options = cli.get_argument_parser().parse_args(arguments)
         if options.cores is None and options.jobs is None and not options.profile:
