@@ -63,3 +63,8 @@ rule realizations:
 rule benchmarks:
     input:
         rules.run_benchmarks.output,
+
+
+rule scaling:
+    input:
+        rules.measure_scaling.output,

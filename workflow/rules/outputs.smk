@@ -21,6 +21,11 @@ FIGURE_TITLES = {
     "convergence": "Error against evaluations",
     "realizations": "Slices of realizations",
 }
+USUAL_PROBLEMS = [
+    {"method": "importance", "sizes": {"n_samples": 10_000, "n_d": 500, "n_x": 10}},
+    {"method": "importance", "sizes": {"n_samples": 10_000, "n_d": 50, "n_x": 10_000}},
+    {"method": "isde", "sizes": {"n_samples": 1000, "n_d": 500, "n_x": 10}},
+]
 
 
 def posterior_files(wildcards):

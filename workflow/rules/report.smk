@@ -156,3 +156,23 @@ rule run_benchmarks:
         | plan.code("run_benchmarks"),
     script:
         "../scripts/run_benchmarks.py"
+
+
+rule measure_scaling:
+    """Time the library on usual problems, and on ones ten times larger."""
+    output:
+        f"{RESULTS}/tables/scaling.csv",
+    log:
+        f"{LOGS}/measure_scaling.log",
+    benchmark:
+        f"{TIMES}/measure_scaling.tsv"
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.scaling),
+        runtime=runtime(costs.scaling),
+    params:
+        settings={"problems": USUAL_PROBLEMS} | plan.code("measure_scaling"),
+    script:
+        "../scripts/measure_scaling.py"

@@ -113,6 +113,10 @@ class Costs:
             2 * solves.megabytes + 2 * size + 5e-3 * self._plan.sizes[-1], 2 * solves.seconds
         )
 
+    def scaling(self, _wildcards: Any) -> Cost:
+        """The problems have fixed sizes."""
+        return Cost(1500, 120)
+
     def threads(self, wildcards: Any, local_cores: int) -> int:
         """Share the cores among the chains, which run side by side, in proportion to their N."""
         if self._config.threads:
