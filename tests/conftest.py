@@ -13,17 +13,27 @@ settings.load_profile("repeatable")
 
 
 @pytest.fixture(scope="session")
-def finished(tmp_path_factory, worker_id):
-    """The folder of the tiny study, run once on one core for all workers. Only read it."""
+def made_once(tmp_path_factory, worker_id):
+    """Give a folder that `make` fills once for all workers. Its text goes to output.txt."""
     base = tmp_path_factory.getbasetemp()
-    folder = (base if worker_id == "master" else base.parent) / "finished"
-    folder.mkdir(exist_ok=True)
-    with (folder / "lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not (folder / "output.txt").exists():
-            write_config(folder)
-            (folder / "output.txt").write_text(snakemake(folder).stdout)
-    return folder
+    shared = base if worker_id == "master" else base.parent
+
+    def folder_of(name, make):
+        folder = shared / name
+        with (shared / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not (folder / "output.txt").exists():
+                folder.mkdir()  # fails at once if an earlier attempt did
+                (folder / "output.txt").write_text(make(folder))
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def finished(made_once):
+    """The folder of the tiny study, run on one core. Only read it."""
+    return made_once("finished", lambda folder: snakemake(write_config(folder).parent).stdout)
 
 
 @pytest.fixture

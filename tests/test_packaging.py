@@ -5,32 +5,36 @@ import re
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
 
 import klinfer
+from support.examples import run_page
+from support.study import ROOT
 
-ROOT = Path(__file__).parents[1]
 STUDY = "config/quick.yaml"
 TABLES = [*(f"table{number}" for number in range(1, 6)), "audit"]
 FIGURES = [*(f"figure{number}" for number in range(1, 7)), "convergence", "realizations"]
 
 
-def run(*command, folder, variables=None):
-    """Run a command with no trace of the checkout, or of the tests' environment, in its own."""
+def foreign_variables():
+    """Environment variables with no trace of the checkout, or of the tests' environment."""
     kept = {
         name: value
         for name, value in os.environ.items()
         if not name.startswith(("PYTHON", "VIRTUAL_ENV", "SNAKEMAKE"))
     }
     path = [entry for entry in kept["PATH"].split(os.pathsep) if entry != f"{sys.prefix}/bin"]
+    return kept | {"PATH": os.pathsep.join(path), "SLURM_CONF": os.devnull}
+
+
+def run(*command, folder, variables=None):
     process = subprocess.run(
         command,
         cwd=folder,
-        env=kept | {"PATH": os.pathsep.join(path), "SLURM_CONF": os.devnull} | (variables or {}),
+        env=foreign_variables() | (variables or {}),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
@@ -122,4 +126,9 @@ def check_study(results):
 
 
 def check_fit_example(prefix, folder):
-    pass
+    folder.mkdir()
+    run_page(ROOT / "docs/fit.md", folder, prefix=prefix, variables=foreign_variables())
+    for example in ("beams", "derived"):
+        summary = pd.read_csv(folder / example / "summary.csv")
+        assert len(summary) == 3 and summary["met"].all()
+        assert len(pd.read_csv(folder / example / "samples.csv")) == 10_000

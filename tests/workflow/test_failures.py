@@ -11,8 +11,6 @@ import xarray as xr
 from klinfer.storage import read_dataset, stored_settings, write_dataset
 from support.study import SUMMARY, TINY, command, snakemake, write_config
 
-KILLS = int(os.environ.get("KLINFER_TEST_KILLS", "5"))
-
 
 def kill_when(folder, cache, moment, delay):
     """Start the study, and kill it with all its jobs `delay` seconds after `moment()` holds."""
@@ -52,7 +50,7 @@ def test_a_study_killed_again_and_again_resumes_to_the_same_summary(finished, tm
         return lambda: len(list(tmp_path.glob("results/tiny/benchmarks/*/*.tsv"))) >= count
 
     # Of the 17 jobs, enough are left after each count for the kill to meet a running study.
-    for count in np.sort(rng.integers(4, 13, KILLS - 2)):
+    for count in np.sort(rng.integers(4, 13, 3)):
         kill_when(tmp_path, cache, finished_jobs(count), rng.uniform(0, 1.5))
     snakemake(tmp_path, "tables", cores=2, env={"KLINFER_CACHE": str(cache)})
     assert (tmp_path / SUMMARY).read_text() == (finished / SUMMARY).read_text()

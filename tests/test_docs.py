@@ -1,0 +1,114 @@
+"""The pages: their examples run, their links lead somewhere, and their tables are the product's."""
+
+import os
+import re
+import shutil
+
+import pytest
+import yaml
+
+from klinfer.planning.config import Config
+from support.examples import fences, run_page
+from support.study import ROOT, TINY
+
+PAGES = [
+    "README.md",
+    "config/README.md",
+    *(f"docs/{p.name}" for p in sorted(ROOT.glob("docs/*.md"))),
+]
+WITH_EXAMPLES = [p for p in PAGES if {"bash", "python"} & {kind for kind, _ in fences(ROOT / p)}]
+
+# The folder stands in for a clone. A study of hours, or for a cluster, is only planned.
+PRELUDE = """
+envs/run() { "$@"; }
+pytest() { command pytest --collect-only --quiet "$TESTS/test_storage.py" "$@"; }
+command -v dot >/dev/null || dot() { grep digraph; }
+dry() {
+    case " $* " in
+        *" --unlock "*) ;;
+        *" --profile "* | *" name="* | *no-residual*) echo --dry-run ;;
+        *" --configfile "* | *" --write-config "* | *" --rulegraph "* | *" reference_tables "*) ;;
+        *) echo --dry-run ;;
+    esac
+}
+snakemake() { command snakemake "$@" --snakefile "$SNAKEFILE" $(dry "$@"); }
+klinfer() {
+    if [[ $1 == study ]]; then set -- "$@" $(dry "$@"); fi
+    python -m klinfer "$@"
+}
+"""
+VARIABLES = {
+    "PYTHONPATH": str(ROOT / "workflow"),
+    "SNAKEFILE": str(ROOT / "Snakefile"),
+    "TESTS": str(ROOT / "tests"),
+    "SLURM_CONF": os.devnull,  # no cluster is to be asked
+}
+
+
+def run(page, folder):
+    return run_page(ROOT / page, folder, prelude=PRELUDE, variables=os.environ | VARIABLES)
+
+
+@pytest.fixture(scope="session")
+def after_the_readme(made_once):
+    """A reader's folder after the README. Its quick study is smaller than the real one."""
+
+    def follow(folder):
+        (folder / "config").mkdir()
+        shutil.copy(ROOT / "config/no-residual.yaml", folder / "config")
+        shutil.copytree(ROOT / "workflow/profiles", folder / "workflow/profiles")
+        small = TINY | {"name": "quick", "run_cases": ["SC1"]}
+        (folder / "config/quick.yaml").write_text(yaml.safe_dump(small))
+        return run("README.md", folder)
+
+    return made_once("reader", follow)
+
+
+def test_the_readme_leads_to_the_tables_and_figures(after_the_readme):
+    for study in ("quick", "regenerated"):
+        assert (after_the_readme / "results" / study / "tables/table5.md").is_file()
+        assert (after_the_readme / "results" / study / "figures/figure6.pdf").is_file()
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES[1:])
+def test_a_pages_examples_run(page, request, tmp_path):
+    if re.search(r"snakemake|klinfer study", "".join(code for _, code in fences(ROOT / page))):
+        shutil.copytree(request.getfixturevalue("after_the_readme"), tmp_path, dirs_exist_ok=True)
+    output = run(page, tmp_path)
+    assert not re.search(r"Traceback|NOT CONVERGED|cured importance.*UNCONVERGED", output), output
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_only_installation_has_commands_that_are_not_run(page):
+    unrun = {kind for kind, _ in fences(ROOT / page)} - {"bash", "python", "text"}
+    assert unrun <= ({"sh"} if page == "docs/installation.md" else set())
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_files_and_headings(page):
+    path = ROOT / page
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", path.read_text()):
+        linked = path.parent / file if file else path
+        assert linked.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page_and_ci_calls_its_test_command():
+    readme = (ROOT / "README.md").read_text()
+    assert [page for page in PAGES[1:] if f"]({page})" not in readme] == []
+    second = fences(ROOT / "README.md")[0][1].splitlines()[1].split("#")[0].strip()
+    assert second in (ROOT / ".ci/run").read_text().splitlines()
+
+
+def test_every_config_key_is_described():
+    page, schema = (ROOT / "config/README.md").read_text(), Config.model_json_schema()
+    keys = {key for model in (schema, *schema["$defs"].values()) for key in model["properties"]}
+    assert [key for key in keys if not re.search(rf"[`.]{key}[`.]", page)] == []
+
+
+@pytest.mark.parametrize("name", ["table1", "table2", "table3", "table4", "table5", "audit"])
+def test_the_reproduction_page_shows_the_shipped_table(name):
+    table = (ROOT / f"results/reference/tables/{name}.md").read_text()
+    assert table in (ROOT / "docs/reproduction.md").read_text()

@@ -1,0 +1,62 @@
+"""The shipped results, and the targets that make and use them."""
+
+import shutil
+
+import pandas as pd
+import pytest
+import yaml
+
+from klinfer.reporting.digest import Digest
+from klinfer.reporting.tables import summary
+from support.study import ROOT, planned, snakemake, write_config
+
+REFERENCE = ROOT / "results/reference"
+
+
+def test_the_shipped_results_are_small_and_come_from_the_default_config():
+    record = yaml.safe_load((REFERENCE / "provenance.yaml").read_text())
+    default = yaml.safe_load((ROOT / "config/config.yaml").read_text())
+    for key in ("seed", "mesh", "material", "run_cases", "methods", "n_samples", "importance"):
+        assert record["config"][key] == default[key]
+    assert sum(path.stat().st_size for path in REFERENCE.rglob("*")) < 10e6
+
+
+def test_the_shipped_data_opens_and_gives_the_shipped_summary():
+    digests = [Digest.read(path) for path in sorted(REFERENCE.glob("data/*.nc"))]
+    assert summary(digests) == (REFERENCE / "tables/summary.csv").read_text()
+
+
+@pytest.mark.parametrize("case", ["SC1", "SC2", "SC3"])
+def test_the_shipped_importance_posterior_meets_its_targets(case):
+    table = pd.read_csv(REFERENCE / "tables/summary.csv").query("case == @case")
+    values = table.groupby(["method", "quantity"])["value"].last()
+    ours = values["importance"]
+    assert ours["converged"] == 1 and ours["err"] <= 0.05
+    assert ours["dispersion"] == pytest.approx(values["target", "dispersion"], rel=0.03)
+    assert ours["residual_moment"] == pytest.approx(1, rel=0.05)
+
+
+def test_only_the_papers_study_is_shipped(study):
+    process = snakemake(study, "reference", check=False)
+    assert process.returncode and "ships the study named `paper`" in process.stdout
+    assert not (study / "results/reference").exists()
+
+
+def test_a_published_study_is_rebuilt_from_its_data_alone(tmp_path):
+    write_config(tmp_path, name="paper", training={"n_samples": 12, "per_job": 12})
+    results = tmp_path / "results"
+    (results / "reference/data").mkdir(parents=True)
+    (results / "reference/data/dropped-case.nc").touch()
+    snakemake(tmp_path, "reference", cores=2)
+    assert [path.name for path in (results / "reference/data").iterdir()] == ["SC2.nc"]
+    shutil.rmtree(results / "paper")
+
+    jobs = planned(tmp_path, "reference_tables")
+    assert jobs.keys() == {"rewrite_tables", "redraw_figures", "reference_tables"}
+    snakemake(tmp_path, "reference_tables", cores=2)
+    rebuilt = [*results.glob("regenerated/tables/*"), *results.glob("regenerated/figures/*.png")]
+    assert len(rebuilt) == 1 + 6 * 4 + 8
+    for path in rebuilt:
+        assert (
+            path.read_bytes() == (results / "reference" / path.parent.name / path.name).read_bytes()
+        )
