@@ -216,3 +216,12 @@ def test_an_own_specimen_needs_only_a_config_and_shows_nothing_published(tmp_pat
     latex = (results / "tables/table5.tex").read_text()
     assert r"\_résine\_1.b" in latex and "10$^{9}$ Pa" in latex and "c16" in latex
     assert "0.00125" in (results / "tables/table1.md").read_text()
+
+
+def test_the_scheduler_has_a_rate_limit_only_when_asked(study):
+    def output(*options):
+        target = "results/tiny/SC2/reduction.nc"
+        return snakemake(study, target, "--force", "--verbose", *options).stdout
+
+    assert "Submitting maximum" not in output()
+    assert "Submitting maximum 7 job(s)" in output("--max-jobs-per-timespan", "7/1s")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from snakemake.settings.enums import RerunTrigger
-from snakemake.settings.types import DAGSettings
+from snakemake.settings.types import DAGSettings, SchedulingSettings
 
 from klinfer.errors import KlinferError
 from klinfer.planning.plan import Plan
@@ -54,16 +54,24 @@ def _adjust_snakemake() -> None:
     """Set what a default profile would. Snakemake seeks one only beside the Snakefile."""
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 50_000))  # its DAG builder recurses
     # After a kill, the same command goes on.
-    _override("force_incomplete", lambda _: True)
+    _override(DAGSettings, "force_incomplete", lambda _: True)
     # Each job's settings cover its code and its inputs. Snakemake's own checks would redo finished
     # work after a reinstall, which renews the scripts' dates, or after a change of `chunks`.
-    _override("rerun_triggers", lambda chosen: chosen - {RerunTrigger.CODE, RerunTrigger.INPUT})
+    covered = {RerunTrigger.CODE, RerunTrigger.INPUT}
+    _override(DAGSettings, "rerun_triggers", lambda chosen: chosen - covered)
+    # Under a rate limit, each finished job leaves a timer that wakes the scheduler every second for
+    # as long as jobs wait. Hundreds take much of a core. The default limit never binds here.
+    _override(SchedulingSettings, "max_jobs_per_timespan", _unless_default)
 
 
-def _override(name: str, change: Callable[[Any], Any]) -> None:
+def _unless_default(limit: Any) -> Any:
+    return None if limit is None or (limit.max_jobs, limit.timespan) == (100, 1) else limit
+
+
+def _override(kind: type, name: str, change: Callable[[Any], Any]) -> None:
     # The settings reach the workflow only after the Snakefile is read, so go through their class.
     setattr(
-        DAGSettings,
+        kind,
         name,
         property(
             lambda settings: change(vars(settings)[name]),
