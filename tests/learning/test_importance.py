@@ -88,15 +88,23 @@ def test_reaches_a_variance_a_million_times_below_the_priors():
     assert abs(result.multipliers[0] - 5e5) < 4 * result.multiplier_errors[0] < 1e5
 
 
-@pytest.mark.parametrize("dimension", PRIORS)
-def test_probability_has_the_multiplier_of_its_odds(dimension):
-    kde = PRIORS[dimension]
+def odds_score(kde, n, seed=0):
+    """The error of a rare event's multiplier, in reported standard errors."""
     prior = norm.sf(2, kde.centres[:, 0], kde.bandwidth).mean()
-    result, _, _ = solve(kde, lambda eta: eta[:, :1] > 2, [0.5], n=2000)
+    result, _, _ = solve(kde, lambda eta: eta[:, :1] > 2, [0.5], n=n, seed=seed)
     assert result.converged
-    assert (
-        abs(result.multipliers[0] - np.log(prior / (1 - prior))) < 4 * result.multiplier_errors[0]
-    )
+    return (result.multipliers[0] - np.log(prior / (1 - prior))) / result.multiplier_errors[0]
+
+
+@pytest.mark.parametrize(("dimension", "n"), [(2, 2000), (49, 10_000)])
+def test_probability_has_the_multiplier_of_its_odds(dimension, n):
+    assert abs(odds_score(PRIORS[dimension], n)) < 4
+
+
+@pytest.mark.xfail(strict=True, reason="docs/importance.md, 'A bias at small N'")
+def test_a_rare_events_multiplier_is_unbiased_at_small_n_in_many_dimensions():
+    scores = [odds_score(PRIORS[49], 2000, seed) for seed in range(9)]
+    assert abs(np.mean(scores)) < 3 / np.sqrt(len(scores))
 
 
 def test_soft_targets_are_met_at_b_plus_sigma_squared_lambda():
