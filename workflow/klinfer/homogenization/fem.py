@@ -19,9 +19,12 @@ from klinfer.homogenization.medium import checked_medium
 from klinfer.native.cache import build_once
 
 # Each solve is serial. Under Slurm's srun, these would make MPI join a parallel job and abort.
-if "SLURM_JOB_ID" in os.environ and os.environ.get("PMI_SIZE", "1") == "1":
-    for _variable in ("PMI_FD", "PMI_RANK", "PMI_SIZE", "PMI_JOBID"):
-        os.environ.pop(_variable, None)
+# A program that was started as several tasks keeps them, since it means to be parallel.
+if "SLURM_JOB_ID" in os.environ and all(
+    os.environ.get(count, "1") == "1" for count in ("PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+):
+    for _variable in [name for name in os.environ if name.startswith(("PMI_", "PMIX_"))]:
+        del os.environ[_variable]
 
 try:
     # isort: off
