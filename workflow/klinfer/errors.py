@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_ALIKE = 0.75  # the share of letters in common: one slip in four
+_LEAST_PART = 3  # letters
+
 
 class KlinferError(Exception):
     """A failure whose message names the place, the cause and the remedy."""
@@ -12,7 +15,19 @@ class InputError(KlinferError, ValueError):
     """An argument, a setting or a file that cannot be used as it is."""
 
 
-def nearest(name: str, valid: Iterable[str]) -> str:
-    """Return the name among `valid` that most resembles `name`, whatever the letter case."""
-    by_folded = {candidate.casefold(): candidate for candidate in valid}
-    return by_folded[get_close_matches(name.casefold(), by_folded, n=1, cutoff=0)[0]]
+def nearest(name: str, valid: Iterable[str]) -> str | None:
+    """Return the name among `valid` that `name` may be a slip for, whatever the letter case.
+
+    That is one spelled nearly alike, or the only one that starts or ends with it, as "load (kN)".
+    """
+    by_folded, folded = {candidate.casefold(): candidate for candidate in valid}, name.casefold()
+    alike = get_close_matches(folded, by_folded, n=1, cutoff=_ALIKE)
+    longer = [other for other in by_folded if other.startswith(folded) or other.endswith(folded)]
+    found = alike or (longer if len(longer) == 1 and len(folded) >= _LEAST_PART else [])
+    return by_folded[found[0]] if found else None
+
+
+def suggestion(name: str, valid: Iterable[str]) -> str:
+    """Return " Did you mean …?" for a message, or nothing where no valid name is close."""
+    guess = nearest(name, valid)
+    return "" if guess is None else f" Did you mean {guess!r}?"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.errors import InputError, nearest
+from klinfer.errors import InputError, suggestion
 from klinfer.learning.dual import Problem
 
 Names = tuple[str, ...]
@@ -63,8 +63,7 @@ def read_problem(targets: Any, uncertainty: Any, names: Sequence[str] | None) ->
         given = {str(key): value for key, value in uncertainty.items()}
         for key in sorted(given.keys() - set(labels)):
             raise InputError(
-                f"uncertainty: no constraint is named {key!r}. Did you mean "
-                f"{nearest(key, labels)!r}?"
+                f"uncertainty: no constraint is named {key!r}.{suggestion(key, labels)}"
             )
         uncertainty = [given.get(label, 0) for label in labels]
     deviations = numbers(0 if uncertainty is None else uncertainty, "uncertainty")
@@ -124,7 +123,7 @@ def column_index(name: str, variables: Sequence[str] | None) -> int:
             "Use a position, or name them with a DataFrame or with `variables`."
         )
     if name not in variables:
-        raise InputError(f"There is no column {name!r}. Did you mean {nearest(name, variables)!r}?")
+        raise InputError(f"There is no column {name!r}.{suggestion(name, variables)}")
     return variables.index(name)
 
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from klinfer.errors import InputError, nearest
+from klinfer.errors import InputError, suggestion
 from klinfer.learning.kde import Kde
 from klinfer.library.arguments import positive, read_problem, read_training, whole
 from klinfer.library.constraints import ConstraintError, Constraints
@@ -67,8 +67,8 @@ def infer(
     """
     if not isinstance(method, str) or method not in DEFAULT_ROUNDS:
         raise InputError(
-            f"method: {method!r} is not 'importance' or 'isde'. "
-            f"Did you mean {nearest(str(method), DEFAULT_ROUNDS)!r}?"
+            f"method: {method!r} is not 'importance' or 'isde'."
+            f"{suggestion(str(method), DEFAULT_ROUNDS)}"
         )
     problem = read_problem(targets, uncertainty, names)
     n_constraints = len(problem.targets)

@@ -161,7 +161,8 @@ class Config(Section):
     def _consistent(self) -> Self:
         for name in self.run_cases:
             if name not in self.cases:
-                hint = f"Did you mean {nearest(name, self.cases)}?" if self.cases else "Add it."
+                guess = nearest(name, self.cases)
+                hint = f"Did you mean {guess}?" if guess else "Add it there."
                 raise Conflict(("run_cases",), f"{name} is not defined under cases. {hint}")
         least = 2 * max(self.n_samples)
         if "importance" in self.methods and self.importance.max_evaluations < least:

@@ -90,7 +90,7 @@ def _explain(detail: Any) -> tuple[Key, str]:
     if isinstance(cause, Conflict):
         return cause.key, str(cause)
     if detail["type"] == "extra_forbidden":
-        return key, f"unknown key. Did you mean {_nearest_key(key)}?"
+        return key, f"unknown key. {_key_hint(key)}"
     if detail["type"] == "missing":
         return key, "is missing. Add it: config/README.md describes every key."
     problem = str(cause) if cause else detail["msg"].removeprefix("Input ")
@@ -101,7 +101,7 @@ def _explain(detail: Any) -> tuple[Key, str]:
     return key, f"{problem} (found {detail['input']!r:.80})"
 
 
-def _nearest_key(key: Key) -> str:
+def _key_hint(key: Key) -> str:
     """Suggest a key of the same section, or the right place for one that belongs elsewhere."""
     section: Any = Config
     for part in key[:-1]:
@@ -112,8 +112,9 @@ def _nearest_key(key: Key) -> str:
     if name not in section.model_fields:
         for parent, field in Config.model_fields.items():
             if name in getattr(field.annotation, "model_fields", ()):
-                return f"{parent}.{name}"
-    return nearest(name, section.model_fields)
+                return f"Did you mean {parent}.{name}?"
+    guess = nearest(name, section.model_fields)
+    return f"Did you mean {guess}?" if guess else "config/README.md describes every key."
 
 
 # The paper's symbols, which readers try first.

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from klinfer.errors import InputError, nearest
+from klinfer.errors import InputError, suggestion
 
 _MOST_LISTED = 8
 _LONGEST_SHOWN = 60
@@ -53,7 +53,7 @@ def find(name: str, names: Sequence[str], *, where: object, what: str, hint: str
         )
     if not found:
         # Comparing with every name of a very wide table would take minutes.
-        guess = f" Did you mean {shown(nearest(name, names[:10_000]))}?" if len(names) > 1 else ""
+        guess = suggestion(name, names[:10_000])
         raise InputError(
             f"{where}: {shown(name)} is no {what}.{guess} "
             f"The choices are {listed(names) or 'none'}. {hint}".rstrip()

@@ -4,7 +4,7 @@ import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from klinfer.errors import InputError, nearest
+from klinfer.errors import InputError, suggestion
 from klinfer.reading import limits
 from klinfer.reading.failures import reading
 from klinfer.reading.numpy_files import read_npy, read_npz
@@ -69,7 +69,7 @@ def _check_exists(path: Path) -> None:
         kind = "a folder" if path.is_dir() else "a pipe or a device"
         raise InputError(f"{path}: is {kind}. Give the path of a saved file.")
     others = [p.name for p in path.parent.glob("*") if p.is_file()] if path.name else []
-    hint = f" The nearest name there is {nearest(path.name, others)!r}." if others else ""
+    hint = suggestion(path.name, others)
     raise InputError(f"{path}: no such file. Check the path.{hint}")
 
 

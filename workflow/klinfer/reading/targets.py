@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from klinfer.errors import InputError, nearest
+from klinfer.errors import InputError, suggestion
 from klinfer.reading import limits
 from klinfer.reading.names import find, key, listed, shown, tidy
 from klinfer.reading.options import Options
@@ -181,9 +181,9 @@ def _target(sheet: Sheet, header: Row, row: Row, columns: Mapping[str, int], mar
             raise InputError(f"{place}: names no {name}. Fill it in, or delete the row.")
     statistic = _SYNONYMS.get(key(str(cells["statistic"])).replace(".", ""))
     if statistic is None:
-        guess = nearest(str(cells["statistic"]), STATISTICS)
+        guess = suggestion(str(cells["statistic"]), STATISTICS)
         raise InputError(
-            f"{place}: {shown(cells['statistic'])} is no statistic. Did you mean {guess!r}? Use "
+            f"{place}: {shown(cells['statistic'])} is no statistic.{guess} Use "
             "mean, std or probability, and --constraints for anything else."
         )
     value = read("value")
