@@ -10,10 +10,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from klinfer.cli.fitting.goals import Goals
-from klinfer.cli.fitting.solve import Fit, solve
 from klinfer.cli.fitting.user_function import load_function, split_reference
 from klinfer.errors import InputError, KlinferError
+from klinfer.library.fitting import Fit, solve
+from klinfer.library.goals import Goals
 from klinfer.library.inference import Progress
 from klinfer.reading.targets import read_targets
 from klinfer.reading.training import Options, read_training

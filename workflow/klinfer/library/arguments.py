@@ -14,7 +14,7 @@ from klinfer.learning.dual import Problem
 Names = tuple[str, ...]
 
 
-def read_training(training: Any, variables: Sequence[str] | None) -> tuple[Array, Names | None]:
+def training_points(training: Any, variables: Sequence[str] | None) -> tuple[Array, Names | None]:
     """Return the training points (N_d, n_x), not copied if numerical, and the columns' names."""
     if hasattr(training, "to_frame") and getattr(training, "ndim", None) == 1:  # a Series
         training = training.to_frame()

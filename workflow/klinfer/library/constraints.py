@@ -43,7 +43,7 @@ class Points(np.ndarray):
         return np.asarray(array)[()]
 
 
-class Constraints:
+class ConstraintFunction:
     """h as a function of η. It counts its `evaluations`, and learns `names` from the results."""
 
     def __init__(

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,9 +11,6 @@ from klinfer.errors import InputError
 from klinfer.library.solvers import Progress
 from klinfer.library.space import Space
 from klinfer.storage import open_dataset, stored_settings
-
-if TYPE_CHECKING:
-    from klinfer.library.posterior import Posterior
 
 KIND = "inferred posterior"
 _IN_H, _IN_X, _PER_H = "those of the constraint", "those of the variable", "1 / the constraint's"
@@ -35,7 +32,7 @@ _FIELDS = {
 _HISTORY = ("phase", "evaluations", "ess", "error")
 
 
-def to_dataset(posterior: "Posterior", samples: bool) -> xr.Dataset:
+def to_dataset(posterior: Any, samples: bool) -> xr.Dataset:
     """Return the dataset. samples = training_mean + eta · loadings."""
     arrays: dict[str, Any] = {
         name: (dims, getattr(posterior, field), {"units": units})

@@ -6,8 +6,8 @@ from typing import Any
 
 from klinfer.errors import InputError, suggestion
 from klinfer.learning.kde import Kde
-from klinfer.library.arguments import positive, read_problem, read_training, whole
-from klinfer.library.constraints import ConstraintError, Constraints
+from klinfer.library.arguments import positive, read_problem, training_points, whole
+from klinfer.library.constraints import ConstraintError, ConstraintFunction
 from klinfer.library.posterior import Posterior
 from klinfer.library.solvers import Progress, Run, by_importance, by_isde
 from klinfer.library.space import Space, require_memory
@@ -95,14 +95,14 @@ def infer(
     if progress is not None and not callable(progress):
         raise InputError(f"progress: is {progress!r}. Give a function of one argument, as `print`.")
 
-    points, columns = read_training(training, variables)
+    points, columns = training_points(training, variables)
     require_memory(
         _WORKING_COPIES * n_samples * (min(points.shape) + n_constraints),
         f"n_samples: rounds of {n_samples:,} points",
         "Give a smaller number.",
     )
     space, eta = Space.fit(points)
-    function = Constraints(constraints, space, columns, problem, batch_size)
+    function = ConstraintFunction(constraints, space, columns, problem, batch_size)
     run = Run(Kde.fit(eta), function, problem, n_samples, max_rounds, seed, progress)
     solution = solver(run, **options)
     posterior = Posterior(

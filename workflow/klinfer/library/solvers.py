@@ -13,7 +13,7 @@ from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.dual import Problem
 from klinfer.learning.kde import Kde
 from klinfer.learning.weights import weighted_mean
-from klinfer.library.constraints import Constraints
+from klinfer.library.constraints import ConstraintFunction
 
 _FLOWN = 1e3  # standard deviations: a chain beyond this has diverged, and h is not asked there
 _SETTLED = 0.1  # standard errors: a smaller misfit leaves further iterations nothing to gain
@@ -45,7 +45,7 @@ class Run:
     """What both loops need, and the record of their finished rounds."""
 
     kde: Kde
-    constraints: Constraints
+    constraints: ConstraintFunction
     targets: Problem
     n_samples: int
     max_rounds: int

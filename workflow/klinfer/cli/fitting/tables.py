@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable
 from pathlib import Path
 
-from klinfer.cli.fitting.solve import Fit
+from klinfer.library.fitting import Fit
 from klinfer.storage import atomic, write_text
 
 NOT_CONVERGED = "NOT CONVERGED"

@@ -2,36 +2,19 @@
 
 import sys
 import traceback
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from importlib.machinery import SourceFileLoader
 from importlib.util import module_from_spec, spec_from_loader
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.library.constraints import Points
-from klinfer.reading.names import listed, shown, tidy
+from klinfer.library.derived import UserFunction, named_outputs
+from klinfer.reading.names import listed, shown
 from klinfer.reading.training import Training
 
 _MODULE = "klinfer_constraints"
 _TRIAL_ROWS = 3
-
-
-@dataclass(frozen=True)
-class UserFunction:
-    """A function of points (n, n_x), whose `outputs` the targets may name."""
-
-    name: str
-    function: Callable[[Any], Any]
-    outputs: list[str]
-
-    def __call__(self, points: Array) -> dict[str, Array]:
-        """Return each output (n,) by its name."""
-        return _named(self.name, self.function(points), len(points))
 
 
 def split_reference(reference: str) -> tuple[Path, str]:
@@ -59,7 +42,7 @@ def load_function(path: Path, name: str, training: Training) -> UserFunction:
     points = training.values[:_TRIAL_ROWS].copy().view(Points)
     points.variables = tuple(training.names)
     try:
-        outputs = list(_named(name, function(points), len(points)))
+        outputs = list(named_outputs(name, function(points), len(points)))
     except (Exception, SystemExit) as error:
         raise InputError(
             f"{_failure(path, error)}, on the first training samples. {name} gets a NumPy array x "
@@ -93,23 +76,3 @@ def _failure(path: Path, error: BaseException) -> str:
     lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
     kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
     return f"{path}{lines[-1] if lines else ''}: {kind}{str(error).rstrip('.')}"
-
-
-def _named(name: str, result: Any, count: int) -> dict[str, Array]:
-    if result is None:
-        raise InputError(f"{name} returned None")
-    if isinstance(result, Mapping) or hasattr(result, "columns"):
-        outputs = {tidy(str(label)): np.asarray(column) for label, column in result.items()}
-    elif isinstance(result, tuple):
-        outputs = {f"{name}_{i + 1}": np.asarray(column) for i, column in enumerate(result)}
-    elif (array := np.asarray(result)).ndim == 2 and len(array) == count and array.shape[1] > 1:
-        outputs = {f"{name}_{i + 1}": column for i, column in enumerate(array.T)}
-    else:
-        outputs = {name: array}
-    for label, column in outputs.items():
-        if column.shape not in ((count,), (count, 1)) or column.dtype.kind not in "biuf":
-            raise InputError(
-                f"the output {shown(label)} has the shape {column.shape} and the type "
-                f"{column.dtype}, where {count} real numbers are expected"
-            )
-    return {label: column.astype(float).ravel() for label, column in outputs.items()}

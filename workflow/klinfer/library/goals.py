@@ -16,8 +16,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.cli.fitting.user_function import UserFunction
 from klinfer.errors import InputError
+from klinfer.library.derived import UserFunction
 from klinfer.reading.names import find, listed
 from klinfer.reading.targets import Target
 

@@ -8,9 +8,9 @@ points at which the quantities are known already, so it costs no evaluation.
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.cli.fitting.goals import Goals, Tangents, mean_and_std
 from klinfer.learning import staging
 from klinfer.learning.dual import Problem
+from klinfer.library.goals import Goals, Tangents, mean_and_std
 
 _STEPS = 15
 _SETTLED = 2e-3  # in standard deviations

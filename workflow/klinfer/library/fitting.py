@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.cli.fitting.goals import Goals, Tangents
-from klinfer.cli.fitting.tangents import excess, settle
 from klinfer.learning.dual import tilt
+from klinfer.library.goals import Goals, Tangents
 from klinfer.library.inference import ConvergenceWarning, Progress, infer
 from klinfer.library.posterior import Posterior
+from klinfer.library.tangents import excess, settle
 from klinfer.reading.training import Training
 
 _PASSES = 3  # after the one that leaves the free standard deviations out
