@@ -58,6 +58,14 @@ def test_labels_in_another_order_are_followed(read, kept):
         assert (read(csv(GPA[np.ix_(order, order)], labels, **only)) == 1e9 * GPA).all()
 
 
+@pytest.mark.parametrize("labels", ["xx,yy,zz,xy,xz,yz", "order: 11 22 33 12 13 23"])
+def test_labels_in_a_comment_are_followed(read, labels):
+    order = [0, 1, 2, 5, 4, 3]
+    assert (read(f"# {labels}\n" + csv(GPA[np.ix_(order, order)])) == 1e9 * GPA).all()
+    with pytest.raises(InputError, match="line 1: the comment names an order"):
+        read(f"# converted from {labels}\n" + csv())
+
+
 @pytest.mark.parametrize("half", ["full", "upper blank"])
 def test_binary_formats(tmp_path, half):
     matrix = HALVES[half]
@@ -65,6 +73,8 @@ def test_binary_formats(tmp_path, half):
     np.savez(tmp_path / "C.npz", stiffness=matrix, other=np.eye(6))
     savemat(tmp_path / "C.mat", {"C": matrix, "density": 2700})
     xr.DataArray(matrix, {"i": VOIGT, "j": VOIGT}, name="C").to_netcdf(tmp_path / "C.nc")
+    both = xr.Dataset({"stiffness": (("i", "j"), matrix), "other": (("i", "j"), np.eye(6))})
+    both.to_netcdf(tmp_path / "C.h5", group="steel")
     pd.DataFrame(matrix).to_excel(tmp_path / "C.xlsx", startrow=1, startcol=1)
     for path in tmp_path.iterdir():
         assert (read_stiffness(path, "GPa", reference=REFERENCE) == 1e9 * GPA).all(), path

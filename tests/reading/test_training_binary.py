@@ -1,5 +1,6 @@
 """Workbooks, and the arrays of NumPy, NetCDF and MATLAB files."""
 
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,13 @@ def test_every_format_gives_the_same_samples_whatever_its_extension(tmp_path, na
     training = read_training(written(tmp_path, name).rename(tmp_path / "data.csv"))
     assert training.names == WRITERS[name][1]
     assert training.values.tolist() == X.tolist()
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_every_format_may_be_compressed(tmp_path, name):
+    path = written(tmp_path, name)
+    path.write_bytes(gzip.compress(path.read_bytes()))
+    assert read_training(path).values.tolist() == X.tolist()
 
 
 @pytest.mark.parametrize(
@@ -114,6 +122,7 @@ def test_only_sheets_of_samples_compete(tmp_path):
         targets.to_excel(book, sheet_name="Targets")
         FRAME.to_excel(book, sheet_name="May")
     assert read_training(path).values.tolist() == X.tolist()
+    assert "and not 'Notes', 'Targets'" in read_training(path).notes[0]
     with pd.ExcelWriter(path, mode="a") as book:
         (2 * FRAME).to_excel(book, sheet_name="June")
     with pytest.raises(InputError, match=r"'May', 'June'.*--sheet"):
@@ -131,6 +140,75 @@ def test_a_netcdf_entry_never_written_is_missing(tmp_path, kind, fill):
         read_training(tmp_path / "gap.nc")
     training = read_training(tmp_path / "gap.nc", Options(skip_incomplete=True))
     assert training.values.tolist() == [[1], [5], [2]]
+
+
+def test_a_hidden_sheet_is_left_out_with_a_note(tmp_path):
+    with pd.ExcelWriter(tmp_path / "book.xlsx") as book:
+        FRAME.to_excel(book, sheet_name="May")
+        FRAME.to_excel(book, sheet_name="June")
+        book.sheets["June"].sheet_state = "hidden"
+    assert "hidden sheets 'June'" in read_training(tmp_path / "book.xlsx").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "attributes", "stored", "kept"),
+    [
+        ("f8", {"valid_range": [0.0, 5.0]}, [0, -1, 5, 6], [0, 5]),
+        ("i4", {"valid_min": 0}, [0, -999, 5, 6], [0, 5, 6]),
+        ("f4", {"valid_max": 0.1}, [0.1, 0, 0.2, -1], [0.1, 0, -1]),
+        ("i2", {"valid_range": [0, 10], "scale_factor": 0.5}, [2, 10, 12, -1], [1, 5]),
+        ("i2", {"valid_max": 5.5, "scale_factor": 0.5}, [2, 10, 12, -1], [1, 5, -0.5]),
+        ("i1", {"valid_max": np.int8(-6), "_Unsigned": "true"}, [1, -6, -5, 9], [1, 250, 9]),
+    ],
+)
+def test_a_netcdf_value_outside_its_valid_range_is_missing(
+    tmp_path, kind, attributes, stored, kept
+):
+    with netCDF4.Dataset(tmp_path / "range.nc", "w") as file:
+        file.createDimension("sample", 4)
+        load = file.createVariable("load", kind, "sample")
+        load[:] = stored
+        load.setncatts(attributes)
+    with pytest.raises(InputError, match="variable 'load': the value is missing"):
+        read_training(tmp_path / "range.nc")
+    training = read_training(tmp_path / "range.nc", Options(skip_incomplete=True))
+    assert training.values.ravel().tolist() == pytest.approx(kept)
+
+
+def test_a_valid_range_that_is_no_range_is_refused(tmp_path):
+    xr.Dataset({"load": ("sample", X[:, 0], {"valid_range": "0 to 5"})}).to_netcdf(tmp_path / "a")
+    with pytest.raises(InputError, match="its valid_range, '0 to 5', cannot be used"):
+        read_training(tmp_path / "a")
+
+
+def test_arrays_are_found_inside_groups(tmp_path):
+    path = tmp_path / "study.h5"
+    FRAME.to_xarray().to_netcdf(path, group="study/first")
+    training = read_training(path)
+    assert (training.names, training.values.tolist()) == (NAMES, X.tolist())
+    (2 * LABELLED).to_netcdf(path, group="second", mode="a")
+    with pytest.raises(InputError, match=r"'study/first/length \(12\)'.*--array"):
+        read_training(path)
+    for name in ("second/data", "/second/data", "data"):
+        training = read_training(path, Options(parts=(name,)))
+        assert (training.names, training.values.tolist()) == (NAMES, (2 * X).tolist())
+
+
+def test_coordinates_and_groups_beside_the_data_are_read_only_if_named(tmp_path):
+    path = tmp_path / "study.nc"
+    FRAME.to_xarray().set_coords("width").to_netcdf(path)
+    xr.Dataset({"nodes": ("node", X[0])}).to_netcdf(path, group="mesh", mode="a")
+    training = read_training(path)
+    assert training.names == ["length", "load"]
+    assert "left out 'width', 'mesh/nodes'" in training.notes[0]
+    assert read_training(path, Options(parts=tuple(NAMES))).values.tolist() == X.tolist()
+
+
+def test_an_index_among_vectors_is_left_out_with_a_note(tmp_path):
+    np.savez(tmp_path / "data.npz", **VECTORS, eval_id=np.arange(12) + 40)
+    training = read_training(tmp_path / "data.npz")
+    assert training.names == NAMES
+    assert "'eval_id' as an index" in training.notes[0]
 
 
 class Trap:

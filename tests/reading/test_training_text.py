@@ -22,18 +22,6 @@ HEADER, BODY = CLEAN.split("\n", 1)
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
-@pytest.fixture(params=[10**9, 0], ids=["numpy", "pandas"])
-def read(tmp_path, monkeypatch, request):
-    monkeypatch.setattr("klinfer.reading.text.TALL", request.param)
-
-    def read(content, **options):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_training(path, Options(**options))
-
-    return read
-
-
 def savetxt(**options):
     stream = io.StringIO()
     np.savetxt(stream, VALUES, **options)
@@ -165,7 +153,6 @@ REFUSED = {
     "late truth value": (LONG + "1,2,True\n", "line 402.*not a number"),
     "short row": (LONG + "1,2\n", "line 402.*empty"),
     "commas for both": (CLEAN.replace(".", ","), "3 names for 6 columns"),
-    "repeated header": (CLEAN + CLEAN, "line 6.*delete this row"),
     "totals": (SAME["labels"] + "Total,7,18396,57\n", "line 6.*summary"),
     "same names": ("a,b,a\n" + BODY, "named 'a'"),
     "spaces in a name": (CLEAN.replace(",", " "), "double quotes"),

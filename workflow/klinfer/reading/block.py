@@ -10,6 +10,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.reading import limits
+from klinfer.reading.indices import names_index
 from klinfer.reading.layout import Layout
 from klinfer.reading.names import key, shown, tidy
 from klinfer.reading.options import Options
@@ -40,20 +41,16 @@ def read_block(sheet: Sheet, layout: Layout, columns: list[int], options: Option
     if mark or sheet.separator != ";":
         fast = _in_bulk(sheet, layout, columns, mark or ".")
     if fast is None and not mark:
-        cells = (row.cell(i) for row in _data(sheet, layout) for i in columns)
+        cells = (row.cell(i) for row in layout.sieve.samples() for i in columns)
         mark = sheet.decimal_mark(cells, option=", or give --decimal point or --decimal comma")
     values, labels = fast or _by_cell(sheet, layout, columns, mark or ".")
 
     def refuse(index: int, position: int, remedy: str) -> float:
-        row = next(islice(_data(sheet, layout), index, None))
+        row = next(islice(layout.sieve.samples(), index, None))
         place = _place(sheet, layout, row, columns[position])
         return number(row.cell(columns[position]), mark or ".", place, remedy)
 
     return Block(values, labels, refuse)
-
-
-def _data(sheet: Sheet, layout: Layout) -> Iterator[Row]:
-    return (row for row in sheet.rows() if row.line >= layout.head[0].line and not row.comment)
 
 
 def _place(sheet: Sheet, layout: Layout, row: Row, column: int) -> str:
@@ -80,7 +77,7 @@ def _in_bulk(
 
     width = len(layout.names)
     others = {column: partial(skip, column) for column in set(range(width)).difference(columns)}
-    values = sheet.bulk(layout.head[0].line, mark, others)
+    values = sheet.bulk(layout.head[0].line, mark, others, layout.sieve.sample)
     if values is None or values.shape[1] != width:
         return None
     return values[:, columns] if others else values, labels
@@ -92,7 +89,7 @@ def _by_cell(
     labels: list[str] = []
 
     def parsed() -> Iterator[list[float | None]]:
-        for count, row in enumerate(_data(sheet, layout), start=1):
+        for count, row in enumerate(layout.sieve.samples(), start=1):
             limits.check_values(sheet.where, count * len(columns))
             _check_row(sheet, layout, row)
             labels.extend(tidy(str(row.cell(column))) for column in layout.words[:1])
@@ -117,7 +114,7 @@ def _check_row(sheet: Sheet, layout: Layout, row: Row) -> None:
                 f"{sheet.place(row.line)}: {shown(row.cell(column))} marks a summary, which would "
                 "count as a sample. Delete the row, or relabel it."
             )
-        if is_number(row.cell(column)):
+        if is_number(row.cell(column)) and not names_index(layout.names[column]):
             name = layout.names[column] or f"x{column + 1}"
             raise InputError(
                 f"{_place(sheet, layout, row, column)}: is a number, below cells of text. Correct "

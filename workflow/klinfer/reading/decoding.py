@@ -2,9 +2,9 @@
 
 import codecs
 import re
-from pathlib import Path
 
 from klinfer.errors import InputError
+from klinfer.reading.packing import File
 
 _MARKED = (  # UTF-32's mark begins like UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,40 +18,40 @@ _STRAY = re.compile("[\udc80-\udcff]")
 _OTHER_SCRIPT = re.compile(r"(?=.{0,2}[\udc80-\udcff])[^\x00-\x7f]{3}")
 
 
-def read_lines(path: Path, *, encoding: str | None) -> tuple[list[str], tuple[str, ...]]:
+def read_lines(file: File, *, encoding: str | None) -> tuple[list[str], tuple[str, ...]]:
     """Return the lines of a file, and a note if its encoding was assumed.
 
     `encoding` is for a file that is not Unicode. Without it, Windows-1252 is tried.
     """
-    text, notes = _decode(path, path.read_bytes(), encoding)
+    text, notes = _decode(file, file.read(), encoding)
     for old, new in (("\r\n", "\n"), ("\r", "\n"), ("\0", ""), ("\ufeff", ""), ("\x1a", "")):
         if old[0] in text:
             text = text.replace(old, new)
     return text.split("\n"), notes
 
 
-def _decode(path: Path, raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
+def _decode(file: File, raw: bytes, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     if wide := _wide_encoding(raw):
-        return _strictly(path, raw, wide, "The file is damaged or cut short: save it again."), ()
+        return _strictly(file, raw, wide, "The file is damaged or cut short: save it again."), ()
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", raw[:4096])) > max(2, len(raw[:4096]) // 20):
         raise InputError(
-            f"{path}: is neither text nor a known format. Save it as CSV, xlsx, NetCDF, npy, npz "
+            f"{file}: is neither text nor a known format. Save it as CSV, xlsx, NetCDF, npy, npz "
             "or a MATLAB file of version 5 to 7.3."
         )
     try:
         return raw.decode("utf-8"), ()
     except UnicodeDecodeError:
         if encoding:
-            return _strictly(path, raw, encoding, "Give the right --encoding, or use UTF-8."), ()
+            return _strictly(file, raw, encoding, "Give the right --encoding, or use UTF-8."), ()
     text = raw.decode("utf-8", "surrogateescape")
     for stray in _STRAY.finditer(text):
         if _OTHER_SCRIPT.search(text[max(stray.start() - 2, 0) : stray.start() + 3]):
             line = text.count("\n", 0, stray.start()) + 1
             raise InputError(
-                f"{path}, line {line}: the text is neither UTF-8 nor Western European. Save it as "
+                f"{file}, line {line}: the text is neither UTF-8 nor Western European. Save it as "
                 "UTF-8, or name its code page with --encoding, such as cp1251, gbk or shift_jis."
             )
-    note = f"{path}: is not UTF-8, and was read as Windows-1252. --encoding names another."
+    note = f"{file}: is not UTF-8, and was read as Windows-1252. --encoding names another."
     return _STRAY.sub(lambda stray: _WESTERN[ord(stray[0])], text), (note,)
 
 
@@ -67,7 +67,7 @@ def _wide_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _strictly(path: Path, raw: bytes, encoding: str, remedy: str) -> str:
+def _strictly(file: File, raw: bytes, encoding: str, remedy: str) -> str:
     try:
         return raw.decode(encoding)
     except LookupError:
@@ -76,4 +76,4 @@ def _strictly(path: Path, raw: bytes, encoding: str, remedy: str) -> str:
         ) from None
     except UnicodeError as error:
         place = f", byte {error.start + 1}" if isinstance(error, UnicodeDecodeError) else ""
-        raise InputError(f"{path}{place}: is not valid {encoding}. {remedy}") from None
+        raise InputError(f"{file}{place}: is not valid {encoding}. {remedy}") from None

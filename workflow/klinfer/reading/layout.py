@@ -1,20 +1,21 @@
 """Where a table of numbers begins in a sheet, and what each of its columns is."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 
 from klinfer.errors import InputError
-from klinfer.reading.names import key, listed, shown, tidy
+from klinfer.reading.header import Headers, is_sentence, name_in, resembles
+from klinfer.reading.indices import names_index
+from klinfer.reading.names import listed
 from klinfer.reading.options import Options
 from klinfer.reading.sheet import Row, Sheet
+from klinfer.reading.sieve import Sieve, label_finder, may_be_labelled
 from klinfer.reading.spelling import Cell, is_missing, is_number, is_text
+from klinfer.reading.units import is_only_unit, is_unit
 
 _HEAD_ROWS = 200
 _HEAD_CELLS = 20_000
-_UNIT = re.compile(
-    r"|-|1|%|[(\[].*[)\]]|.*[/°²³^·].*|deg|rad|min|[nµμumckMG]?(m|g|s|Pa|N|J|W|V|A|K|Hz|mol)"
-)
 _WITH_UNIT = re.compile(r"[$€£<>~≈]\s*-?[\d.,]+|\(?-?[\d.,]+(\s+[^\d\s]{1,6}|\s*[%°)-]\D?)")
 
 
@@ -23,7 +24,7 @@ class Layout:
     """The table's `names`, one a column and empty where there is none, and its first rows.
 
     `header` is the line of the names, if any. Columns of `words` hold text and `blank` ones
-    nothing. `skipped` counts the rows above the data other than the header and comments.
+    nothing. `sieve` gives the samples, and `notes` say what became of the rows above them.
     """
 
     names: list[str]
@@ -31,35 +32,65 @@ class Layout:
     head: list[Row]
     words: list[int]
     blank: list[int]
-    skipped: int
+    sieve: Sieve
+    notes: list[str]
 
 
 def find_layout(sheet: Sheet, options: Options) -> Layout:
     """Tell titles, the header and a row of units from the data, by the top of the sheet."""
-    top = _top(sheet, options.header_line or 0)
-    if options.header_line:
-        header = next((row for row in top if row.line == options.header_line), None)
-        if header is None:
-            raise InputError(f"{sheet.place(options.header_line)}: is empty. Check --header-line.")
-        top = top[top.index(header) + 1 :]
-    start = _first_data_row(sheet, top, titles=not options.header_line)
-    above, head = top[:start], [row for row in top[start:] if not row.comment]
-    width = max(len(row.cells) for row in head)
-    if options.header_line == 0:
-        header = None
+    told = options.header_line or 0
+    top = _top(sheet, told)
+    if told and (not top or top[0].line != told):
+        raise InputError(f"{sheet.place(told)}: is empty. Check --header-line.")
+    restore = label_finder(top[bool(told) :])
+    top = [restore(row) if row.line > told else row for row in top]
+    start = bool(told) + _first_data_row(sheet, top[bool(told) :], titles=not told)
+    head = [row for row in top[start:] if row.has_numbers]
+    headers, header = Headers(sheet, head, options), None
+    if told:
+        header = headers.fitted(top[0]) or top[0]
     elif options.header_line is None:
-        header = _header(sheet, above, head, options)
+        header = headers.choose(top[:start])
         if header is None and _names_are_numbers(sheet, head, options):
-            header = head.pop(0)
-    names = [_name(cell) for cell in header.cells] if header else []
-    if header and len(names) == width - 1 and names[0] and _labels_rows(head):
-        names.insert(0, "")  # R writes no name above the rows' own
-    names += [""] * (width - len(names))
+            header, start = head[0], top.index(head[1])
+    earlier = list(takewhile(lambda row: row.line < told, sheet.rows()))
+    preamble = [*takewhile(lambda row: not row.has_numbers, reversed(earlier)), *top[:start]]
+    sieve = Sieve(sheet, top[start].line, preamble, header, headers, restore)
+    head = [top[start], *filter(None, map(sieve.sample, top[start + 1 :]))]
+    names = [name_in(cell) for cell in header.cells] if header else []
+    names += [""] * (max(len(row.cells) for row in head) - len(names))
     columns = [[row.cell(index) for row in head] for index in range(len(names))]
     blank = [i for i, cells in enumerate(columns) if not names[i] and set(cells) == {""}]
-    words = [i for i, cells in enumerate(columns) if _holds_words(cells)]
-    skipped = sum(row is not header and not row.comment for row in above)
-    return Layout(names, header.line if header else None, head, words, blank, skipped)
+    words = [i for i, cells in enumerate(columns) if _holds_words(names[i], cells)]
+    notes = _notes(sheet, earlier + top[:start], header, head[0], options)
+    return Layout(names, header.line if header else None, head, words, blank, sieve, notes)
+
+
+def _notes(
+    sheet: Sheet, above: list[Row], header: Row | None, first: Row, options: Options
+) -> list[str]:
+    """Account for the rows above the data, but for comments that are neither names nor data."""
+    numbers = sum(map(is_number, first.cells))
+    line = header.line if header else first.line
+    left = [
+        row
+        for row in above
+        if row.line != line
+        and (row.line > line or not row.comment or sum(map(is_number, row.cells)) >= numbers)
+    ]
+    notes = [f"{sheet.where}: left out {sheet.cite(left)}, above the data."] if left else []
+    if options.header_line is not None or not above:
+        return notes
+    if header is None:
+        notes.append(
+            f"{sheet.where}: {sheet.cite(above[-1:])} was not used as a header, as it does not "
+            "give one name a column. Put names that hold spaces in double quotes, or pick the "
+            "header with --header-line."
+        )
+    elif header.line + 1 < first.line or left or header.comment or is_sentence(header):
+        names = listed([name_in(cell) for cell in header.filled])
+        notes.append(f"{sheet.place(line)}: read as the names {names}; see --header-line.")
+    return notes
 
 
 def _top(sheet: Sheet, first_line: int) -> list[Row]:
@@ -68,36 +99,34 @@ def _top(sheet: Sheet, first_line: int) -> list[Row]:
         if row.line >= first_line:
             rows.append(row)
             cells += len(row.cells)
-            numerical += _has_numbers(row)
+            numerical += row.has_numbers or may_be_labelled(row)
         if numerical >= _HEAD_ROWS or (numerical > 2 and cells > _HEAD_CELLS) or len(rows) > 5000:
             break
     return rows
 
 
-def _has_numbers(row: Row) -> bool:
-    return not row.comment and any(map(is_number, row.cells))
-
-
-def _filled(row: Row) -> list[Cell]:
-    return [cell for cell in row.cells if cell != ""]
-
-
 def _first_data_row(sheet: Sheet, top: list[Row], *, titles: bool) -> int:
-    numerical = [index for index, row in enumerate(top) if _has_numbers(row)]
+    numerical = [index for index, row in enumerate(top) if row.has_numbers]
     if not numerical:
-        last = f" Its {sheet.row_word} {top[-1].line} holds " if top else ""
-        last += f"{listed([str(cell) for cell in top[-1].cells])}." if top else ""
+        last = f" It ends with {sheet.cite(top[-1:])}" if top else ""
+        last += (", a comment." if top[-1].comment else ".") if top else ""
         raise InputError(
             f"{sheet.where}: has no row of numbers.{last} Give one sample a row, in plain numbers."
         )
+    if len(numerical) > 1 and _gives_units(top[numerical[0]], top[numerical[1]]):
+        numerical.pop(0)
     # Details of an export, such as "Rows: 40", also hold numbers. They are told from data by
-    # beginning with a word, and by a header below them, under which rows look different.
+    # beginning with a word, and by a new header below them, under which rows look different.
+    before = [cell for row in top[: numerical[0]] if not row.comment for cell in row.cells]
     for position, index in enumerate(numerical if titles else ()):
         row, earlier = top[index], [top[i] for i in numerical[:position]]
         between = top[numerical[position - 1] + 1 : index] if position else []
-        begins_with_word = is_text(_filled(row)[0])
-        if any(not r.comment and all(map(is_text, _filled(r))) for r in between) and (
-            not begins_with_word or all(len(_filled(r)) < len(_filled(row)) for r in earlier)
+        texts = [r for r in between if not r.comment and all(map(is_text, r.filled))]
+        if any(resembles(text.cells, before) for text in texts):
+            break
+        begins_with_word = is_text(row.filled[0])
+        if texts and (
+            not begins_with_word or all(len(r.filled) < len(row.filled) for r in earlier)
         ):
             return index
         if not begins_with_word:
@@ -105,57 +134,16 @@ def _first_data_row(sheet: Sheet, top: list[Row], *, titles: bool) -> int:
     return numerical[0]
 
 
-def _header(sheet: Sheet, above: list[Row], head: list[Row], options: Options) -> Row | None:
-    """Return the row of names: the lowest that spans the data, unless it only gives units."""
-    used = Counter(i for row in head for i, cell in enumerate(row.cells) if cell != "")
-    width = sum(2 * count > len(head) for count in used.values())
-    least = width - 1 if width > 2 or (width == 2 and _labels_rows(head)) else width
-    if sheet.separator == " ":
-        above = [_rejoined(row, width) for row in above]
-    spanning = [row for row in above if len(_filled(row)) >= least and any(map(is_text, row.cells))]
-    if width == 2 and not any(len(_filled(row)) > 1 for row in spanning):
-        _check_two_columns(sheet, head, options)
-    plain = [row for row in spanning if not row.comment and not _has_numbers(row)]
-    if len(plain) > 1 and all(_UNIT.fullmatch(str(cell)) for cell in plain[-1].cells):
-        plain.pop()
-    if plain:
-        return plain[-1]
-    if spanning and spanning[-1] is above[-1] and len(spanning[-1].cells) == len(used):
-        return spanning[-1]  # a comment, as numpy.savetxt writes the header
-    last = next((row for row in reversed(above) if not row.comment), None)
-    if last and len(_filled(last)) > 1 and last.line + 1 == head[0].line and sheet.separator != " ":
-        raise InputError(
-            f"{sheet.place(last.line)}: has {len(_filled(last))} names for {width} columns. Name "
-            "every column, and check that no number holds the separator, as in 1,5 or 1,500. If "
-            "it is a title, give --header-line 0."
-        )
-    return None
-
-
-def _check_two_columns(sheet: Sheet, head: list[Row], options: Options) -> None:
-    """Refuse two columns of whole numbers that may be one column with decimal commas."""
-    whole = all(str(cell).lstrip("+-").isdigit() for row in head for cell in row.cells)
-    if sheet.separator == "," and whole and not options.decimal:
-        raise InputError(
-            f"{sheet.place(head[0].line)}: {shown(','.join(map(str, head[0].cells)))} may be one "
-            "number or two. Give --decimal comma for one, or --decimal point for two."
-        )
-
-
-def _rejoined(row: Row, width: int) -> Row:
-    """Give a unit in brackets back to its name, from which a space has parted it."""
-    cells: list[Cell] = []
-    for cell in row.cells:
-        if cells and len(row.cells) > width and str(cell).startswith(("(", "[")):
-            cells[-1] = f"{cells[-1]} {cell}"
-        else:
-            cells.append(cell)
-    return row._replace(cells=cells)
+def _gives_units(row: Row, below: Row) -> bool:
+    """Tell a row of units from a sample, where 1 stands for no unit."""
+    cells = [name_in(cell) for cell in row.cells]
+    over_number = any(is_only_unit(c) and is_number(below.cell(i)) for i, c in enumerate(cells))
+    return over_number and all(is_unit(cell) for cell in cells if cell)
 
 
 def _names_are_numbers(sheet: Sheet, head: list[Row], options: Options) -> bool:
     """Tell whether the first row is 0, 1, 2…, which pandas writes above unnamed columns."""
-    first = [_name(cell) for cell in head[0].cells]
+    first = [name_in(cell) for cell in head[0].cells]
     counted = [str(index) for index in range(len(first))]
     if len(head) > 1 and len(first) > 1 and first == ["", *counted[:-1]]:
         return all(row.cell(0) != "" for row in head[1:])
@@ -167,18 +155,9 @@ def _names_are_numbers(sheet: Sheet, head: list[Row], options: Options) -> bool:
     return False
 
 
-def _labels_rows(head: list[Row]) -> bool:
-    labels = [_name(row.cell(0)) for row in head]
-    counted = any(labels == [str(first + i) for i in range(len(head))] for first in (0, 1))
-    return counted or all(map(is_text, labels))
-
-
-def _name(cell: Cell) -> str:
-    name = tidy(cell) if isinstance(cell, str) else f"{cell:.15g}"
-    return "" if re.fullmatch(r"unnamed:[\d.]+", key(name)) else name
-
-
-def _holds_words(cells: list[Cell]) -> bool:
+def _holds_words(name: str, cells: list[Cell]) -> bool:
+    if names_index(name):
+        return any(map(is_text, cells))
     if not is_missing(cells[0]) and not is_text(cells[0]):
         return False
     filled = [cell for cell in cells if not is_missing(cell)]

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Iterator
 from functools import partial
 from math import prod
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,22 +12,23 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.reading import limits
 from klinfer.reading.names import shown
-from klinfer.reading.stored import Stored, is_numerical
+from klinfer.reading.packing import File
+from klinfer.reading.stored import Stored, is_numerical, open_hdf5
 
 _NUMERICAL = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
 
 
-def read_matlab(path: Path, *, hdf5: bool) -> dict[str, Stored]:
+def read_matlab(file: File, *, hdf5: bool) -> dict[str, Stored]:
     """Return the numerical and text arrays. A field of a structure is named `structure.field`."""
     arrays = {
-        name: Stored(f"{path}, array {shown(name)}", shape, numerical, load, matlab=True)
-        for name, shape, numerical, load in (_hdf5 if hdf5 else _classic)(path)
+        name: Stored(f"{file}, array {shown(name)}", shape, numerical, load, matlab=True)
+        for name, shape, numerical, load in (_hdf5 if hdf5 else _classic)(file)
     }
     if not arrays:
         raise InputError(
-            f"{path}: holds no plain array. Tables, strings and version 7.3's cell arrays "
+            f"{file}: holds no plain array. Tables, strings and version 7.3's cell arrays "
             "cannot be read: use writetable, or save the result of table2array or cell2mat."
         )
     return arrays
@@ -37,31 +37,32 @@ def read_matlab(path: Path, *, hdf5: bool) -> dict[str, Stored]:
 Entry = tuple[str, tuple[int, ...], bool, Any]  # name, shape, whether numerical, loader
 
 
-def _classic(path: Path) -> Iterator[Entry]:
+def _classic(file: File) -> Iterator[Entry]:
     from scipy.io import loadmat, whosmat
 
     try:
-        contents = whosmat(path, appendmat=False)
+        with file.open() as stream:
+            contents = whosmat(stream)
     except TypeError:  # SciPy cannot list a file that holds a string or a table, but can load it
-        limits.check_values(path, path.stat().st_size // 8)
-        with warnings.catch_warnings(action="ignore"):
-            yield from _members("", loadmat(path, appendmat=False))
+        limits.check_values(file, file.size // 8)
+        with warnings.catch_warnings(action="ignore"), file.open() as stream:
+            yield from _members("", loadmat(stream))
         return
     for name, shape, kind in contents:
         if name.startswith("__"):  # where MATLAB keeps the insides of objects
             continue
         if kind == "struct" and prod(shape) == 1:
-            limits.check_values(path, path.stat().st_size // 8)
-            yield from _members("", {name: _load_classic(path, name)})
+            limits.check_values(file, file.size // 8)
+            yield from _members("", {name: _load_classic(file, name)})
         elif kind in _NUMERICAL or kind in ("char", "cell"):
-            yield name, shape, kind in _NUMERICAL, partial(_load_classic, path, name)
+            yield name, shape, kind in _NUMERICAL, partial(_load_classic, file, name)
 
 
-def _load_classic(path: Path, name: str) -> Array:
+def _load_classic(file: File, name: str) -> Array:
     from scipy.io import loadmat
 
-    with warnings.catch_warnings(action="ignore"):
-        value = loadmat(path, appendmat=False, variable_names=[name])[name]
+    with warnings.catch_warnings(action="ignore"), file.open() as stream:
+        value = loadmat(stream, variable_names=[name])[name]
     return value if isinstance(value, np.ndarray) else value.toarray()
 
 
@@ -76,32 +77,26 @@ def _members(prefix: str, loaded: dict[str, Any]) -> Iterator[Entry]:
             yield from _members(f"{prefix}{name}.", fields)
 
 
-def _open_hdf5(path: Path) -> Any:
-    from klinfer.hdf5 import netCDF4
-
-    return netCDF4.Dataset(path.resolve())
-
-
-def _hdf5(path: Path) -> list[Entry]:
+def _hdf5(file: File) -> list[Entry]:
     def walk(group: Any, prefix: str) -> Iterator[Entry]:
         for name, variable in group.variables.items():
             kind = getattr(variable, "MATLAB_class", "")
             if (kind in _NUMERICAL or kind == "char") and not hasattr(variable, "MATLAB_empty"):
                 shape = variable.shape[::-1]  # HDF5 lists the axes the other way round
-                load = partial(_load_hdf5, path, prefix + name)
+                load = partial(_load_hdf5, file, prefix + name)
                 yield prefix + name, shape[:1] if kind == "char" else shape, kind != "char", load
         for name, child in group.groups.items():
             if getattr(child, "MATLAB_class", "") == "struct":
                 yield from walk(child, f"{prefix}{name}.")
 
-    with warnings.catch_warnings(action="ignore"), _open_hdf5(path) as root:
+    with warnings.catch_warnings(action="ignore"), open_hdf5(file) as root:
         return list(walk(root, ""))
 
 
-def _load_hdf5(path: Path, name: str) -> Array:
-    with warnings.catch_warnings(action="ignore"), _open_hdf5(path) as root:
+def _load_hdf5(file: File, name: str) -> Array:
+    with warnings.catch_warnings(action="ignore"), open_hdf5(file) as root:
         variable = root[name.replace(".", "/")]
-        limits.check_values(path, prod(variable.shape))
+        limits.check_values(file, prod(variable.shape))
         variable.set_auto_maskandscale(False)
         values, kind = variable[...].T, variable.MATLAB_class
     if kind == "char":

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,13 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.reading import limits
-from klinfer.reading.names import find, listed
+from klinfer.reading.header import name_in
+from klinfer.reading.names import listed
 from klinfer.reading.options import Options
 from klinfer.reading.sheet import Row, Sheet
 from klinfer.reading.source import open_source
 from klinfer.reading.spelling import Cell, is_missing, is_number, is_text, number, parse
+from klinfer.reading.stored import find_array
 
 UNITS = {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9}
 ASYMMETRY = 1e-4  # of √(C_ii C_jj): rounding passes, a mistyped entry does not
@@ -57,7 +59,9 @@ def _only_sheet(path: str | Path) -> Sheet:
         raise InputError(f"{path}: holds no 6×6 array, but {listed(held) or 'nothing'}. {_SHAPE}")
     if len(found) > 1:
         hint = "Name the one to read 'stiffness', or save it in a file of its own."
-        found = [found[find("stiffness", found, where=path, what="part of the file", hint=hint)]]
+        found = [
+            found[find_array("stiffness", found, where=path, what="part of the file", hint=hint)]
+        ]
     if sheets:
         return sheets[found[0]]
     array = arrays[found[0]]
@@ -88,7 +92,7 @@ def _order(labels: Sequence[Cell]) -> list[int] | None:
 def _body(sheet: Sheet) -> tuple[list[Row], list[int] | None]:
     """Return the six rows of the matrix, and the order that labels above them give."""
     everything = list(islice((row for row in sheet.rows() if not row.comment), 1000))
-    rows = [row for row in everything if any(map(is_number, row.cells))]
+    rows = [row for row in everything if row.has_numbers]
     while len(rows) > 6:
         first, last = _filled(rows[0]), _filled(rows[-1])
         is_title = is_text(first[0]) and sum(map(is_number, first)) < 6
@@ -104,6 +108,24 @@ def _body(sheet: Sheet) -> tuple[list[Row], list[int] | None]:
     return rows, next(filter(None, (_order(_filled(row)[-6:]) for row in above[::-1])), None)
 
 
+def _commented_order(sheet: Sheet, first: int) -> list[int] | None:
+    """Return the order that a comment above the line `first` gives, if it holds labels alone."""
+    for row in takewhile(lambda row: row.line < first, sheet.rows()):
+        words = re.findall(r"\w+", " ".join(map(name_in, row.cells))) if row.comment else []
+        for start in range(len(words) - 5):
+            order = _order(words[start : start + 6])
+            if order in (None, list(range(6))):
+                continue
+            if len(words) > 7:  # one word, such as "order", may go with the labels
+                raise InputError(
+                    f"{sheet.place(row.line)}: the comment names an order other than "
+                    f"{', '.join(_VOIGT)}. If the matrix is in it, put the six labels on a line "
+                    "of their own. If not, delete them."
+                )
+            return order
+    return None
+
+
 def _entries(sheet: Sheet) -> Array:
     """Return the matrix in Voigt order, with zeros in a triangle that was left blank."""
     rows, order = _body(sheet)
@@ -115,6 +137,7 @@ def _entries(sheet: Sheet) -> Array:
         if order and _order(labels) not in (None, order, list(range(6))):
             raise InputError(f"{sheet.where}: rows and columns differ in order. Use one for both.")
         order = order or _order(labels)
+    order = order or _commented_order(sheet, rows[0].line)
     mark = sheet.decimal_mark(cell for row in rows for cell in row.cells[start:])
     used = [[i for i, c in enumerate(row.cells) if i >= start and not _is_gap(c)] for row in rows]
     counts = [len(columns) for columns in used]

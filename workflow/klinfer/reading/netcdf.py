@@ -1,85 +1,138 @@
-"""NetCDF files, classic or HDF5."""
+"""NetCDF files, classic or HDF5, and other HDF5 files."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from klinfer.arrays import Array
-from klinfer.hdf5 import netCDF4
+from klinfer.errors import InputError
 from klinfer.reading import limits
+from klinfer.reading.indices import may_name_index
 from klinfer.reading.names import shown
-from klinfer.reading.stored import Stored, is_numerical
+from klinfer.reading.packing import File
+from klinfer.reading.stored import Stored, is_numerical, open_hdf5
 
 
-def read_netcdf(path: Path) -> dict[str, Stored]:
-    """Return the data variables of the root group, and its text coordinates.
+def read_netcdf(file: File) -> dict[str, Stored]:
+    """Return the variables of all groups, named like `group/variable`.
 
-    Packed values are unpacked, and fill values become NaN.
+    Packed values are unpacked. Fill values, and those outside the valid range, become NaN.
     """
-    _check_whole(path)
-    arrays = {}
-    with _open(path) as dataset:
-        labels = {}
-        for dimension, size in dataset.sizes.items():
-            if dimension in dataset.coords and dataset[dimension].dtype.kind in "OSU":
-                limits.check_values(path, size)
-                labels[dimension] = [_text(label) for label in dataset[dimension].to_numpy()]
-        for name in [*dataset.data_vars, *labels]:
-            variable = dataset.variables[name]
-            arrays[str(name)] = Stored(
-                f"{path}, variable {shown(name)}",
-                variable.shape,
-                is_numerical(variable.dtype),
-                partial(_load, path, str(name)),
-                dimensions=tuple(map(str, variable.dims)),
-                labels=tuple(labels.get(dimension) for dimension in variable.dims),
-            )
+    _check_whole(file)
+    arrays: dict[str, Stored] = {}
+    with _open(file) as root:
+        arrays |= _describe(file, root)
+        in_root = any(a.numerical and a.size > 1 and not a.aside for a in arrays.values())
+        for group in _groups(root):
+            for name, array in _describe(file, group):
+                arrays[name] = replace(array, aside=array.aside or in_root)
     return arrays
 
 
-def _open(path: Path, *, decode: bool = True) -> xr.Dataset:
-    # The library would take a relative path that resembles an address for a remote data set.
-    return xr.open_dataset(
-        path.resolve(),
-        engine="netcdf4",
-        decode_cf=decode,
-        decode_times=False,
-        decode_timedelta=False,
-    )
+@contextmanager
+def _open(file: File) -> Iterator[Any]:
+    with warnings.catch_warnings(action="ignore"), open_hdf5(file) as root:
+        yield root
 
 
-def _check_whole(path: Path) -> None:
+def _groups(parent: Any) -> Iterator[Any]:
+    for group in parent.groups.values():
+        yield group
+        yield from _groups(group)
+
+
+def _dataset(group: Any, *, decode: bool) -> xr.Dataset:
+    store = xr.backends.NetCDF4DataStore(group)
+    return xr.open_dataset(store, decode_cf=decode, decode_times=False, decode_timedelta=False)
+
+
+def _describe(file: File, group: Any) -> Iterator[tuple[str, Stored]]:
+    dataset = _dataset(group, decode=True)
+    labels = {}
+    for dimension, size in dataset.sizes.items():
+        if dimension in dataset.coords and dataset[dimension].dtype.kind in "OSU":
+            limits.check_values(file, size)
+            labels[dimension] = [_text(label) for label in dataset[dimension].to_numpy()]
+    for name in map(str, [*dataset.data_vars, *dataset.coords]):
+        variable, path = dataset.variables[name], f"{group.path}/{name}".lstrip("/")
+        aside = name in dataset.coords and name not in labels
+        if aside and variable.dims == (name,) and may_name_index(name):
+            continue
+        stored = Stored(
+            f"{file}, variable {shown(path)}",
+            variable.shape,
+            is_numerical(variable.dtype),
+            partial(_load, file, group.path, name),
+            dimensions=tuple(map(str, variable.dims)),
+            labels=tuple(labels.get(dimension) for dimension in variable.dims),
+            aside=aside,
+        )
+        yield path, stored
+
+
+def _check_whole(file: File) -> None:
     """Fail on a classic file that is cut short, whose lost end netCDF4 would read as zeros."""
-    size = path.stat().st_size
-    with path.open("rb") as stream:
-        signature = stream.read(4)
-        if signature in (b"CDF\1", b"CDF\2") and size <= 8 * limits.VALUES:
-            from scipy.io import netcdf_file
+    signature = file.read(4)
+    if signature in (b"CDF\1", b"CDF\2") and file.size <= 8 * limits.VALUES:
+        from scipy.io import netcdf_file
 
-            stream.seek(0)
+        with file.open() as stream:
             netcdf_file(stream, mmap=False).close()
-        elif signature.startswith(b"CDF"):
-            with _open(path, decode=False) as dataset:
-                if dataset.nbytes > size:
-                    raise EOFError("it is smaller than its variables")
+    elif signature.startswith(b"CDF"):
+        with _open(file) as root:
+            if _dataset(root, decode=False).nbytes > file.size:
+                raise EOFError("it is smaller than its variables")
 
 
-def _load(path: Path, name: str) -> Array:
-    with _open(path, decode=False) as dataset:
-        raw = dataset[[name]].load()
+def _load(file: File, group: str, name: str) -> Array:
+    from klinfer.hdf5 import netCDF4
+
+    with _open(file) as root:
+        raw = _dataset(root if group == "/" else root[group], decode=False)[[name]].load()
+        values = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)[name].to_numpy()
     stored = raw[name].variable
-    values = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)[name].to_numpy()
+    if stored.dtype.kind not in "fiu":
+        return values
     # xarray masks a declared fill value only. Entries never written hold the default one.
-    if (
-        stored.dtype.kind in "fiu"
-        and stored.dtype.itemsize > 1
-        and "_FillValue" not in stored.attrs
-    ):
+    missing = _invalid(f"{file}, variable {shown(name)}", stored, values)
+    if stored.dtype.itemsize > 1 and "_FillValue" not in stored.attrs:
         fill = np.array(netCDF4.default_fillvals[stored.dtype.str[1:]], stored.dtype)
-        values = np.where(stored.to_numpy() == fill, np.nan, values)
-    return values
+        missing |= stored.to_numpy() == fill
+    return np.where(missing, np.nan, values) if missing.any() else values
+
+
+def _invalid(where: str, stored: xr.Variable, unpacked: Array) -> np.ndarray:
+    """Mark the values outside `valid_range`, `valid_min` or `valid_max`."""
+    packed = stored.to_numpy()
+    signed = packed.dtype
+    if str(stored.attrs.get("_Unsigned")).lower() == "true" and signed.kind == "i":
+        packed = packed.view(signed.str.replace("i", "u"))
+    invalid = np.zeros(packed.shape, dtype=bool)
+    tests = {
+        "valid_range": (np.less, np.greater),
+        "valid_min": (np.less,),
+        "valid_max": (np.greater,),
+    }
+    for attribute in tests.keys() & stored.attrs.keys():
+        bounds = np.ravel(stored.attrs[attribute])
+        if bounds.dtype.kind not in "fiu" or len(bounds) != len(tests[attribute]):
+            raise InputError(
+                f"{where}: its {attribute}, {shown(stored.attrs[attribute])}, cannot be used. "
+                "Give valid_range as two numbers, and valid_min or valid_max as one."
+            )
+        # The convention gives bounds as stored. Fractions can only bound unpacked integers.
+        values = unpacked if bounds.dtype.kind == "f" and signed.kind != "f" else packed
+        if values.dtype.kind == "f" or bounds.dtype == signed:
+            bounds = bounds.astype(values.dtype)  # so that a value on its bound stays valid
+        for beyond, bound in zip(tests[attribute], bounds, strict=True):
+            invalid |= beyond(values, bound)
+    return invalid
 
 
 def _text(label: object) -> str:

@@ -4,7 +4,6 @@ import zipfile
 from collections.abc import Callable
 from functools import cache, partial
 from math import prod
-from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -13,29 +12,30 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.reading import limits
 from klinfer.reading.names import shown
+from klinfer.reading.packing import File
 from klinfer.reading.stored import Stored, is_numerical
 
 Opener = Callable[[], IO[bytes]]
 
 
-def read_npy(path: Path) -> dict[str, Stored]:
+def read_npy(file: File) -> dict[str, Stored]:
     """Return the array of an npy file, or the fields of a structured one."""
-    return _describe(str(path), "", lambda: path.open("rb"))
+    return _describe(str(file), "", file.open)
 
 
-def read_npz(path: Path) -> dict[str, Stored]:
+def read_npz(file: File) -> dict[str, Stored]:
     """Return the arrays of an npz file."""
-    with zipfile.ZipFile(path) as archive:
-        members = [name for name in archive.namelist() if name.endswith(".npy")]
+    members = [name for name in file.members() if name.endswith(".npy")]
     arrays: dict[str, Stored] = {}
     for member in members:
         name = member.removesuffix(".npy")
-        arrays |= _describe(f"{path}, array {shown(name)}", name, partial(_member, path, member))
+        arrays |= _describe(f"{file}, array {shown(name)}", name, partial(_member, file, member))
     return arrays
 
 
-def _member(path: Path, member: str) -> IO[bytes]:
-    with zipfile.ZipFile(path) as archive:  # the file stays open until the member is closed
+def _member(file: File, member: str) -> IO[bytes]:
+    source = file.path if file.unpacked is None else file.open()
+    with zipfile.ZipFile(source) as archive:  # the file stays open until the member is closed
         return archive.open(member)
 
 

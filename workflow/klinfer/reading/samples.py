@@ -11,10 +11,6 @@ from klinfer.errors import InputError
 from klinfer.reading.names import find, shown
 from klinfer.reading.options import Options
 
-INDEX_NAMES = {"", "#", "id", "idx", "index", "level0", "no", "no.", "nr", "nr.", "n°", "№", "row"}
-SAMPLE_NAMES = {"sample", "realization", "realisation", "observation", "obs", "draw", "specimen"}
-SAMPLE_NAMES |= {f"{name}{end}" for name in SAMPLE_NAMES for end in ("s", "id", "no")}
-SAMPLE_NAMES |= {"index", "run", "member", "nsamples", "nd"}
 _FEW_VARIABLES = 10
 
 

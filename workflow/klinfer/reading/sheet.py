@@ -7,17 +7,38 @@ from typing import Any, NamedTuple
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.reading.names import shown
-from klinfer.reading.spelling import MARKS, Cell, evident_mark
+from klinfer.reading.spelling import MARKS, Cell, evident_mark, is_number
 
 Converters = Mapping[Any, Callable[[str], float]]  # by the column's position
+_MOST_CITED = 8
 
 
 class Row(NamedTuple):
-    """A row that is not blank. `line` counts from 1, and empty cells at the end are left out."""
+    """A row that is not blank. `line` counts from 1, and empty cells at the end are left out.
+
+    In a text file, `text` is the line. A `comment` there begins with a `mark`, such as "# ",
+    which its cells do not hold.
+    """
 
     line: int
     cells: list[Cell]
     comment: bool = False
+    text: str = ""
+    mark: str = ""
+
+    @property
+    def filled(self) -> list[Cell]:
+        """The cells that are not empty."""
+        return [cell for cell in self.cells if cell != ""]
+
+    @property
+    def has_numbers(self) -> bool:
+        """Whether the row is no comment, and holds a number."""
+        return not self.comment and any(map(is_number, self.cells))
+
+    def unmarked(self) -> "Row":
+        """Return a comment as an ordinary row, whose first cell begins with the mark."""
+        return Row(self.line, [f"{self.mark}{self.cells[0]}", *self.cells[1:]], text=self.text)
 
     def cell(self, column: int) -> Cell:
         """Return the cell in a column, counted from 0. Past the row's end it is empty."""
@@ -28,8 +49,8 @@ class Row(NamedTuple):
 class Sheet:
     """A text file or a worksheet. `where` names it in messages, and `rows` starts at its top.
 
-    `bulk(line, mark, converters)` parses everything from a line on at library speed. It returns
-    None unless all of that is a regular block of numbers.
+    `bulk(line, mark, converters, keeps)` parses everything from a line on at library speed, and
+    of the comments those that `keeps` accepts. It returns None unless that is a regular block.
     """
 
     where: str
@@ -37,7 +58,7 @@ class Sheet:
     row_word: str = "row"
     separator: str | None = None
     notes: tuple[str, ...] = ()
-    bulk: Callable[[int, str, Converters], Array | None] = lambda *_: None
+    bulk: Callable[[int, str, Converters, Callable[[Row], object]], Array | None] = lambda *_: None
 
     def place(self, line: int, column: int | str | None = None) -> str:
         """Name a row, or a cell by its column's name or by its position counted from 0."""
@@ -45,6 +66,15 @@ class Sheet:
         if column is None:
             return place
         return f"{place}, column {column + 1 if isinstance(column, int) else shown(column)}"
+
+    def cite(self, rows: list[Row]) -> str:
+        """Name rows for a note, and quote the first."""
+        first = shown(" ".join((rows[0].text or " ".join(map(str, rows[0].cells))).split()))
+        if len(rows) == 1:
+            return f"{self.row_word} {rows[0].line} ({first})"
+        lines = ", ".join(str(row.line) for row in rows[:_MOST_CITED])
+        rest = f" and {len(rows) - _MOST_CITED} more" if len(rows) > _MOST_CITED else ""
+        return f"{self.row_word}s {lines}{rest} ({first}, ...)"
 
     def decimal_mark(
         self, cells: Iterable[Cell], *, chosen: str | None = None, option: str = ""

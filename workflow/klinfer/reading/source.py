@@ -1,6 +1,5 @@
 """Any file as named parts: sheets of cells, or stored arrays. Its content tells its format."""
 
-import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from klinfer.reading import limits
 from klinfer.reading.failures import reading
 from klinfer.reading.numpy_files import read_npy, read_npz
 from klinfer.reading.options import Options
+from klinfer.reading.packing import ZIP, File, is_packed, is_workbook, unpack
 from klinfer.reading.sheet import Sheet
 from klinfer.reading.stored import Stored
 from klinfer.reading.text import read_text
@@ -17,7 +17,9 @@ from klinfer.reading.workbook import read_workbook
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or a password-protected Excel file",
-    b"\x1f\x8b": "compressed with gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!\x1a": "a RAR archive",
     b"%PDF": "a PDF document",
     b"PAR1": "a Parquet file",
     b"\x80\x04\x95": "a Python pickle, which could run code",
@@ -29,37 +31,43 @@ _FORMATS = "Save the data as CSV, xlsx, NetCDF, npy, npz or a MATLAB file."
 def open_source(
     path: str | Path, options: Options, *, text_limit: int
 ) -> tuple[Mapping[str, Sheet], Mapping[str, Stored]]:
-    """Return a file's sheets and its arrays, by name. It has one kind or the other."""
+    """Return a file's sheets and its arrays, by name. It has one kind or the other.
+
+    `text_limit` bounds the bytes of a text file, and those that a compressed file unpacks to.
+    """
     path = Path(path)
     with reading(path, "file"):
         _check_exists(path)
-        with path.open("rb") as stream:
-            start = stream.read(520)
+        file = unpack(path, text_limit)
+        start = file.read(520)
     if not start:
         raise InputError(f"{path}: the file is empty. Save or export it again.")
     for signature, kind in _UNREAD.items():
         if start.startswith(signature):
             raise InputError(f"{path}: is {kind}. {_FORMATS}")
+    if is_packed(start) or start[257:263] in (b"ustar\0", b"ustar "):
+        kind = "compressed twice" if is_packed(start) else "a tar archive"
+        raise InputError(f"{path}: is {kind}. Unpack it, and give the file to read.")
     if start.startswith(b"\x93NUMPY"):
         with reading(path, "NumPy file"):
-            return {}, read_npy(path)
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+            return {}, read_npy(file)
+    if start.startswith(ZIP):
         with reading(path, "workbook or npz file"):
-            return _open_archive(path)
+            return _open_archive(file)
     if start.startswith((_HDF5, b"CDF\x01", b"CDF\x02", b"CDF\x05")):
         from klinfer.reading.netcdf import read_netcdf
 
-        with reading(path, "NetCDF file"):
-            return {}, read_netcdf(path)
+        with reading(path, "NetCDF or HDF5 file"):
+            return {}, read_netcdf(file)
     if start[512:] == _HDF5 or start[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM"):
         from klinfer.reading.matlab import read_matlab
 
         with reading(path, "MATLAB file"):
-            return {}, read_matlab(path, hdf5=start[124:128] not in (b"\0\1IM", b"\1\0MI"))
+            return {}, read_matlab(file, hdf5=start[124:128] not in (b"\0\1IM", b"\1\0MI"))
     with reading(path, "text file"):
         remedy = "Check that it is the right file, or save it as npy or NetCDF."
-        limits.check_bytes(path, path.stat().st_size, text_limit, remedy)
-        return {"": read_text(path, options)}, {}
+        limits.check_bytes(path, file.size, text_limit, remedy)
+        return {"": read_text(file, options)}, {}
 
 
 def _check_exists(path: Path) -> None:
@@ -73,13 +81,11 @@ def _check_exists(path: Path) -> None:
     raise InputError(f"{path}: no such file. Check the path.{hint}")
 
 
-def _open_archive(path: Path) -> tuple[Mapping[str, Sheet], Mapping[str, Stored]]:
-    with zipfile.ZipFile(path) as archive:
-        members = archive.namelist()
-    if any(name.startswith("xl/") and name.endswith(".xml") for name in members):
-        if sheets := read_workbook(path):
+def _open_archive(file: File) -> tuple[Mapping[str, Sheet], Mapping[str, Stored]]:
+    if is_workbook(file.members()):
+        if sheets := read_workbook(file):
             return sheets, {}
-        raise InputError(f"{path}: every visible sheet is empty. Check that it is the right file.")
-    if arrays := read_npz(path):
+        raise InputError(f"{file}: every visible sheet is empty. Check that it is the right file.")
+    if arrays := read_npz(file):
         return {}, arrays
-    raise InputError(f"{path}: is an archive, but neither xlsx nor npz. {_FORMATS}")
+    raise InputError(f"{file}: is an archive, but neither xlsx nor npz. {_FORMATS}")

@@ -1,8 +1,9 @@
 """An array in a binary file, described before it is loaded."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.reading import limits
 from klinfer.reading.failures import reading
+from klinfer.reading.names import find, matches
+from klinfer.reading.packing import File
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,8 @@ class Stored:
     """`where` names the array in messages. `load` returns it with the axes that its author saw.
 
     NetCDF also gives the axes' names, `dimensions`, and for each its text `labels` or None.
-    `matlab` marks a program whose users often keep samples in columns.
+    `matlab` marks a program whose users often keep samples in columns. An array that stands
+    `aside`, such as a coordinate, is training data only if the user names it.
     """
 
     where: str
@@ -27,6 +31,7 @@ class Stored:
     dimensions: tuple[str, ...] = ()
     labels: tuple[list[str] | None, ...] = ()
     matlab: bool = False
+    aside: bool = False
 
     @property
     def size(self) -> int:
@@ -43,6 +48,28 @@ class Stored:
                 f"{self.where}: holds complex numbers. Save their real and imaginary parts apart."
             )
         return values.astype(float, copy=False) if self.numerical else values
+
+
+def find_array(name: str, names: Sequence[str], *, where: object, what: str, hint: str = "") -> int:
+    """Return the position of an array, named by its path or, if that is enough, without groups."""
+    name = name.lstrip("/")
+    found = matches(name, names) or [
+        index for index, path in enumerate(names) if matches(name, [path.rpartition("/")[2]])
+    ]
+    return found[0] if len(found) == 1 else find(name, names, where=where, what=what, hint=hint)
+
+
+def open_hdf5(file: File) -> Any:
+    """Return the root group of a NetCDF or HDF5 file, to be used in a `with` statement."""
+    from klinfer.hdf5 import netCDF4
+
+    # The library would take a relative path that resembles an address for a remote data set.
+    path = file.path.resolve()
+    return (
+        netCDF4.Dataset(path)
+        if file.unpacked is None
+        else netCDF4.Dataset(path / "unpacked", memory=file.unpacked)
+    )
 
 
 def is_numerical(dtype: np.dtype) -> bool:

@@ -4,10 +4,9 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
-from pathlib import Path
+from itertools import filterfalse, islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from klinfer.errors import InputError
 from klinfer.reading import limits
 from klinfer.reading.decoding import read_lines
 from klinfer.reading.options import Options
+from klinfer.reading.packing import File
 from klinfer.reading.sheet import Converters, Row, Sheet
 from klinfer.reading.spelling import Cell, is_number
 
@@ -24,31 +24,34 @@ TALL = 5000  # rows from which pandas, which pays for each column, is faster tha
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier wins a tie
 _ONE_COLUMN = "\0"
-# A spreadsheet's error value, or a column named "#", begins like a comment.
-_COMMENT = re.compile(r"\s*(?!#(?:N/A|NV|[^\s,;]+[!?])(?:[\s,;]|$)|#+[,;\t])(?:#+|%+|//)[ ]*")
+# A spreadsheet's error value, or a column named "#" or "%", begins like a comment.
+_COMMENT = re.compile(r"\s*(?!#(?:N/A|NV|[^\s,;]+[!?])(?:[\s,;]|$)|#+[,;\t]|%[,;])(?:#+|%+|//)[ ]*")
 _DECORATION = re.compile(r"\s*(?:```.*|~~~.*|[|+: ]*[-=]{3}[-=|+: ]*)")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 
 
-def read_text(path: Path, options: Options) -> Sheet:
+def read_text(file: File, options: Options) -> Sheet:
     """Return the cells of a text file."""
-    lines, notes = read_lines(path, encoding=options.encoding)
+    lines, notes = read_lines(file, encoding=options.encoding)
     if declared := _DECLARED.fullmatch(lines[0]):
         separator, lines[0] = declared[1], ""
     else:
         separator = _separator(lines, decimal_comma=options.decimal == "comma")
-    rows, bulk = partial(_rows, path, lines, separator), partial(_bulk, path, lines, separator)
-    return Sheet(str(path), rows, "line", separator, notes, bulk)
+    rows, bulk = partial(_rows, file, lines, separator), partial(_bulk, file, lines, separator)
+    return Sheet(str(file), rows, "line", separator, notes, bulk)
 
 
 def _separator(lines: list[str], *, decimal_comma: bool) -> str:
     """Return the separator that leaves the most digits inside cells that are numbers."""
 
-    def sample(source: Iterator[str]) -> list[str]:
-        return list(islice((s[:500] for s in source if s.strip() and not _COMMENT.match(s)), 20))
+    def sample(skipped: re.Pattern[str]) -> list[str]:
+        ends = ((s[:500] for s in end if s.strip()) for end in (lines, reversed(lines)))
+        return [line for end in ends for line in islice(filterfalse(skipped.match, end), 20)]
 
-    chosen = sample(iter(lines)) + sample(reversed(lines))
+    chosen = sample(_COMMENT)
+    if not any(re.search(r"(?<![\w.])\.?\d", line) for line in chosen):
+        chosen = sample(re.compile(r"\s*[#%/]+\s"))  # every row's label may begin with a mark
 
     def digits(separator: str) -> int:
         rows = [_split(line, separator) for line in chosen]
@@ -75,51 +78,73 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _rows(path: Path, lines: list[str], separator: str) -> Iterator[Row]:
+def _rows(file: File, lines: list[str], separator: str) -> Iterator[Row]:
     numbered = enumerate(lines, start=1)
     opened = re.compile(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*$')
     for number, line in numbered:
         if _DECORATION.fullmatch(line):
             continue
-        if comment := _COMMENT.match(line):
-            line = line[comment.end() :]
-        try:
-            # A quoted cell may hold line breaks.
-            joined = 0
-            while not comment and line.count('"') % 2 and opened.search(line):
-                if (joined := joined + 1) > 20:
-                    raise StopIteration
-                line += " " + next(numbered)[1]
-            cells: list[Cell] = [*_split(line, separator)]
-        except (StopIteration, csv.Error):
-            raise InputError(
-                f'{path}, line {number}: a quotation mark (") is not closed. Close or remove it.'
-            ) from None
-        while cells and cells[-1] == "":
-            cells.pop()
-        if cells:
-            yield Row(number, cells, bool(comment))
+        # A quoted cell may hold line breaks, but not the numbers of another row.
+        parts = [line]
+        while line.count('"') % 2 and not _COMMENT.match(line) and (quote := opened.search(line)):
+            parts.append(next(numbered, (0, ""))[1])
+            line += " " + parts[-1]
+            inside = line[quote.start() :].split('"')[1].split(separator)
+            alike = parts[-1].count(separator) == parts[0].count(separator)
+            alike = alike and any(is_number(cell.strip()) for cell in parts[0].split(separator))
+            if len(parts) > 20 or (alike and inside[1:] and any(map(is_number, inside))):
+                raise _unclosed(file, number)
+        if row := _row(file, number, line, separator):
+            yield row
+
+
+def _row(file: File, number: int, line: str, separator: str) -> Row | None:
+    mark = comment[0] if (comment := _COMMENT.match(line)) else ""
+    try:
+        cells: list[Cell] = [*_split(line[len(mark) :], separator)]
+    except csv.Error:
+        raise _unclosed(file, number) from None
+    while cells and cells[-1] == "":
+        cells.pop()
+    return Row(number, cells, bool(mark), line, mark) if cells else None
+
+
+def _unclosed(file: File, number: int) -> InputError:
+    return InputError(
+        f'{file}, line {number}: a quotation mark (") is not closed. Close or remove it.'
+    )
 
 
 def _bulk(
-    path: Path, lines: list[str], separator: str, first: int, mark: str, converters: Converters
+    file: File,
+    lines: list[str],
+    separator: str,
+    first: int,
+    mark: str,
+    converters: Converters,
+    keeps: Callable[[Row], object],
 ) -> Array | None:
+    def kept(number: int, line: str) -> bool:
+        row = _row(file, number, line, separator)
+        return bool(row and keeps(row))
+
     filler = separator + ' \t"\xa0'
     body = [
         line
-        for line in lines[first - 1 :]
-        if (start := line.lstrip(filler)[:1]) and not (start in "#%/" and _COMMENT.match(line))
+        for number, line in enumerate(lines[first - 1 :], start=first)
+        if (start := line.lstrip(filler)[:1]) and (start not in "#%/" or kept(number, line))
     ]
     if not body:
         return None
-    limits.check_values(path, len(body) * len(_split(body[0], separator)))
+    limits.check_values(file, len(body) * len(_split(body[0], separator)))
     delimiter = None if separator in (SPACES, _ONE_COLUMN) else separator
     if delimiter == mark:
         return None
     try:
-        return (_by_pandas if len(body) > TALL else _by_numpy)(body, delimiter, mark, converters)
+        values = (_by_pandas if len(body) > TALL else _by_numpy)(body, delimiter, mark, converters)
     except (ValueError, TypeError):
         return None
+    return values if len(values) == len(body) else None  # a quotation may have joined lines
 
 
 def _by_numpy(body: list[str], delimiter: str | None, mark: str, converters: Converters) -> Array:

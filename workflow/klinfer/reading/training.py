@@ -1,5 +1,6 @@
 """Training data from a file of any supported format."""
 
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -36,7 +37,11 @@ def read_training(path: str | Path, options: Options | None = None) -> Training:
             f"{path}: has the sheets {listed(names)}. Name the one that holds the training data "
             "with --sheet."
         )
-    return from_sheet(sheets[names[0]], options)
+    sheet = sheets[names[0]]
+    if (others := [name for name in sheets if name != names[0]]) and not options.parts:
+        note = f"{sheet.where}: was read, and not {listed(others)}; see --sheet."
+        sheet = replace(sheet, notes=(*sheet.notes, note))
+    return from_sheet(sheet, options)
 
 
 def _may_hold_samples(sheet: Sheet) -> bool:

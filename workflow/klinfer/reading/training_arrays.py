@@ -7,11 +7,10 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.reading import limits
-from klinfer.reading.names import find, key, listed, tidy
+from klinfer.reading.indices import counts_samples, without_indices
+from klinfer.reading.names import listed, tidy
 from klinfer.reading.options import Options
 from klinfer.reading.samples import (
-    INDEX_NAMES,
-    SAMPLE_NAMES,
     Training,
     completed,
     default_names,
@@ -19,7 +18,7 @@ from klinfer.reading.samples import (
     not_ignored,
 )
 from klinfer.reading.spelling import number
-from klinfer.reading.stored import Stored
+from klinfer.reading.stored import Stored, find_array
 
 
 def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> Training:
@@ -28,12 +27,12 @@ def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> T
     limits.check_values(where, sum(array.size for array in chosen.values()))
     names: list[str] = []
     blocks: list[Array] = []
-    notes = []
-    for name, array in chosen.items():
+    notes: list[str] = []
+    groups = {name.rpartition("/")[0] for name in chosen} if _has_groups(chosen) else set()
+    prefix = f"{groups.pop()}/" if len(groups) == 1 else ""
+    for path, array in chosen.items():
+        name = path.removeprefix(prefix)
         block, labels = _as_columns(name, array, options, alone=len(chosen) == 1)
-        if len(chosen) > 1 and not options.parts and _is_index(name, block, options):
-            notes.append(f"{array.where}: left out as an index; see --index-column.")
-            continue
         if blocks and len(block) != len(blocks[0]):
             raise InputError(
                 f"{array.where}: has {len(block)} samples, and the array before it has "
@@ -41,12 +40,14 @@ def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> T
             )
         blocks.append(block)
         names += labels
-    if len(chosen) < len(arrays) and not options.parts:
-        notes.append(f"{where}: read {listed(list(chosen))}, and left the other arrays.")
     values = np.hstack(blocks) if len(blocks) != 1 else blocks[0]
     kept = not_ignored(where, names, options)
     if options.index_column == "yes":
         kept = [index for index in kept if index]
+    elif not options.parts:
+        kept, notes = without_indices(where, names, values, kept, options, leads=False)
+    if (others := [name for name in arrays if name not in chosen]) and not options.parts:
+        notes.append(f"{where}: read {listed(list(chosen))}, and left out {listed(others)}.")
     if len(kept) < len(names):
         names, values = [names[index] for index in kept], values[:, kept]
 
@@ -55,6 +56,10 @@ def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> T
         return number(float(values[sample, variable]), ".", place, remedy)
 
     return completed(where, Training(names, values, tuple(notes)), options, refuse)
+
+
+def _has_groups(arrays: Mapping[str, Stored]) -> bool:
+    return all(array.dimensions for array in arrays.values())  # elsewhere, L/D is a plain name
 
 
 def _is_vector(array: Stored) -> bool:
@@ -71,8 +76,11 @@ def _choose(where: str, arrays: Mapping[str, Stored], options: Options) -> dict[
         )
     if options.parts:
         names = list(usable)
-        picked = [find(part, names, where=where, what="numerical array") for part in options.parts]
+        picked = [
+            find_array(part, names, where=where, what="numerical array") for part in options.parts
+        ]
         return {names[index]: usable[names[index]] for index in picked}
+    usable = {name: array for name, array in usable.items() if not array.aside} or usable
     extents = {(array.size, array.dimensions) for array in usable.values()}
     if len(usable) == 1 or (len(extents) == 1 and all(map(_is_vector, usable.values()))):
         return usable
@@ -90,7 +98,7 @@ def _as_columns(
     limits.check_values(array.where, array.size)
     if _is_vector(array):
         return array.values().reshape(-1, 1), [tidy(name) or "x1"]
-    axes = [i for i, axis in enumerate(array.dimensions) if key(axis) in SAMPLE_NAMES]
+    axes = [i for i, axis in enumerate(array.dimensions) if counts_samples(axis)]
     if len(axes) == 1 and not options.samples_in:
         axis = axes[0]
     else:
@@ -102,8 +110,3 @@ def _as_columns(
         return block, [tidy(label if alone else f"{name}_{label}") for label in labels]
     count = block.shape[1]
     return block, default_names(count) if alone else [f"{name}_{i + 1}" for i in range(count)]
-
-
-def _is_index(name: str, block: Array, options: Options) -> bool:
-    named = key(name) in INDEX_NAMES | SAMPLE_NAMES and options.index_column is None
-    return named and block[0, 0] in (0, 1) and bool((np.diff(block[:, 0]) == 1).all())

@@ -2,17 +2,14 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.reading.block import read_block
+from klinfer.reading.indices import is_numbering, without_indices
 from klinfer.reading.layout import Layout, find_layout
-from klinfer.reading.names import key, listed, shown
+from klinfer.reading.names import listed
 from klinfer.reading.options import Options
 from klinfer.reading.samples import (
-    INDEX_NAMES,
-    SAMPLE_NAMES,
     Training,
     completed,
     default_names,
@@ -25,9 +22,10 @@ from klinfer.reading.sheet import Sheet
 def from_sheet(sheet: Sheet, options: Options) -> Training:
     """Return the samples of a sheet. A header says that they lie in rows."""
     layout = find_layout(sheet, options)
-    notes = list(sheet.notes)
-    if layout.skipped:
-        notes.append(f"{sheet.place(layout.head[0].line)}: the data begin here, below some text.")
+    notes = [*sheet.notes, *layout.notes]
+    # Empty columns to the left of a table are only its margin.
+    if gaps := [column for count, column in enumerate(layout.blank) if column > count]:
+        notes.append(f"{sheet.where}: left out {_called(layout, gaps)}, as empty.")
     if options.samples_in == "columns":
         return _in_columns(sheet, layout, options, notes)
     if layout.header is None and layout.words and not options.samples_in:
@@ -44,6 +42,10 @@ def from_sheet(sheet: Sheet, options: Options) -> Training:
 def _numerical(layout: Layout) -> list[int]:
     others = {*layout.words, *layout.blank}
     return [column for column in range(len(layout.names)) if column not in others]
+
+
+def _called(layout: Layout, columns: list[int]) -> str:
+    return listed([layout.names[column] or f"column {column + 1}" for column in columns])
 
 
 def _check_header(sheet: Sheet, layout: Layout) -> None:
@@ -72,21 +74,19 @@ def _in_rows(sheet: Sheet, layout: Layout, options: Options, notes: list[str]) -
     if not columns:
         raise InputError(f"{where}: no column of numbers is left. Give at least one variable.")
     if layout.words:
-        words = [layout.names[column] or f"column {column + 1}" for column in layout.words]
-        notes.append(f"{where}: left out {listed(words)}, as text and not numbers.")
+        notes.append(f"{where}: left out {_called(layout, layout.words)}, as text and not numbers.")
     block = read_block(sheet, layout, columns, options)
     names = [layout.names[column] for column in columns]
     leads = columns[0] == min(set(range(len(layout.names))).difference(layout.blank))
-    start = int(leads and _is_index(where, layout, names[0], block.values[:, 0], options))
-    # Each round trip through pandas adds another unnamed index.
-    while start and layout.header is not None and names[start : start + 1] == [""]:
-        if not _is_index(where, layout, "", block.values[:, start], options):
-            break
-        start += 1
-    if start:
-        notes.append(f"{where}: left out the first column as an index; see --index-column.")
-    positions = list(range(start, len(columns)))
-    names = [name or f"x{index + 1}" for index, name in enumerate(names[start:])]
+    positions = list(range(len(columns)))
+    if layout.header is not None or options.index_column == "yes":
+        positions, said = without_indices(
+            where, names, block.values, positions, options, leads=leads
+        )
+        notes += said
+    if leads and positions[:1] == [0] and not names[0] and not options.index_column:
+        _check_first_column(where, layout, block.values[:, 0])
+    names = [names[position] or f"x{index + 1}" for index, position in enumerate(positions)]
     if layout.header is None:
         if len(positions) > 1:
             lies_in_rows(where, (len(block.values), len(positions)), options, matlab=False)
@@ -94,41 +94,37 @@ def _in_rows(sheet: Sheet, layout: Layout, options: Options, notes: list[str]) -
         kept_names = not_ignored(where, names, options)
         names, positions = [names[i] for i in kept_names], [positions[i] for i in kept_names]
     values = block.values if len(positions) == len(columns) else block.values[:, positions]
-    draft = Training(names, values, tuple(notes))
+    draft = Training(names, values, (*notes, *layout.sieve.notes()))
     return completed(where, draft, options, lambda i, j, fix: block.refuse(i, positions[j], fix))
 
 
-def _is_index(where: str, layout: Layout, name: str, values: Array, options: Options) -> bool:
-    if options.index_column:
-        return options.index_column == "yes"
-    whole = bool((values == np.round(values)).all()) and len(np.unique(values)) == len(values)
-    counts = len(values) > 3 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-    if layout.header is not None and name:
-        return whole and key(name) in INDEX_NAMES | SAMPLE_NAMES
-    if layout.header is not None and whole:
-        return True
-    if layout.header is not None or counts:
+def _check_first_column(where: str, layout: Layout, values: Array) -> None:
+    if layout.header is not None or is_numbering(values):
         raise InputError(
             f"{where}: the first column ({listed([f'{value:g}' for value in values[:3]])}, ...) "
             "has no name, and may only number the rows. Give --index-column yes to leave it out, "
             "or --index-column no to keep it."
         )
-    return False
 
 
 def _in_columns(sheet: Sheet, layout: Layout, options: Options, notes: list[str]) -> Training:
     columns = _numerical(layout)
     corner = layout.header is not None and not layout.words and not layout.names[columns[0]]
     if options.index_column == "yes" or (corner and options.index_column is None):
+        notes.append(f"{sheet.where}: left out {_called(layout, columns[:1])} as an index.")
         columns = columns[1:]
+    if layout.header is not None:
+        notes.append(f"{sheet.place(layout.header)}: left out, as the labels of the samples.")
+    if others := layout.words[1:]:
+        notes.append(f"{sheet.where}: left out {_called(layout, others)}, as text and not numbers.")
     if not columns:
         raise InputError(f"{sheet.where}: no column of numbers is left. Check --index-column.")
     block = read_block(sheet, layout, columns, options)
     defaults = default_names(len(block.values))
     names = [a or b for a, b in zip(block.labels or defaults, defaults, strict=True)]
     kept = not_ignored(sheet.where, names, options)
-    if key(names[0]) in INDEX_NAMES | SAMPLE_NAMES and (np.diff(block.values[0]) == 1).all():
-        notes.append(f"{sheet.where}: left out {shown(names[0])}, which numbers the samples.")
-        kept = [index for index in kept if index]
+    by_name = replace(options, index_column="no" if options.index_column == "no" else None)
+    kept, said = without_indices(sheet.where, names, block.values.T, kept, by_name, leads=False)
+    notes += [*said, *layout.sieve.notes()]
     draft = Training([names[index] for index in kept], block.values[kept].T, tuple(notes))
     return completed(sheet.where, draft, options, lambda i, j, fix: block.refuse(kept[j], i, fix))

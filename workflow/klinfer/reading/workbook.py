@@ -5,37 +5,38 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 from klinfer.reading import limits
 from klinfer.reading.failures import reading
-from klinfer.reading.names import shown
+from klinfer.reading.names import listed, shown
+from klinfer.reading.packing import File
 from klinfer.reading.sheet import Row, Sheet
 from klinfer.reading.spelling import Cell
 
 
-def read_workbook(path: Path) -> dict[str, Sheet]:
+def read_workbook(file: File) -> dict[str, Sheet]:
     """Return the visible worksheets that hold anything. A formula gives its last saved value."""
     import openpyxl
 
-    with zipfile.ZipFile(path) as archive:
+    content = io.BytesIO(file.read())
+    with zipfile.ZipFile(content) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
-    limits.check_bytes(f"{path}, unpacked", unpacked, limits.WORKBOOK_BYTES, "Save it as CSV.")
+    limits.check_bytes(f"{file}, unpacked", unpacked, limits.WORKBOOK_BYTES, "Save it as CSV.")
     with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-        book = openpyxl.load_workbook(
-            io.BytesIO(path.read_bytes()), read_only=True, data_only=True, keep_links=False
-        )
+        book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
+    hidden = [sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"]
+    notes = (f"{file}: left out the hidden sheets {listed(hidden)}.",) if hidden else ()
     return {
-        sheet.title: _sheet(f"{path}, sheet {shown(sheet.title)}", sheet)
+        sheet.title: _sheet(f"{file}, sheet {shown(sheet.title)}", sheet, notes)
         for sheet in book.worksheets
-        if sheet.sheet_state == "visible" and next(_rows(str(path), sheet), None)
+        if sheet.sheet_state == "visible" and next(_rows(str(file), sheet), None)
     }
 
 
-def _sheet(where: str, worksheet: Any) -> Sheet:
+def _sheet(where: str, worksheet: Any, notes: tuple[str, ...]) -> Sheet:
     loaded = cache(partial(_load, where, worksheet))
-    return Sheet(where, lambda: iter(loaded()))
+    return Sheet(where, lambda: iter(loaded()), notes=notes)
 
 
 def _load(where: str, worksheet: Any) -> list[Row]:
