@@ -204,6 +204,12 @@ def test_coordinates_and_groups_beside_the_data_are_read_only_if_named(tmp_path)
     assert read_training(path, Options(parts=tuple(NAMES))).values.tolist() == X.tolist()
 
 
+def test_an_hdf5_table_of_records_is_read_beside_types_that_cannot_be():
+    training = read_training(FILES / "records.h5")
+    assert (training.names, training.values.tolist()) == (NAMES, X.tolist())
+    assert "left out 'study/coarse', 'log'" in training.notes[0]
+
+
 def test_an_index_among_vectors_is_left_out_with_a_note(tmp_path):
     np.savez(tmp_path / "data.npz", **VECTORS, eval_id=np.arange(12) + 40)
     training = read_training(tmp_path / "data.npz")

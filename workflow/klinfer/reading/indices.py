@@ -56,6 +56,7 @@ def without_indices(
     """
     if options.index_column == "no":
         return columns, []
+    whole = [value.is_integer() for value in values[0].tolist()]  # spares most columns a scan
     found: list[int] = []
     doubtful: list[str] = []
     for column in columns:
@@ -65,7 +66,7 @@ def without_indices(
         elif name.lower() == "interface" and found == [column - 1]:
             # Dakota's second column, which quoFEM fills with one number.
             found += [column] if np.ptp(series) == 0 else []
-        elif may_name_index(name) and len(names) > 1 and _is_whole(series):
+        elif len(names) > 1 and whole[column] and may_name_index(name) and _is_whole(series):
             # Each round trip through pandas adds another unnamed index.
             if _is_index(name, series, first=follows and not (column and name)):
                 found.append(column)

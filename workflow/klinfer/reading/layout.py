@@ -88,7 +88,7 @@ def _notes(
             "header with --header-line."
         )
     elif header.line + 1 < first.line or left or header.comment or is_sentence(header):
-        names = listed([name_in(cell) for cell in header.filled])
+        names = listed([str(cell) for cell in header.filled])
         notes.append(f"{sheet.place(line)}: read as the names {names}; see --header-line.")
     return notes
 
@@ -136,9 +136,11 @@ def _first_data_row(sheet: Sheet, top: list[Row], *, titles: bool) -> int:
 
 def _gives_units(row: Row, below: Row) -> bool:
     """Tell a row of units from a sample, where 1 stands for no unit."""
-    cells = [name_in(cell) for cell in row.cells]
-    over_number = any(is_only_unit(c) and is_number(below.cell(i)) for i, c in enumerate(cells))
-    return over_number and all(is_unit(cell) for cell in cells if cell)
+    if not all(is_unit(name_in(cell)) for cell in row.filled):
+        return False
+    return any(
+        is_only_unit(name_in(c)) and is_number(below.cell(i)) for i, c in enumerate(row.cells)
+    )
 
 
 def _names_are_numbers(sheet: Sheet, head: list[Row], options: Options) -> bool:

@@ -1,5 +1,6 @@
 """NetCDF files, classic or HDF5, and other HDF5 files."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,12 +27,18 @@ def read_netcdf(file: File) -> dict[str, Stored]:
     """
     _check_whole(file)
     arrays: dict[str, Stored] = {}
-    with _open(file) as root:
+    with warnings.catch_warnings(record=True, action="always") as said, open_hdf5(file) as root:
         arrays |= _describe(file, root)
         in_root = any(a.numerical and a.size > 1 and not a.aside for a in arrays.values())
         for group in _groups(root):
             for name, array in _describe(file, group):
                 arrays[name] = replace(array, aside=array.aside or in_root)
+    # Only a warning tells of a variable whose type the library cannot read.
+    for name in re.findall(
+        r"variable '(.*)' has unsupported", "\n".join(str(w.message) for w in said)
+    ):
+        unread = Stored(f"{file}, variable {shown(name)}", (0,), False, partial(np.empty, 0))
+        arrays.setdefault(name, unread)
     return arrays
 
 
@@ -47,9 +54,22 @@ def _groups(parent: Any) -> Iterator[Any]:
         yield from _groups(group)
 
 
-def _dataset(group: Any, *, decode: bool) -> xr.Dataset:
-    store = xr.backends.NetCDF4DataStore(group)
-    return xr.open_dataset(store, decode_cf=decode, decode_times=False, decode_timedelta=False)
+def _strings(group: Any) -> list[str]:
+    """Name the strings that label no dimension. They are opened only when they are needed.
+
+    netCDF4 takes half-precision numbers for strings too, and crashes on reading them.
+    """
+    return [n for n, v in group.variables.items() if v.dtype is str and n not in group.dimensions]
+
+
+def _dataset(group: Any, *, decode: bool, needed: str = "") -> xr.Dataset:
+    return xr.open_dataset(
+        xr.backends.NetCDF4DataStore(group),
+        decode_cf=decode,
+        decode_times=False,
+        decode_timedelta=False,
+        drop_variables=[name for name in _strings(group) if name != needed],
+    )
 
 
 def _describe(file: File, group: Any) -> Iterator[tuple[str, Stored]]:
@@ -59,21 +79,25 @@ def _describe(file: File, group: Any) -> Iterator[tuple[str, Stored]]:
         if dimension in dataset.coords and dataset[dimension].dtype.kind in "OSU":
             limits.check_values(file, size)
             labels[dimension] = [_text(label) for label in dataset[dimension].to_numpy()]
-    for name in map(str, [*dataset.data_vars, *dataset.coords]):
-        variable, path = dataset.variables[name], f"{group.path}/{name}".lstrip("/")
+    for name in map(str, [*dataset.data_vars, *dataset.coords, *_strings(group)]):
+        variable = dataset.variables.get(name, group[name])
+        dimensions = tuple(variable.dims if name in dataset.variables else variable.dimensions)
         aside = name in dataset.coords and name not in labels
-        if aside and variable.dims == (name,) and may_name_index(name):
+        if aside and dimensions == (name,) and may_name_index(name):
             continue
-        stored = Stored(
-            f"{file}, variable {shown(path)}",
-            variable.shape,
-            is_numerical(variable.dtype),
-            partial(_load, file, group.path, name),
-            dimensions=tuple(map(str, variable.dims)),
-            labels=tuple(labels.get(dimension) for dimension in variable.dims),
-            aside=aside,
-        )
-        yield path, stored
+        dtype = np.dtype(variable.dtype)
+        for field in dtype.names or [""]:  # a table of records gives a vector a field
+            path = f"{group.path}/{name}/{field}".strip("/")
+            stored = Stored(
+                f"{file}, variable {shown(path)}",
+                variable.shape,
+                is_numerical(dtype[field] if field else dtype),
+                partial(_load, file, group.path, name, field),
+                dimensions=dimensions,
+                labels=tuple(labels.get(dimension) for dimension in dimensions),
+                aside=aside,
+            )
+            yield path, stored
 
 
 def _check_whole(file: File) -> None:
@@ -90,11 +114,14 @@ def _check_whole(file: File) -> None:
                 raise EOFError("it is smaller than its variables")
 
 
-def _load(file: File, group: str, name: str) -> Array:
+def _load(file: File, group: str, name: str, field: str) -> Array:
     from klinfer.hdf5 import netCDF4
 
     with _open(file) as root:
-        raw = _dataset(root if group == "/" else root[group], decode=False)[[name]].load()
+        holder = root if group == "/" else root[group]
+        if field:
+            return holder[name][...][field]
+        raw = _dataset(holder, decode=False, needed=name)[[name]].load()
         values = xr.decode_cf(raw, decode_times=False, decode_timedelta=False)[name].to_numpy()
     stored = raw[name].variable
     if stored.dtype.kind not in "fiu":
