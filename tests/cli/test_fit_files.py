@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from klinfer import Posterior
-from klinfer.cli.fitting import figure, tables
+from klinfer.cli.fitting import tables
+from klinfer.library import plotting
 
 MEAN = "length,mean,12.3\n"
 OUTPUTS = {"posterior.nc", "samples.csv", "summary.csv", "marginals.png", "marginals.pdf"}
@@ -15,8 +16,8 @@ OUTPUTS = {"posterior.nc", "samples.csv", "summary.csv", "marginals.png", "margi
 
 @pytest.fixture
 def drawn(monkeypatch):
-    figures, draw = [], figure.draw
-    monkeypatch.setattr(figure, "draw", lambda fit: figures.append(draw(fit)) or figures[-1])
+    figures, draw = [], plotting.draw
+    monkeypatch.setattr(plotting, "draw", lambda *got: figures.append(draw(*got)) or figures[-1])
     return figures
 
 

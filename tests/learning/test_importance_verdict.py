@@ -83,16 +83,36 @@ def test_a_probability_can_go_to_its_bounds_and_no_further(target, met):
     assert result.converged == met
 
 
-def test_a_large_standard_error_confirms_nothing():
+def judge(moment, error, prior_mean):
+    """Judge an estimate of the target 1, for an h with a standard deviation of about 1."""
     problem, values = importance.Problem(np.array([1.0])), np.linspace(-9, 9, 99)[:, None]
+    estimate = diagnosis.Estimate(np.array([moment]), np.array([error]), np.ones(1))
+    prior = prior_mean + np.linspace(-1.7, 1.7, 1000)[:, None]
+    return diagnosis.judge_targets(
+        problem,
+        np.zeros(1),
+        estimate,
+        values,
+        np.zeros(1, int),
+        prior_values=prior,
+        centres=KDE.centres,
+    )
 
-    def judge(moment, error):
-        estimate = diagnosis.Estimate(np.array([moment]), np.array([error]), np.ones(1))
-        return diagnosis.judge_targets(problem, np.zeros(1), estimate, values, np.zeros(1, int))
 
-    assert judge(1.1, 0.05)[0][0]
-    assert "is missed" in judge(1.3, 0.05)[1][0]
-    assert "cannot be confirmed" in judge(3.0, 2.0)[1][0]
+def test_a_large_standard_error_confirms_nothing():
+    assert judge(1.1, 0.05, 5).met[0] and not judge(1.1, 0.05, 5).messages
+    assert "is missed" in judge(1.3, 0.05, 5).messages[0]
+    assert "cannot be confirmed" in judge(3.0, 2.0, 5).messages[0]
+
+
+def test_a_check_that_would_pass_the_prior_too_says_what_n_would_not():
+    (message,) = judge(1.158, 0.059, 1.174).messages
+    assert "is unconfirmed" in message and "the prior's 1.174" in message
+    needed = int(re.search(r"N = ([\d,]+)", message).group(1).replace(",", ""))
+    error = 0.059 * (1000 / needed) ** 0.5
+    assert not judge(1.174, error, 1.174).met[0] and not judge(1, error, 1.174).messages
+    # Control: where the prior has the target already, there is nothing to tell apart.
+    assert not judge(1.158, 0.059, 1.02).messages
 
 
 def test_the_check_round_catches_wrong_multipliers():

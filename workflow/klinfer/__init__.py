@@ -1,32 +1,67 @@
-"""The probability law closest to a prior, in Kullback-Leibler divergence, with given moments."""
+"""The probability law closest to your training data that has the statistics you measured.
+
+Start with `fit`. For targets on a function of your own, use `infer`.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from klinfer.errors import InputError, KlinferError
+from klinfer.errors import ConstraintError, ConvergenceWarning, InputError, KlinferError
 
 if TYPE_CHECKING:
-    from klinfer.homogenization.fem import homogenize
+    from klinfer.library.fitting import fit
+    from klinfer.library.homogenizing import homogenize
     from klinfer.library.inference import infer
+    from klinfer.library.measured import targets_from
     from klinfer.library.posterior import Posterior
+    from klinfer.library.progress import Progress
     from klinfer.study.case import open_case
+    from klinfer.targets.intervals import AtLeast, AtMost, Between
+    from klinfer.targets.statistics import Correlation, Mean, Probability, Quantile, Std
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "KlinferError", "Posterior", "homogenize", "infer", "open_case"]
+__all__ = [
+    "AtLeast",
+    "AtMost",
+    "Between",
+    "ConstraintError",
+    "ConvergenceWarning",
+    "Correlation",
+    "InputError",
+    "KlinferError",
+    "Mean",
+    "Posterior",
+    "Probability",
+    "Progress",
+    "Quantile",
+    "Std",
+    "fit",
+    "homogenize",
+    "infer",
+    "open_case",
+    "targets_from",
+]
 
-# Loaded on first use, so that importing the package starts neither MPI nor a compiler.
+# Loaded on first use, so that importing the package is quick.
 _MODULES = {
-    "Posterior": "klinfer.library.posterior",
-    "homogenize": "klinfer.homogenization.fem",
-    "infer": "klinfer.library.inference",
-    "open_case": "klinfer.study.case",
+    "Posterior": "library.posterior",
+    "Progress": "library.progress",
+    "fit": "library.fitting",
+    "homogenize": "library.homogenizing",
+    "infer": "library.inference",
+    "open_case": "study.case",
+    "targets_from": "library.measured",
+    **dict.fromkeys(["AtLeast", "AtMost", "Between"], "targets.intervals"),
+    **dict.fromkeys(
+        ["Correlation", "Mean", "Probability", "Quantile", "Std"], "targets.statistics"
+    ),
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'klinfer' has no attribute {name!r}")
-    return getattr(import_module(_MODULES[name]), name)
+    return getattr(import_module(f"klinfer.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 _ALIKE = 0.75  # the share of letters in common: one slip in four
 _LEAST_PART = 3  # letters
@@ -13,6 +14,22 @@ class KlinferError(Exception):
 
 class InputError(KlinferError, ValueError):
     """An argument, a setting or a file that cannot be used as it is."""
+
+
+class ConstraintError(InputError):
+    """The user's function raised, or returned something unusable.
+
+    Attributes:
+        point: Where it happened, with one entry for each training column.
+    """
+
+    def __init__(self, message: str, point: Any = None) -> None:
+        super().__init__(message)
+        self.point = point
+
+
+class ConvergenceWarning(UserWarning):
+    """A posterior misses a target, or cannot be trusted. Its `messages` say the same."""
 
 
 def nearest(name: str, valid: Iterable[str]) -> str | None:

@@ -18,6 +18,7 @@ from klinfer import __version__, hdf5  # noqa: F401
 from klinfer.errors import InputError, KlinferError
 
 FORMAT_VERSION = 1
+_LATER_FORMATS = {"inferred posterior": 2}  # a file gets the oldest format that can hold it
 _NEARLY_FULL = 2**20  # bytes
 _REMAKE = "Delete it and run the command that made it again."
 
@@ -60,7 +61,7 @@ def write_text(text: str, path: str | Path) -> None:
 
 
 def write_dataset(
-    dataset: xr.Dataset, path: str | Path, kind: str, settings: Mapping[str, Any]
+    dataset: xr.Dataset, path: str | Path, kind: str, settings: Mapping[str, Any], version: int = 1
 ) -> None:
     """Write NetCDF atomically, stamped with its kind, the versions and the settings behind it.
 
@@ -69,7 +70,7 @@ def write_dataset(
     """
     stamped = dataset.drop_encoding().assign_attrs(
         klinfer_kind=kind,
-        format_version=FORMAT_VERSION,
+        format_version=version,
         klinfer_version=__version__,
         settings=json.dumps(settings, sort_keys=True),
     )
@@ -121,11 +122,11 @@ def _check_stamp(attributes: Mapping[str, Any], path: str | Path, kind: str) -> 
             f"{path}: not written by klinfer, where a {kind} file is expected. "
             "Move it away and run the command again."
         )
-    if version > FORMAT_VERSION:
+    if version > (newest := _LATER_FORMATS.get(attributes["klinfer_kind"], FORMAT_VERSION)):
         raise InputError(
             f"{path}: has format version {version}, from a newer klinfer "
             f"({attributes.get('klinfer_version')}). This one, {__version__}, reads up to format "
-            f"{FORMAT_VERSION}. Upgrade klinfer."
+            f"{newest}. Upgrade klinfer."
         )
     if attributes["klinfer_kind"] != kind:
         raise InputError(

@@ -2,53 +2,94 @@
 
 import os
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
 
 from tqdm import tqdm
 
-from klinfer.cli.fitting.user_function import load_function, split_reference
-from klinfer.errors import InputError, KlinferError
-from klinfer.library.fitting import Fit, solve
-from klinfer.library.goals import Goals
-from klinfer.library.inference import Progress
+from klinfer.cli.fitting.user_function import UserFunction, split_reference, workers
+from klinfer.errors import ConvergenceWarning, InputError, KlinferError
+from klinfer.library.fitting import fit
+from klinfer.library.measured import measured_targets
+from klinfer.library.posterior import Posterior
+from klinfer.library.progress import Progress, progress_bar
+from klinfer.library.table import Table
 from klinfer.reading.targets import read_targets
-from klinfer.reading.training import Options, read_training
+from klinfer.reading.training import Options
+from klinfer.targets.statistics import Statistic
 
 UNCONVERGED = 3
 OUTPUTS = ("posterior.nc", "samples.csv", "summary.csv", "marginals.png", "marginals.pdf")
+_PASSED_ON = (
+    "method",
+    "n_samples",
+    "seed",
+    "max_rounds",
+    "discrete",
+    "weights",
+    "prior",
+    "extrapolate",
+)
 
 
 def run(arguments: Namespace) -> int:
     """Run the command. The result goes to standard output, and all else to standard error."""
     reference = split_reference(arguments.constraints) if arguments.constraints else None
-    _check_folder(arguments.out, [arguments.training, arguments.targets, *(reference or ())[:1]])
-    targets, notes = read_targets(
-        arguments.targets, encoding=arguments.encoding, sheet=arguments.targets_sheet
-    )
+    inputs = [arguments.training, arguments.targets, arguments.measured, *(reference or ())[:1]]
+    _check_folder(arguments.out, [path for path in inputs if path])
+    targets = _targets(arguments)
     options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
-    training = read_training(arguments.training, options)
-    count, width = training.values.shape
-    for note in (*notes, *training.notes):
-        _say(f"Note: {note}")
+    table = Table.read(arguments.training, options)
+    count, width = table.values.shape
+    _note(table.notes)
     _say(f"{arguments.training}: {count:,} samples of {width:,} variable{'s' * (width > 1)}")
-    function = load_function(*reference, training) if reference else None
-    goals = Goals.match(targets, training.names, function)
-    with _progress() as progress:
-        fit = solve(
-            training,
-            goals,
-            method=arguments.method,
-            n_samples=arguments.n_samples,
-            seed=arguments.seed,
-            max_rounds=arguments.max_rounds,
+    if arguments.jobs > 1 and not reference:
+        _note(["--jobs spreads the function of --constraints, so without one it does nothing."])
+    with (
+        workers(arguments.jobs if reference else 1) as executor,
+        _progress(arguments.n_samples) as progress,
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+    ):
+        posterior = fit(
+            table,
+            targets,
+            derived=UserFunction(*reference) if reference else None,
+            bounds=arguments.bounds,
+            executor=executor,
             progress=progress,
+            **{name: getattr(arguments, name) for name in _PASSED_ON},
         )
-    _report(fit, arguments.out, arguments.n_samples)
-    return 0 if fit.posterior.converged else UNCONVERGED
+    _report(posterior, arguments.out, arguments.n_samples)
+    _note(posterior.notes[len(table.notes) :])
+    for message in posterior.messages:
+        _say(message)
+    return 0 if posterior.converged else UNCONVERGED
+
+
+def _targets(arguments: Namespace) -> list[Statistic]:
+    targets = []
+    if arguments.targets:
+        rows, notes = read_targets(
+            arguments.targets, encoding=arguments.encoding, sheet=arguments.targets_sheet
+        )
+        _note(notes)
+        targets += [row.target() for row in rows]
+    if arguments.measured:
+        shared = {name: getattr(arguments, name) for name in ("encoding", "skip_incomplete")}
+        measured = Table.read(arguments.measured, Options(**shared))
+        _note(measured.notes)
+        columns = dict(zip(measured.names or (), measured.values.T, strict=True))
+        targets += measured_targets(columns, str(arguments.measured))
+    return targets
+
+
+def _note(notes: Iterable[str]) -> None:
+    for note in notes:
+        _say(f"Note: {note}")
 
 
 def _say(text: str) -> None:
@@ -73,39 +114,34 @@ def _check_folder(folder: Path, inputs: list[Path]) -> None:
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[Progress], None]]:
-    """Print a line for each round, and on a terminal count the evaluations in between."""
-    passes = 0
+def _progress(n_samples: int) -> Iterator[Callable[[Progress], None]]:
+    """Print a line for each round, and on a terminal a bar in between."""
 
     def show(progress: Progress) -> None:
-        nonlocal passes
-        bar.update(progress.evaluations - bar.n)
+        bar(progress)
         if progress.finished:
-            passes += progress.round == 1
-            if progress.round == 1 and passes > 1:
-                _say(f"pass {passes}: each std is now taken about the mean found so far")
             _say(str(progress))
 
-    with tqdm(unit=" evaluations", file=sys.stderr, disable=None, leave=False) as bar:
+    with progress_bar(n_samples) as bar:
         yield show
 
 
-def _report(fit: Fit, folder: Path, n_samples: int) -> None:
+def _report(found: Posterior, folder: Path, n_samples: int) -> None:
     # These load xarray and Matplotlib, which a refusal should not wait for.
     from klinfer.cli.fitting import figure, tables
 
     posterior, samples, summary, *figures = (folder / name for name in OUTPUTS)
-    fit.posterior.save(posterior)
+    found.save(posterior)
     # If the rest is cut short, no file of an earlier run may pass for one of this run.
     for path in (samples, summary, *figures):
         try:
             path.unlink(missing_ok=True)
         except OSError as error:
             raise KlinferError(f"{path}: cannot be replaced: {error.strerror}.") from None
-    tables.write_summary(fit, summary)
-    if (written := tables.write_samples(fit, samples, count=n_samples)) < n_samples:
+    tables.write_summary(found, summary)
+    if (written := tables.write_samples(found, samples, count=n_samples)) < n_samples:
         _say(f"Note: {samples} is cut to {written:,} rows by its size. {posterior} holds them all.")
-    figure.write_figure(fit, figures)
-    print(f"\n{tables.terminal_table(fit)}\nWritten to {folder}: {', '.join(OUTPUTS)}", flush=True)
-    for message in fit.posterior.messages:
-        _say(message)
+    figure.write_figure(found, figures)
+    print(
+        f"\n{tables.terminal_table(found)}\nWritten to {folder}: {', '.join(OUTPUTS)}", flush=True
+    )

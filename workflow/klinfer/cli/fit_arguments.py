@@ -3,6 +3,7 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 MOST_SAMPLES = 10_000_000
 
@@ -23,9 +24,16 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
     add(
         "--targets",
         type=Path,
-        required=True,
-        help="a table with the columns variable, statistic (mean, std or probability) and value, "
-        "and optionally uncertainty and threshold",
+        help="a table with the columns variable, statistic and value, and optionally uncertainty. "
+        "A statistic is mean, std, variance, median, quantile (with the column level), probability "
+        "(threshold) or correlation (with). A value may be a bound, such as <= 0.01 or 1 to 2",
+    )
+    add(
+        "--measured",
+        type=Path,
+        metavar="FILE",
+        help="measured samples, whose means and standard deviations become soft targets; "
+        "beside --targets, or in its place",
     )
     add(
         "--out",
@@ -39,6 +47,18 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
         metavar="FILE.py:FUNCTION",
         help="a function from an array (samples, variables) to a dict of further quantities, "
         "which the targets may name as variables",
+    )
+    add(
+        "--jobs",
+        type=_whole(1, 4096),
+        default=1,
+        metavar="N",
+        help="the processes that share the work of --constraints (default: %(default)s)",
+    )
+    add(
+        "--extrapolate",
+        action="store_true",
+        help="let a target count as met though the training data's range rules it out",
     )
     add(
         "--method",
@@ -61,7 +81,52 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
         help="the budget, in rounds of --n-samples points (default: 12, or 30 for isde)",
     )
     add("--seed", type=_whole(0, 2**63 - 1), default=0, metavar="N", help="(default: %(default)s)")
+    _add_prior(parser.add_argument_group("for samples that can exist"))
     _add_reading(parser.add_argument_group("for a file that can be read in more than one way"))
+
+
+def _add_prior(group: argparse._ArgumentGroup) -> None:
+    add = group.add_argument
+    add(
+        "--bounds",
+        action=_Bounds,
+        metavar="NAME=LOW:HIGH",
+        help="keep a variable within these, of which either may be empty; may be repeated",
+    )
+    add(
+        "--discrete",
+        action="append",
+        metavar="NAME",
+        help="let a variable take only the values seen in training; may be repeated",
+    )
+    add("--weights", metavar="NAME", help="the column that holds the training samples' weights")
+    add(
+        "--prior",
+        choices=("paper", "local"),
+        default="paper",
+        help="local kernels follow data that lie near a curve or a surface (default: %(default)s)",
+    )
+
+
+class _Bounds(argparse.Action):
+    """Gather each NAME=LOW:HIGH in a dict."""
+
+    def __call__(self, parser: Any, namespace: Any, text: Any, option: Any = None) -> None:
+        name, _, ends = text.rpartition("=")
+        try:
+            low, high = (float(end) if end.strip() else None for end in ends.split(":"))
+        except ValueError:
+            name = ""
+        if not name:
+            raise argparse.ArgumentError(
+                self, f"{text!r} is not NAME=LOW:HIGH, as in gap=0: or p=0:1"
+            )
+        namespace.bounds = namespace.bounds or {}
+        if name in namespace.bounds:
+            raise argparse.ArgumentError(
+                self, f"{name!r} has bounds already. Give both ends at once"
+            )
+        namespace.bounds[name] = low, high
 
 
 def _add_reading(group: argparse._ArgumentGroup) -> None:

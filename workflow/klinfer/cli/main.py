@@ -43,7 +43,10 @@ def _dispatch(arguments: list[str]) -> int:
         from klinfer.cli import study
 
         return study.run(arguments[1:])
-    options = _parser().parse_args(arguments)
+    parser = _parser()
+    options = parser.parse_args(arguments)
+    if not options.targets and not options.measured:
+        parser.error("fit needs --targets, --measured or both")
     from klinfer.cli import fit
 
     return fit.run(options)

@@ -5,7 +5,8 @@ prior. It is convex, and at its minimum E{h} = b + σ² λ.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -22,11 +23,25 @@ _SOLVED = 1e-12  # the squared distance to the targets, in posterior standard de
 
 @dataclass(frozen=True)
 class Problem:
-    """The targets b (n_c,), their standard deviations σ (0 or None: exact) and their names."""
+    """The targets b (n_c,), their standard deviations σ (0 or None: exact) and their names.
+
+    With `limits` (n_c, 2), each E{h} need only lie between two values, of which b is one.
+    """
 
     targets: Array
     uncertainty: Array | None = None
     names: Sequence[str] | None = None
+    limits: Array | None = None
+
+    @property
+    def ranges(self) -> Array:
+        """The least and the greatest E{h} allowed, (n_c, 2). For an ordinary target, both are b."""
+        return np.column_stack([self.targets] * 2) if self.limits is None else self.limits
+
+    @property
+    def bounded(self) -> Array:
+        """Flag the targets (n_c,) that are bounds."""
+        return np.less(*self.ranges.T)
 
     @property
     def deviations(self) -> Array:
@@ -39,6 +54,22 @@ class Problem:
         if self.names is None:
             return [f"h[{index}]" for index in range(len(self.targets))]
         return list(self.names)
+
+    def wanted(self, index: int) -> str:
+        """Return a target as text, such as "≤ 0.01" or "3 ± 0.2"."""
+        low, high = self.ranges[index]
+        if np.isinf(low) or np.isinf(high):
+            text = f"≤ {high:.6g}" if np.isinf(low) else f"≥ {low:.6g}"
+        else:
+            text = f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
+        return text + (f" ± {self.deviations[index]:.3g}" if self.deviations[index] else "")
+
+    def pinned(self, multipliers: Array, moments: Array) -> Self:
+        """Return the ordinary targets to which the bounds amount, given λ and E{h}."""
+        low, high = self.ranges.T
+        binding = np.where(multipliers > 0, high, low)
+        targets = np.where(multipliers == 0, np.clip(moments, low, high), binding)
+        return replace(self, targets=targets, limits=None)
 
     def expected(self, multipliers: Array) -> Array:
         """Return b + σ² λ, which E{h} equals at the solution."""
@@ -93,11 +124,18 @@ class Dual:
 
     def contradicted(self, targets: Array) -> Array:
         """Flag (n_c,) the targets that break a linear relation which holds at every point."""
-        gap = np.where(self._fixed, 0.0, targets - self._centre) / self._scale
-        excess = np.abs(self._null @ (self._null.T @ gap))
+        excess = self._excess(targets)
         dependent = excess > max(_AGREEMENT, 1e-3 * excess.max(initial=0))
         other = ~np.isclose(targets, self._centre, rtol=_SAME, atol=0)
         return np.where(self._fixed, other, dependent)
+
+    def disagreement(self, targets: Array) -> Array:
+        """Return by how much each target (n_c,) would have to change to agree with the others."""
+        return self._excess(targets) * self._scale / np.maximum((self._null**2).sum(axis=1), 1e-30)
+
+    def _excess(self, targets: Array) -> Array:
+        gap = np.where(self._fixed, 0.0, targets - self._centre) / self._scale
+        return np.abs(self._null @ (self._null.T @ gap))
 
     def weights(self, position: Array) -> Array:
         """Return the weights (n,), summing to 1, at a `position` that `minimize` gave."""

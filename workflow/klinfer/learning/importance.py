@@ -7,70 +7,67 @@
         state = advance(kde, state, rounds, problem, target_ess=n, rounds_left=most - len(rounds))
     result = conclude(kde, state, rounds, problem)
 
+For a `Mixture`, `draw` gives its rows [j, z…] in place of η.
+
 Rounds are numbered from 1. All are pooled with the balance heuristic: a point has the weight
 ζ exp(−λ·h) / Σ_k n_k q_k, where round k drew n_k points from q_k.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import KlinferError
-from klinfer.learning import diagnosis, staging
+from klinfer.learning import diagnosis, inequalities
 from klinfer.learning.adaptation import adapt
 from klinfer.learning.blocks import Stream, generator
 from klinfer.learning.dual import Problem, tilt
 from klinfer.learning.kde import Kde
+from klinfer.learning.mixture import Mixture
 from klinfer.learning.proposal import Proposal, locate
+from klinfer.learning.result import Result
 from klinfer.learning.state import State
-from klinfer.learning.weights import (
-    effective_size,
-    log_sum,
-    normalized,
-    pareto_shape,
-    weighted_mean,
-)
+from klinfer.learning.weights import effective_size, log_sum, normalized, pareto_shape
 
 __all__ = ["Problem", "Result", "State", "advance", "conclude", "draw", "round_weights", "start"]
 
-Rounds = Sequence[tuple[Array, Array]]  # η (n, ν) and h (n, n_c) of each round
+Prior = Kde | Mixture
+Rounds = Sequence[tuple[Array, Array]]  # the drawn points and h (n, n_c) of each round
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """The posterior p ∝ ζ exp(−λ·h), and how far it can be trusted.
+@dataclass(frozen=True)
+class _Round:
+    """The paper's prior with the methods of a `Mixture`. Its points are η itself."""
 
-    `weights` are those of all rounds' points, in order, and `check_weights` those of the last round
-    alone. Each sums to 1. `moments` (n_c,) is E{h} from that round, and `moment_errors` its
-    standard error for the frozen λ. `misfit_errors` adds the error of the fit: it is the standard
-    error of `moments` − (b + σ² λ). `met` (n_c,) is the verdict on each target. `pareto_k` is the
-    larger tail shape of the two sets of weights.
-    """
+    kde: Kde
 
-    weights: Array
-    ess: float
-    check_weights: Array
-    check_ess: float
-    multipliers: Array
-    multiplier_errors: Array
-    moments: Array
-    moment_errors: Array
-    misfit_errors: Array
-    pareto_k: float
-    met: Array
-    converged: bool
-    messages: tuple[str, ...]
+    def as_proposal(self) -> Any:
+        return Proposal.prior(self.kde)
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        return locate(self.kde, points)
+
+    def offsets(self, points: Array, kernels: Array) -> Array:
+        return (points - self.kde.centres[kernels]) / self.kde.bandwidth
+
+    def adapt(self, points: Array, kernels: Array, exponent: Array, log_base: Array) -> Proposal:
+        return adapt(self.kde, points, kernels, exponent, normalized(log_base + exponent))
 
 
-def start(kde: Kde) -> State:
+def _kernels(prior: Prior) -> Any:
+    return _Round(prior) if isinstance(prior, Kde) else prior
+
+
+def start(kde: Prior) -> State:
     """Return the state whose first round draws from the prior."""
     numbers, indices = np.zeros(0), np.zeros(0, dtype=np.int64)
     return State(
         phase="adapt",
         target_ess=0.0,
-        proposals=(Proposal.prior(kde),),
+        proposals=(_kernels(kde).as_proposal(),),
         round_multipliers=np.zeros((1, 0)),
         pooled_ess=numbers,
         stages=numbers,
@@ -83,28 +80,37 @@ def start(kde: Kde) -> State:
     )
 
 
-def draw(kde: Kde, state: State, seed: int, blocks: Sequence[tuple[int, int]]) -> Array:
+def draw(kde: Prior, state: State, seed: int, blocks: Sequence[tuple[int, int]]) -> Array:
     """Return η (n, ν) for the `blocks` of the next round. There are none once it is "done"."""
     number = state.finished_rounds + 1
+    proposal: Any = state.proposals[-1]
     points = [
-        state.proposals[-1].sample(kde, generator(seed, Stream.IMPORTANCE, number, index), size)
+        proposal.sample(kde, generator(seed, Stream.IMPORTANCE, number, index), size)
         for index, size in (() if state.phase == "done" else blocks)
     ]
-    return np.concatenate([np.zeros((0, kde.centres.shape[1])), *points])
+    return np.concatenate(points) if points else np.zeros((0, kde.centres.shape[1]))
 
 
 def advance(
-    kde: Kde, state: State, rounds: Rounds, problem: Problem, *, target_ess: float, rounds_left: int
+    kde: Prior,
+    state: State,
+    rounds: Rounds,
+    problem: Problem,
+    *,
+    target_ess: float,
+    rounds_left: int,
+    ready: bool = True,
 ) -> State:
     """Take in the last of `rounds`, fit λ to them all, and prepare the next round.
 
     `rounds_left` counts the rounds that may still be drawn. The next is the check if it is the last
-    of them, or if the targets are reached with `target_ess`. A state that is "done" stays as it is.
+    of them, or if the targets are reached with `target_ess` and the caller, who may still be
+    changing h, is `ready`. A state that is "done" stays as it is.
     """
     if state.phase == "done":
         return state
     eta, values, sizes = _pooled(rounds, state.finished_rounds + 1, problem)
-    state = _absorb(kde, state, eta, sizes)
+    state = absorb(kde, state, eta, sizes)
     if state.phase == "check":
         weights = normalized(tilt(values, state.multipliers) - state.log_mixture)
         return replace(
@@ -113,11 +119,12 @@ def advance(
             pooled_ess=np.append(state.pooled_ess, effective_size(weights)),
             stages=np.append(state.stages, state.stages[-1]),
         )
-    fit = staging.fit(values, -state.log_mixture, sizes, problem)
+    fit = inequalities.fit(values, -state.log_mixture, sizes, problem)
     ess = effective_size(fit.weights)
-    proposal = adapt(kde, eta, state.kernels, tilt(values, fit.multipliers), fit.weights)
+    exponent = tilt(values, fit.multipliers)
+    proposal = _kernels(kde).adapt(eta, state.kernels, exponent, -state.log_mixture)
     earlier = state.round_multipliers if len(sizes) > 1 else np.zeros_like(fit.multipliers)
-    finished = fit.stage == 1 and ess + 0.5 >= target_ess
+    finished = ready and fit.stage == 1 and ess + 0.5 >= target_ess
     return replace(
         state,
         phase="check" if finished or rounds_left <= 1 else "adapt",
@@ -132,7 +139,7 @@ def advance(
     )
 
 
-def round_weights(kde: Kde, state: State, k: int, eta: Array, values: Array) -> Array:
+def round_weights(kde: Prior, state: State, k: int, eta: Array, values: Array) -> Array:
     """Return the log-weights (n,) of round `k` alone, under the λ fitted before it was drawn.
 
     Their exponentials sum to 1. No fit has seen these points, so moments taken with them show the
@@ -143,12 +150,12 @@ def round_weights(kde: Kde, state: State, k: int, eta: Array, values: Array) -> 
     logs = np.zeros(len(eta))
     if k > 1:
         eta, values = np.asarray(eta, dtype=float), np.asarray(values, dtype=float)
-        log_ratio = state.proposals[k - 1].log_ratio(eta, locate(kde, eta)[0])
+        log_ratio = state.proposals[k - 1].log_ratio(eta, _kernels(kde).locate(eta)[0])
         logs = tilt(values, state.round_multipliers[k - 1]) - log_ratio
     return logs - log_sum(logs)
 
 
-def conclude(kde: Kde, state: State, rounds: Rounds, problem: Problem) -> Result:
+def conclude(kde: Prior, state: State, rounds: Rounds, problem: Problem) -> Result:
     """Pool the rounds of a state that is "done", and judge its λ by the last round alone."""
     if state.phase != "done":
         raise ValueError(f"The solver has not finished: its phase is {state.phase!r}.")
@@ -156,28 +163,28 @@ def conclude(kde: Kde, state: State, rounds: Rounds, problem: Problem) -> Result
     weights = normalized(tilt(values, state.multipliers) - state.log_mixture)
     check = values[-sizes[-1] :]
     check_weights = np.exp(round_weights(kde, state, len(sizes), eta[-sizes[-1] :], check))
-    moments, moment_errors = weighted_mean(check_weights, check)
-    misfit_errors = np.hypot(moment_errors, state.fit_errors)
-    estimate = diagnosis.Estimate(moments, misfit_errors, check_weights @ np.abs(check - moments))
-    met, misses = diagnosis.judge_targets(
-        problem, state.multipliers, estimate, values, state.faults
+    estimate = diagnosis.Estimate.of(check_weights, check)
+    verdict = diagnosis.judge_targets(
+        problem,
+        state.multipliers,
+        estimate._replace(errors=np.hypot(estimate.errors, state.fit_errors)),
+        values,
+        state.faults,
+        prior_values=values[: sizes[0]],
+        centres=kde.centres,
     )
     shape = max(pareto_shape(weights), pareto_shape(check_weights))
     usable, doubts = diagnosis.judge_weights(weights, check_weights, shape, state.target_ess)
     return Result(
         weights=weights,
-        ess=effective_size(weights),
         check_weights=check_weights,
-        check_ess=effective_size(check_weights),
         multipliers=state.multipliers,
         multiplier_errors=state.multiplier_errors,
-        moments=moments,
-        moment_errors=moment_errors,
-        misfit_errors=misfit_errors,
+        moments=estimate.moments,
+        moment_errors=estimate.errors,
         pareto_k=shape,
-        met=met & usable,
-        converged=bool(met.all() and usable),
-        messages=(*misses, *doubts),
+        extrapolation=diagnosis.extrapolation(_kernels(kde).offsets(eta, state.kernels), weights),
+        verdict=replace(verdict, usable=usable).adding(*doubts),
     )
 
 
@@ -196,10 +203,15 @@ def _pooled(rounds: Rounds, expected: int, problem: Problem) -> tuple[Array, Arr
     return eta, values, [len(eta) for eta, _ in rounds]
 
 
-def _absorb(kde: Kde, state: State, eta: Array, sizes: list[int]) -> State:
-    """Extend the mixture of proposals to the newest proposal and to the newest points."""
+def absorb(kde: Prior, state: State, eta: Array, sizes: list[int]) -> State:
+    """Extend the mixture of proposals to the newest proposal and to the newest points.
+
+    `advance` does so too. Call it before to learn `log_mixture`, which does not depend on h.
+    """
+    if len(state.log_prior) == len(eta):
+        return state
     old, new = np.split(eta, [len(state.log_prior)])
-    log_prior, kernels = locate(kde, new)
+    log_prior, kernels = _kernels(kde).locate(new)
     terms = [
         np.log(size) + proposal.log_ratio(new, log_prior)
         for size, proposal in zip(sizes, state.proposals, strict=True)

@@ -1,11 +1,16 @@
 """The prior: the modified Gaussian kernel density estimate (Soize, Definition 1)."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
+
+
+def silverman(count: Any, dimension: Any) -> float:
+    """Return Silverman's bandwidth s for `count` whitened points."""
+    return (4 / (count * (2 + dimension))) ** (1 / (dimension + 4))
 
 
 @dataclass(frozen=True)
@@ -25,9 +30,9 @@ class Kde:
         s = (4 / (N_d (2 + ν)))^(1 / (ν + 4)) and ŝ = s / √(s² + (N_d − 1) / N_d).
         """
         count, dimension = eta.shape
-        silverman = (4 / (count * (2 + dimension))) ** (1 / (dimension + 4))
-        shrinkage = (silverman**2 + (count - 1) / count) ** -0.5
-        return cls(shrinkage * eta, shrinkage * silverman)
+        width = silverman(count, dimension)
+        shrinkage = (width**2 + (count - 1) / count) ** -0.5
+        return cls(shrinkage * eta, shrinkage * width)
 
     @property
     def training_points(self) -> Array:

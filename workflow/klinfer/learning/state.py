@@ -65,6 +65,11 @@ class State:
         return len(self.pooled_ess)
 
     @property
+    def kept_rounds(self) -> list[int]:
+        """The rounds that make up the posterior, counted from 0: all of them."""
+        return list(range(self.finished_rounds))
+
+    @property
     def multipliers(self) -> Array:
         """The latest λ (n_c,), in the units of h. It is empty before the first round."""
         return self.round_multipliers[-1]

@@ -39,6 +39,27 @@ def column_norms(columns: Array) -> Array:
     return largest * np.linalg.norm(columns / np.where(largest > 0, largest, 1), axis=0)
 
 
+def spread_of(values: Array) -> Array:
+    """Return the standard deviation of each column of `values` (n, k): exactly 0 for a constant."""
+    count = len(values)
+    errors = weighted_mean(np.full(count, 1 / count), values)[1]
+    return np.where(np.ptp(values, axis=0) > 0, errors * np.sqrt(count), 0)
+
+
+def misfit_size(misfit: Array, spread: Array) -> float:
+    """Return the root mean square of `misfit` (k,) in units of `spread`. NaN counts as infinite."""
+    scaled = np.where(np.isnan(misfit), np.inf, misfit / np.where(spread > 0, spread, 1))
+    return float(np.hypot.reduce(np.abs(scaled)) / np.sqrt(len(scaled) or 1))
+
+
+def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
+    """Return the least of `values` (n,) up to which the `weights` (n,) reach each of `levels`."""
+    order = np.argsort(values)
+    order = order[weights[order] > 0]
+    cumulative = weights[order].cumsum()
+    return values[order[cumulative.searchsorted(levels * cumulative[-1])]]
+
+
 def pareto_shape(weights: Array) -> float:
     """Return the shape k of a generalized Pareto law fitted to the largest weights.
 

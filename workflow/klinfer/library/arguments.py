@@ -1,7 +1,7 @@
 """The arguments of `infer`, checked and brought to arrays."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,38 +10,10 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError, suggestion
 from klinfer.learning.dual import Problem
+from klinfer.reading.names import listed
+from klinfer.targets.intervals import Bound, limits_of
 
 Names = tuple[str, ...]
-
-
-def training_points(training: Any, variables: Sequence[str] | None) -> tuple[Array, Names | None]:
-    """Return the training points (N_d, n_x), not copied if numerical, and the columns' names."""
-    if hasattr(training, "to_frame") and getattr(training, "ndim", None) == 1:  # a Series
-        training = training.to_frame()
-    if hasattr(training, "columns") and hasattr(training, "select_dtypes"):
-        if len(others := training.select_dtypes(exclude=["number", "bool"]).columns):
-            raise InputError(
-                f"training: the column {others[0]!r} does not hold numbers. "
-                "Drop it, make it the index, or convert it with pandas.to_numeric."
-            )
-        variables = training.columns if variables is None else variables
-        if not any(dtype.kind == "c" for dtype in training.dtypes):
-            training = training.to_numpy(dtype=float, na_value=np.nan)
-    points = numbers(training, "training")
-    points = points[:, None] if points.ndim == 1 else points
-    if points.ndim != 2 or len(points) < 2 or not points.size:
-        raise InputError(
-            f"training: has the shape {points.shape}, where (points, columns) with at least two "
-            "points is expected. Put one point in each row."
-        )
-    names = None if variables is None else _names(variables, points.shape[1], "variables")
-    if not (finite := np.isfinite(points)).all():
-        row, column = np.unravel_index(finite.argmin(), finite.shape)
-        raise InputError(
-            f"training: row {row}, column {repr(names[column]) if names else column} is "
-            f"{points[row, column]} (counting from 0). Drop or fill the rows that are not finite."
-        )
-    return points, names
 
 
 def read_problem(targets: Any, uncertainty: Any, names: Sequence[str] | None) -> Problem:
@@ -51,14 +23,19 @@ def read_problem(targets: Any, uncertainty: Any, names: Sequence[str] | None) ->
         if names is not None and list(names) != keys:
             raise InputError("names: the targets have other names already. Leave `names` out.")
         names = keys
+    targets = [targets] if isinstance(targets, Bound) else targets
+    entries = list(targets) if np.iterable(targets) else []
+    bounds = {i: limits_of(each) for i, each in enumerate(entries) if isinstance(each, Bound)}
+    if bounds:
+        targets = [0 if index in bounds else each for index, each in enumerate(entries)]
     values = np.array(numbers(targets, "targets"), dtype=float, ndmin=1)
     if values.ndim != 1 or not values.size:
         raise InputError(
             f"targets: has the shape {values.shape}, where one number for each constraint is "
             "expected. Give a flat list."
         )
-    problem = Problem(values, None, None if names is None else _names(names, len(values), "names"))
-    labels = problem.labels
+    names = None if names is None else distinct_names(names, len(values), "names")
+    labels = Problem(values, None, names).labels
     if _is_named(uncertainty):
         given = {str(key): value for key, value in uncertainty.items()}
         for key in sorted(given.keys() - set(labels)):
@@ -81,7 +58,15 @@ def read_problem(targets: Any, uncertainty: Any, names: Sequence[str] | None) ->
                 f"uncertainty: that of {label} is {deviation}. "
                 "Give a finite standard deviation, or 0 for an exact target."
             )
-    return Problem(values, deviations, problem.names)
+    limits = np.array([bounds.get(index, (value, value)) for index, value in enumerate(values)])
+    return problem_within(limits, deviations, names)
+
+
+def problem_within(limits: Array, deviations: Array, names: Names | None) -> Problem:
+    """Return the problem whose targets have the `limits` (n_c, 2)."""
+    low, high = limits.T
+    targets = np.where(np.isfinite(high), high, low)
+    return Problem(targets, deviations, names, limits if (low < high).any() else None)
 
 
 def numbers(given: Any, place: str) -> Array:
@@ -115,26 +100,31 @@ def positive(value: Any, name: str) -> float:
     return float(value)
 
 
-def column_index(name: str, variables: Sequence[str] | None) -> int:
-    """Return the position of a named column."""
+def column_index(name: str, variables: Sequence[str] | None, further: Sequence[str] = ()) -> int:
+    """Return the position of a named column. A slip may also have meant one of `further`."""
+    if variables is not None and name in variables:
+        return variables.index(name)
+    names = [*(variables or ()), *further]
+    hint = suggestion(name, names[:10_000]) or f" The choices are {listed(names)}."
     if variables is None:
         raise InputError(
             f"There is no column {name!r}, because the training columns have no names. "
             "Use a position, or name them with a DataFrame or with `variables`."
+            + hint
+            * bool(names)
         )
-    if name not in variables:
-        raise InputError(f"There is no column {name!r}.{suggestion(name, variables)}")
-    return variables.index(name)
+    raise InputError(f"There is no column {name!r}.{hint}")
 
 
 def _is_named(given: Any) -> bool:
     """Whether `given` is a mapping or a Series whose keys are text."""
     return hasattr(given, "items") and (
-        isinstance(given, dict) or any(isinstance(key, str) for key, _ in given.items())
+        isinstance(given, Mapping) or any(isinstance(key, str) for key, _ in given.items())
     )
 
 
-def _names(given: Sequence[str], count: int, place: str) -> Names:
+def distinct_names(given: Sequence[str], count: int, place: str) -> Names:
+    """Return `count` names, of which no two are the same."""
     names = (given,) if isinstance(given, str) else tuple(str(name) for name in given)
     if len(names) != count:
         raise InputError(f"{place}: has {len(names)} names, where {count} are expected.")

@@ -1,6 +1,8 @@
-"""The user's constraint function, called in batches and never trusted."""
+"""The goals of `infer`: the user's own h, whose results are never trusted."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,163 +10,116 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.dual import Problem
-from klinfer.library.arguments import Names, column_index, numbers
+from klinfer.learning.result import Result
+from klinfer.library import likeness, reach
+from klinfer.library.arguments import numbers
+from klinfer.library.calls import BadResult, Caller
+from klinfer.library.goals import Goals, Review, Round
+from klinfer.library.points import Points
 from klinfer.library.space import Space
+from klinfer.library.table import Table
+from klinfer.reading.names import matches
+from klinfer.targets.intervals import within
+from klinfer.targets.statistics import Mean
 
-_BATCH_ENTRIES = 2**22  # 32 MB of points in one call
-_BATCH_ROWS = 2048  # small enough for a slow function to show progress
-_SHOWN = 8  # coordinates of a point in a message
-
-
-class ConstraintError(InputError):
-    """The constraint function failed. `point` (n_x,) is where."""
-
-    def __init__(self, message: str, point: Array | None = None) -> None:
-        super().__init__(message)
-        self.point = point
+MUST_BE_FINITE = (
+    "It must be finite wherever the prior can draw, which is beyond the training range too. "
+    "If a column must stay positive, give it `bounds`."
+)
 
 
-class Points(np.ndarray):
-    """An array (n, n_x) whose columns answer to their names too: x["load"] is x[:, 0].
-
-    Whatever is taken or computed from it is a plain array, in which the names would mislead.
-    """
-
-    variables: Names | None = None
-
-    def __getitem__(self, key: Any) -> Any:
-        if isinstance(key, str):
-            key = slice(None), column_index(key, self.variables)
-        elif isinstance(key, list) and key and all(isinstance(name, str) for name in key):
-            key = slice(None), [column_index(name, self.variables) for name in key]
-        return np.asarray(self)[key]
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return np.asarray(array)[()]
-
-
-class ConstraintFunction:
-    """h as a function of η. It counts its `evaluations`, and learns `names` from the results."""
+class FunctionGoals(Goals):
+    """Targets on E{h}. `problem` learns its names from h's results, if it has none."""
 
     def __init__(
         self,
         function: Callable[[Any], Any],
-        space: Space,
-        variables: Names | None,
         problem: Problem,
-        batch_size: int | None,
+        table: Table,
+        executor: Executor | None,
     ) -> None:
         if not callable(function):
             raise InputError(
                 f"constraints: is a {type(function).__name__}, where a function from points "
-                "(n, n_x) to values (n, n_c) is expected. For means, give `lambda x: x`."
+                "(n, n_x) to values (n, n_c) is expected. For means, give `lambda x: x`. For "
+                "targets such as klinfer.Mean, call klinfer.fit."
             )
-        self._function, self._space, self._variables = function, space, variables
-        self._count = len(problem.targets)
-        self._rows = batch_size or int(np.clip(_BATCH_ENTRIES // len(space.mean), 1, _BATCH_ROWS))
-        if self._rows == self._count > 1:  # a square result would hide a transposed one
-            self._rows -= 1
-        self.names = problem.names
-        self.evaluations = 0
+        self.problem, self.outputs, self._table = problem, len(problem.targets), table
+        self.caller = Caller(function, self._read, table.names, executor)
+        self._keyed = problem.names is not None  # until a result shows that it has names itself
+        self._lines: dict[int, likeness.Line] = {}
 
-    def __call__(self, eta: Array, on_batch: Callable[[], object]) -> Array:
-        """Return h (n, n_c), all finite, at `eta` (n, ν)."""
-        values = np.empty((len(eta), self._count))
-        for first in range(0, len(eta), self._rows):
-            batch = eta[first : first + self._rows]
-            try:
-                result = self._apply(batch)
-            except Exception as error:
-                raise self._raised(batch, error) from error
-            values[first : first + len(batch)] = self._checked(batch, result)
-            self.evaluations += len(batch)
-            on_batch()
-        return values
+    def inspect(self, space: Space, first: Round) -> None:
+        some = slice(likeness.ENOUGH_POINTS)
+        points = space.points(first.eta[some])
+        self._check_order(points, first.quantities[some])
+        self._lines = likeness.lines(space, first.eta, points, first.quantities)
 
-    def _apply(self, eta: Array) -> Any:
-        points = self._space.points(eta)
-        if self._variables is None:
-            return self._function(points)
-        named = points.view(Points)
-        named.variables = self._variables
-        return self._function(named)
+    def review(self, result: Result, pooled: Round, first: Round, extrapolate: bool) -> Review:
+        problem, verdict = self.problem, result.verdict
+        goals = problem.pinned(result.multipliers, result.moments).expected(result.multipliers)
+        causes, statistics = {}, {}
+        for index, (column, slope, offset) in self._lines.items():
+            name = self._table.names[column] if self._table.names else column
+            values = slope * self._table.values[:, column].astype(float) + offset
+            if not extrapolate and reach.beyond(goals[index], values):
+                causes[index] = reach.cause(problem.labels[index], values)
+            if (slope, offset) == (1, 0):
+                value = within(*problem.ranges[index].tolist())
+                statistics[index] = Mean(name, value, float(problem.deviations[index]))
+        verdict = replace(verdict, causes={**verdict.causes, **causes})
+        return Review(verdict, fields={"statistics": statistics})
 
-    def _raised(self, batch: Array, error: Exception) -> ConstraintError:
-        """Halve the batch until one point is left that raises the same kind of error."""
-
-        def fails(part: Array) -> bool:
-            try:
-                self._apply(part)
-            except Exception as again:
-                return type(again) is type(error)
-            return False
-
-        while len(batch) > 1:
-            half = next((part for part in np.array_split(batch, 2) if fails(part)), None)
-            if half is None:
-                break
-            batch = half
-        remedy = "Make it work wherever the prior can draw, which is beyond the training range too."
-        if isinstance(error, AttributeError | IndexError | KeyError | TypeError | InputError):
-            by_name = f" or x[{self._variables[0]!r}]" if self._variables else ""
-            remedy = (
-                f"It gets a NumPy array x of shape (n, {len(self._space.mean)}), never a DataFrame "
-                f"or a single point: take a column as x[:, 0]{by_name}."
-            )
-        where = "at" if len(batch) == 1 else f"on a batch of {len(batch)} that starts with"
-        cause = f"raised {type(error).__name__} ({error}) {where}"
-        return self._error(cause, batch[0], remedy)
-
-    def _checked(self, batch: Array, result: Any) -> Array:
-        expected = (len(batch), self._count)
-        start = "for a batch that starts with"
+    def _read(self, result: Any, points: Array) -> Array:
+        expected = (len(points), self.outputs)
         if result is None:
-            raise self._error(f"returned None {start}", batch[0], "Add a `return` statement.")
+            raise BadResult("returned None", "Add a `return` statement.")
         try:
             values = numbers(self._in_order(result), "its result")
         except InputError as error:
-            raise self._error(f"was called {start}", batch[0], f"Then {error}") from None
-        if values.shape != expected and (self._count > 1 or values.shape != expected[:1]):
+            raise BadResult("was called", f"Then {error}") from None
+        if values.shape != expected and (self.outputs > 1 or values.shape != expected[:1]):
             remedy = "Return one row for each point, and one column for each target."
             if values.shape == expected[::-1]:
                 remedy = "Transpose it, or join the columns with numpy.column_stack."
-            cause = f"returned the shape {values.shape}, where {expected} is expected, {start}"
-            raise self._error(cause, batch[0], remedy)
-        values = values.reshape(expected)
+            cause = f"returned the shape {values.shape}, where {expected} is expected,"
+            raise BadResult(cause, remedy)
+        values = values.reshape(expected).astype(float)
         if not (finite := np.isfinite(values)).all():
             row, column = np.argwhere(~finite)[0]
-            name = f"h[{column}]" if self.names is None else self.names[column]
-            raise self._error(
-                f"returned {values[row, column]} for {name} at",
-                batch[row],
-                "It must be finite wherever the prior can draw, which is beyond the training range "
-                "too. For a column that must stay positive, train on its logarithm.",
-            )
+            cause = f"returned {values[row, column]} for {self.problem.labels[column]}"
+            raise BadResult(cause, MUST_BE_FINITE, row)
+        if len(points) >= likeness.ENOUGH_POINTS:  # at once, in case h is slow
+            self._check_order(points[: likeness.ENOUGH_POINTS], values[: likeness.ENOUGH_POINTS])
         return values
 
+    def _check_order(self, points: Array, values: Array) -> None:
+        if self._keyed:
+            likeness.refuse_swapped(self.problem.labels, self._table, points, values)
+            self._keyed = False
+
     def _in_order(self, result: Any) -> Any:
-        """Match the named columns of a mapping or a DataFrame to the targets."""
+        """Match the columns of a result to the targets, if they have names."""
+        names = self.problem.names
+        if isinstance(result, Points) and result.variables and names and not result.written:
+            found = [matches(name, result.variables) for name in names]
+            if sorted(found) == [[index] for index in range(len(result.variables))]:
+                return np.asarray(result)[:, np.ravel(found)]
+        if getattr(getattr(result, "dtype", None), "names", None):  # a record array
+            result = {key: result[key] for key in result.dtype.names}
         if not isinstance(result, Mapping) and not hasattr(result, "columns"):
             return result
-        keys = list(result.keys()) if hasattr(result, "keys") else []
-        if not isinstance(result, Mapping) and not any(isinstance(key, str) for key in keys):
-            return result
+        keys = list(result.keys()) if hasattr(result, "keys") else list(result.columns)
         columns = {str(key): result[key] for key in keys}
-        if self.names is None and len(columns) == self._count:
-            self.names = tuple(columns)
-        if self.names is not None and set(self.names) != set(columns):
+        is_named = isinstance(result, Mapping) or any(isinstance(key, str) for key in keys)
+        if not is_named and set(columns) != set(names or ()):
+            return result
+        if names is None and len(columns) == self.outputs:
+            self.problem = replace(self.problem, names=tuple(columns))
+        if names is not None and set(names) != set(columns):
             raise InputError(
-                f"its result has the names {list(columns)}, and the targets {list(self.names)}. "
+                f"its result has the names {list(columns)}, and the targets {list(names)}. "
                 "Use the same names, or return an array."
             )
-        return numbers([columns[name] for name in self.names or columns], "its result").T
-
-    def _error(self, cause: str, eta: Array, remedy: str) -> ConstraintError:
-        point = self._space.points(eta[None])[0]
-        shown = [f"{value:.6g}" for value in point[:_SHOWN]]
-        if self._variables is not None:
-            shown = [f"{name}={text}" for name, text in zip(self._variables, shown, strict=False)]
-        if len(point) > _SHOWN:
-            shown.append(f"… {len(point) - _SHOWN:,} more, in this error's `point`")
-        message = f"The constraint function {cause} the point ({', '.join(shown)}). {remedy}"
-        return ConstraintError(message, point)
+        self._keyed = False
+        return numbers([columns[name] for name in self.problem.names or columns], "its result").T

@@ -1,132 +1,61 @@
-"""Targets on named quantities, as a constraint function h.
+"""What the solvers' loop needs to know of the targets, whether `infer` or `fit` states them."""
 
-For a quantity q, the statistic is E{h} in its own unit, with
-
-    mean          h = q
-    probability   h = 1 if q > threshold, else 0
-    std           h = ((q − c)² + t²) / (2 t)
-
-The last is the tangent of the standard deviation at a law of mean c and standard deviation t. It
-is exact at that law, and too large by ((mean − c)² + (std − t)²) / (2 t) at any other.
-"""
-
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
-
-import numpy as np
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from klinfer.arrays import Array
-from klinfer.errors import InputError
-from klinfer.library.derived import UserFunction
-from klinfer.reading.names import find, listed
-from klinfer.reading.targets import Target
+from klinfer.learning.diagnosis import Verdict
+from klinfer.learning.dual import Problem
+from klinfer.learning.result import Result
+from klinfer.library.calls import Caller
+from klinfer.library.space import Space
 
 
-class Tangents(NamedTuple):
-    """The `centres` c and `scales` t, (n_c,). Only those of `std` targets have a meaning."""
+class Round(NamedTuple):
+    """The points of a round: as the solver drew them, as η, and their `quantities` (n, k)."""
 
-    centres: Array
-    scales: Array
+    drawn: Array
+    eta: Array
+    quantities: Array
 
 
 @dataclass(frozen=True)
-class Goals:
-    """The `targets`, with their variables spelled as in `columns` or in the function's outputs."""
+class Review:
+    """The `verdict` in the user's terms, `notes` that fail nothing, and fields of the posterior."""
 
-    targets: list[Target]
-    columns: list[str]
-    function: UserFunction | None
-
-    @classmethod
-    def match(
-        cls, targets: list[Target], columns: list[str], function: UserFunction | None
-    ) -> Self:
-        """Find each target's variable, in any letter case and spacing."""
-        names = [*(function.outputs if function else ()), *columns]
-        what = "numerical column of the training data"
-        what += f" and no output of {function.name}" if function else ""
-        hint = "If the training file has one variable a row, give --samples-in columns."
-        matched: dict[str, Target] = {}
-        for target in targets:
-            index = find(target.variable, names, where=target.place, what=what, hint=hint)
-            target = replace(target, variable=names[index])
-            if (earlier := matched.setdefault(label(target), target)) is not target:
-                raise InputError(
-                    f"{target.place}: {label(target)} has a target already ({earlier.place}). "
-                    "Keep one of them."
-                )
-        if function and not any(t.variable in function.outputs for t in matched.values()):
-            raise InputError(
-                f"--constraints: no target names an output of {function.name} "
-                f"({listed(function.outputs)}). Add such a target, or drop the option."
-            )
-        return cls(list(matched.values()), columns, function)
-
-    @property
-    def labels(self) -> list[str]:
-        """The constraints' names."""
-        return [label(target) for target in self.targets]
-
-    @property
-    def values(self) -> Array:
-        """The targets b, (n_c,)."""
-        return np.array([target.value for target in self.targets])
-
-    @property
-    def uncertainties(self) -> Array:
-        """Their uncertainties σ, (n_c,)."""
-        return np.array([target.uncertainty for target in self.targets])
-
-    def are(self, statistic: str) -> Array:
-        """Flag the targets (n_c,) on one statistic."""
-        return np.array([target.statistic == statistic for target in self.targets])
-
-    def known_tangents(self) -> Tangents:
-        """Return c and t where exact targets dictate them. Elsewhere c is NaN."""
-        exact = [target for target in self.targets if not target.uncertainty]
-        means = {target.variable: target.value for target in exact if target.statistic == "mean"}
-        centres = np.array([means.get(target.variable, np.nan) for target in self.targets])
-        centres[self.uncertainties > 0] = np.nan
-        return Tangents(np.where(self.are("std"), centres, 0), self.values)
-
-    def quantities(self, points: Array) -> Array:
-        """Return q (n, n_c), each target's variable, at `points` (n, n_x) with named columns."""
-        wanted = {target.variable for target in self.targets}
-        outputs = self.function.outputs if self.function else ()
-        # Copied first, because the user's function may write into its argument.
-        found = {name: np.array(points[name]) for name in wanted.difference(outputs)}
-        if self.function:
-            found |= self.function(points)
-        return np.column_stack([found[target.variable] for target in self.targets])
-
-    def constraints(self, quantities: Array, tangents: Tangents) -> Array:
-        """Return h (n, n_c). A `std` whose c is NaN is left free: its h is its target."""
-        values = quantities.copy()
-        for column, target, centre, scale in zip(values.T, self.targets, *tangents, strict=True):
-            finite = np.isfinite(column)  # what is not finite must reach the solver's check
-            if target.statistic == "probability":
-                column[finite] = column[finite] > target.threshold
-            elif target.statistic == "std" and np.isnan(centre):
-                column[finite] = target.value
-            elif target.statistic == "std":
-                column[:] = (((column - centre) / scale) ** 2 + 1) * (scale / 2)
-        return values
-
-    def statistics(self, quantities: Array, weights: Array) -> Array:
-        """Return each target's statistic (n_c,) in a weighted sample."""
-        plain = Tangents(np.full(len(self.targets), np.nan), self.values)
-        means = weights @ self.constraints(quantities, plain)
-        return np.where(self.are("std"), mean_and_std(quantities, weights)[1], means)
+    verdict: Verdict
+    notes: Sequence[str] = ()
+    fields: dict[str, Any] = field(default_factory=dict)
 
 
-def mean_and_std(quantities: Array, weights: Array) -> tuple[Array, Array]:
-    """Return the weighted mean of each column, and the standard deviation about it."""
-    means = weights @ quantities
-    return means, np.sqrt(weights @ (quantities - means) ** 2)
+class Goals(ABC):
+    """Targets, and the way from a point to h.
 
+    `caller` is the user's function, if there is one, and it gives `outputs` values a point.
+    """
 
-def label(target: Target) -> str:
-    """Name a target, as in mean(load) or P(load > 3)."""
-    if target.statistic == "probability":
-        return f"P({target.variable} > {target.threshold:.15g})"
-    return f"{target.statistic}({target.variable})"
+    problem: Problem
+    caller: Caller | None
+    outputs: int
+    movable = False  # whether `settle` can change h
+
+    def quantities(self, space: Space, eta: Array, outputs: Array) -> Array:
+        """Return all that h is computed from, (n, k)."""
+        return outputs
+
+    def constraints(self, quantities: Array) -> Array:
+        """Return h (n, n_c)."""
+        return quantities
+
+    def settle(self, quantities: Array, log_base: Array, sizes: list[int]) -> bool:
+        """Fit h itself to the pooled points. Return whether it will do as it now is."""
+        return True
+
+    def inspect(self, space: Space, first: Round) -> None:  # noqa: B027
+        """Look at the first round, which is from the prior."""
+
+    @abstractmethod
+    def review(self, result: Result, pooled: Round, first: Round, extrapolate: bool) -> Review:
+        """Judge what the solver cannot. `pooled` holds the points that go with its weights."""

@@ -1,42 +1,55 @@
-"""The result of `infer`: weighted points, the multipliers, and the verdict."""
+"""The result of `fit` and `infer`: weighted points, the multipliers, and the verdict."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
+from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.errors import InputError
-from klinfer.learning.blocks import Stream, generator
-from klinfer.learning.weights import column_norms, effective_size
-from klinfer.library.arguments import Names, column_index, whole
-from klinfer.library.solvers import Progress
-from klinfer.library.space import Space
+from klinfer.learning.dual import Problem
+from klinfer.library.arguments import Names
+from klinfer.library.progress import Progress
+from klinfer.library.sample import Sample
+from klinfer.targets.statistics import Statistic, Variable
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from matplotlib.figure import Figure
 
 _SAVED_ENTRIES = 2**23  # 64 MB: larger samples are rebuilt from η, and not written
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Posterior:
-    """A weighted sample of p ∝ ζ exp(−λ·h). Always use `samples` with `weights`.
+class Posterior(Sample):
+    """The law p ∝ ζ exp(−λ·h) that is closest to the prior ζ and meets the targets.
 
-    For each of the n points: `eta` (n, ν), `weights` (n,), which sum to 1, and h in `values`
-    (n, n_c). For each constraint, (n_c,): `names`, `targets`, `uncertainty`, `multipliers` λ in the
-    user's units with their standard `multiplier_errors`, E{h} in `prior_moments` and `moments`, the
-    standard `moment_errors` with which to compare these with the targets, and the verdict `met`.
+    It is a weighted `Sample`, with all the methods of one. Check `converged` before you use it.
 
-    `messages` says what is amiss. `variables` holds the columns' names, if they have any. `history`
-    has the `Progress` of each round. `multiplier_errors` and `pareto_k` are None for "isde".
+    Attributes:
+        messages: What is amiss. They come as a `ConvergenceWarning` too.
+        notes: What is worth knowing but fails nothing, such as samples that may be impossible.
+        names: The targets' names. The arrays below have an entry for each.
+        targets: Their values. For a bound, it is the allowed value nearest to the posterior's.
+        limits: With any bound, the least and the greatest value allowed (n_c, 2). Else None.
+        uncertainty: The targets' standard deviations σ.
+        met: Whether each target is met.
+        moments: Each statistic, or E{h}, in a last round that no fit has seen.
+        moment_errors: The standard errors with which to compare those with the targets.
+        prior_moments: The same under the prior.
+        multipliers: λ, per unit of the target. A positive one holds its statistic down.
+        multiplier_errors: Their standard errors, or None for the method "isde".
+        extrapolation: How far the law has moved into the tails of the prior's kernels, in kernel
+            widths. Above 2 there is a message.
+        pareto_k: The shape of the weights' tail, or None for "isde". Above 0.7 it is heavy.
+        values: h (n, n_c) at the points.
+        history: The `Progress` at the end of each round.
     """
 
-    eta: Array
-    weights: Array
     values: Array
     names: Names
     targets: Array
@@ -50,10 +63,13 @@ class Posterior:
     pareto_k: float | None = None
     messages: tuple[str, ...]
     prior_eta: Array
-    space: Space
-    variables: Names | None
     history: tuple[Progress, ...]
-    settings: dict[str, Any]
+    notes: tuple[str, ...] = ()
+    limits: Array | None = None
+    extrapolation: float | None = None
+    training_eta: Array | None = None
+    statistics: Mapping[int, Statistic] = field(default_factory=dict)  # by the target's position
+    prior_derived: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def method(self) -> str:
@@ -66,19 +82,9 @@ class Posterior:
         return bool(self.met.all())
 
     @property
-    def ess(self) -> float:
-        """The effective sample size, (Σ w)² / Σ w²."""
-        return effective_size(self.weights)
-
-    @property
     def evaluations(self) -> int:
-        """The number of points at which the constraint function was evaluated."""
+        """The number of points that were drawn and evaluated."""
         return self.history[-1].evaluations
-
-    @cached_property
-    def samples(self) -> Array:
-        """The points (n, n_x) that go with `weights`. They are built on first use."""
-        return self.space.points(self.eta)
 
     @cached_property
     def prior_samples(self) -> Array:
@@ -86,38 +92,26 @@ class Posterior:
         return self.space.points(self.prior_eta)
 
     @property
-    def mean(self) -> Array:
-        """The weighted mean of each column (n_x,), found without building `samples`."""
-        return self.space.points((self.weights @ self.eta)[None])[0]
+    def problem(self) -> Problem:
+        """The targets, as the solver had them."""
+        return Problem(self.targets, self.uncertainty, self.names, self.limits)
 
-    @property
-    def std(self) -> Array:
-        """The weighted standard deviation of each column (n_x,), found likewise."""
-        rooted = (self.eta - self.weights @ self.eta) * np.sqrt(self.weights)[:, None]
-        return column_norms(np.linalg.qr(rooted, mode="r") @ self.space.loadings)
-
-    def column(self, variable: str | int, *, prior: bool = False) -> Array:
-        """Return one column of `samples`, or of `prior_samples`, and build no other."""
-        index = column_index(variable, self.variables) if isinstance(variable, str) else variable
-        if not -len(self.space.mean) <= index < len(self.space.mean):
-            raise InputError(f"There is no column {index} among {len(self.space.mean)}.")
-        return self.space.points(self.prior_eta if prior else self.eta, np.array([index]))[:, 0]
-
-    def resample(self, n: int, *, seed: int | None = None) -> Array:
-        """Return `n` equally weighted points (n, n_x), in random order.
-
-        Systematic resampling repeats a point as little as its weight allows. The result is worth
-        at most `ess` independent points. Without `seed`, every call gives the same rows.
-        """
-        n = whole(n, "n", 1)
-        seed = whole(self.settings["seed"] if seed is None else seed, "seed", 0)
-        random = generator(seed, Stream.RESAMPLE)
-        cumulative = self.weights.cumsum()
-        chosen = cumulative.searchsorted((np.arange(n) + 1 - random.random()) / n * cumulative[-1])
-        return self.space.points(self.eta[random.permutation(chosen)])
+    def column(self, variable: Variable, *, prior: bool = False) -> Array:
+        """Return one column of `samples`, or of `prior_samples`, or a derived quantity."""
+        if prior:
+            return self._column(variable, self.prior_eta, self.prior_derived)
+        return super().column(variable)
 
     def summary(self) -> "pd.DataFrame":
-        """Return a table of E{h} under the prior and the posterior, beside the targets."""
+        """Return a row for each target: the prior's value, the posterior's, and the verdict.
+
+        With any bound among the targets, the columns `at_least` and `at_most` give the limits, and
+        `binds` says whether the target had to act.
+
+        Example:
+            >>> list(posterior.summary())
+            ['prior', 'posterior', 'std_error', 'target', 'uncertainty', 'multiplier', 'met']
+        """
         import pandas as pd
 
         columns = {
@@ -129,34 +123,97 @@ class Posterior:
             "multiplier": self.multipliers,
             "met": self.met,
         }
+        if self.limits is not None:
+            columns |= {"at_least": self.limits[:, 0], "at_most": self.limits[:, 1]}
+            columns["binds"] = ~self.problem.bounded | (self.multipliers != 0)
         return pd.DataFrame(columns, index=pd.Index(self.names, name="constraint"))
+
+    def plot(
+        self, variables: Variable | Sequence[Variable] | None = None, *, pairs: bool | None = None
+    ) -> "Figure":
+        """Draw the prior, the posterior, the training points and the targets.
+
+        Args:
+            variables: One variable, or a list. By default the first few, starting with those that
+                have targets.
+            pairs: Whether each pair of variables gets a panel too. By default, up to four do.
+
+        Returns:
+            A Matplotlib figure. A notebook shows it, and `savefig` writes it to a file.
+
+        Example:
+            >>> figure = posterior.plot(["stiffness", "strength"])
+            >>> len(figure.axes)
+            3
+        """
+        from klinfer.library.plotting import draw
+
+        chosen = [variables] if np.isscalar(variables) else variables
+        return draw(self, None if chosen is None else list(chosen), pairs)  # type: ignore[arg-type]
 
     def to_xarray(self, *, samples: bool = True) -> "xr.Dataset":
         """Return everything with named dimensions. `samples=False` leaves out the wide array."""
         from klinfer.library.datasets import to_dataset
 
-        return to_dataset(self, samples)
+        return to_dataset(vars(self), self.samples if samples else None)
 
     def save(self, path: str | Path) -> None:
-        """Write `to_xarray` as NetCDF, atomically. `samples` is left out where it exceeds 64 MB."""
-        from klinfer.library.datasets import KIND
-        from klinfer.storage import write_dataset
+        """Write `to_xarray` as NetCDF, atomically. `samples` is left out where it exceeds 64 MB.
 
-        small = len(self.eta) * len(self.space.mean) <= _SAVED_ENTRIES
-        write_dataset(self.to_xarray(samples=small), path, KIND, self.settings)
+        Args:
+            path: The file, usually with the suffix `.nc`.
+
+        Example:
+            >>> posterior.save("beams.nc")
+            >>> klinfer.Posterior.load("beams.nc").converged
+            True
+        """
+        from klinfer.library.datasets import write
+
+        small = len(self.eta) * self.space.width <= _SAVED_ENTRIES
+        write(self.to_xarray(samples=small), path, self.settings)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read a file of `save`. The constraint function is not needed."""
+        """Read a file of `save`, or of `klinfer fit`. The user's function is not needed."""
         from klinfer.library.datasets import read_fields
 
         return cls(**read_fields(path))
 
-    def __repr__(self) -> str:
-        verdict = "converged" if self.converged else "NOT CONVERGED"
-        head = (
-            f"<Posterior by {self.method}, {verdict}: {len(self.eta):,} points of "
-            f"{len(self.space.mean):,} columns, ESS {self.ess:,.0f}, "
-            f"{self.evaluations:,} evaluations>"
+    def table(self) -> list[list[str]]:
+        """Return the summary as rows of text, the first of which is the header."""
+        rows, problem = [["", "prior", "posterior", "target", "multiplier", ""]], self.problem
+        for index, name in enumerate(self.names):
+            verdict = "met" if self.met[index] else "NOT MET"
+            if problem.bounded[index]:
+                verdict += ", binds" if self.multipliers[index] else ", does not bind"
+            reached = f"{self.moments[index]:.5g} ± {self.moment_errors[index]:.2g}"
+            numbers = f"{self.prior_moments[index]:.5g}", reached, problem.wanted(index)
+            rows.append([name, *numbers, f"{self.multipliers[index]:.4g}", verdict])
+        return rows
+
+    def _remarks(self) -> list[str]:
+        return [*self.messages, *(f"Note: {note}" for note in self.notes)]
+
+    def _headline(self) -> str:
+        return (
+            f"Posterior by {self.method}, {'converged' if self.converged else 'NOT CONVERGED'}: "
+            f"{len(self.eta):,} points of {self.space.width:,} columns, ESS {self.ess:,.0f}, "
+            f"{self.evaluations:,} evaluations"
         )
-        return "\n".join([head, *self.messages])
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<{self._headline()}>", *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        def row(cells: list[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        header, *rows = self.table()
+        # The classes keep a notebook from reading dollar signs in names as formulas.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self._headline())}</b></p>'
+            f"<table><thead>{row(header, 'th')}</thead>"
+            f"<tbody>{''.join(row(cells, 'td') for cells in rows)}</tbody></table>"
+            f"{''.join(f'<p>{escape(line)}</p>' for line in self._remarks())}</div>"
+        )

@@ -1,163 +1,118 @@
-"""The loops that drive each solver's pure steps within one process."""
+"""The loop that drives either solver's pure steps within one process."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, cast
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.errors import InputError
-from klinfer.learning import diagnosis, importance, staging
+from klinfer.learning import importance
 from klinfer.learning.blocks import chunk_blocks
-from klinfer.learning.dual import Problem
 from klinfer.learning.kde import Kde
-from klinfer.learning.weights import weighted_mean
-from klinfer.library.constraints import ConstraintFunction
-
-_FLOWN = 1e3  # standard deviations: a chain beyond this has diverged, and h is not asked there
-_SETTLED = 0.1  # standard errors: a smaller misfit leaves further iterations nothing to gain
-
-
-@dataclass(frozen=True)
-class Progress:
-    """Where a run stands. `ess` and `error` are those of the last finished round, or None.
-
-    `error` is the root mean square of that round's distances from the targets, in standard
-    deviations of h under the prior. `finished` marks the report that ends round `round`.
-    """
-
-    round: int
-    max_rounds: int
-    phase: str
-    evaluations: int
-    finished: bool
-    ess: float | None
-    error: float | None
-
-    def __str__(self) -> str:
-        text = f"round {self.round} ({self.phase}): {self.evaluations:,} evaluations"
-        return f"{text}, error {self.error:.3g}, ESS {self.ess:,.0f}" if self.finished else text
+from klinfer.learning.result import Result
+from klinfer.learning.weights import misfit_size, spread_of
+from klinfer.library.calls import Batches
+from klinfer.library.goals import Goals, Round
+from klinfer.library.options import DEFAULT_ROUNDS, Options
+from klinfer.library.priors import Prior
+from klinfer.library.progress import Progress
 
 
 @dataclass
 class Run:
-    """What both loops need, and the record of their finished rounds."""
+    """What the loop needs, and the record of its finished rounds."""
 
-    kde: Kde
-    constraints: ConstraintFunction
-    targets: Problem
-    n_samples: int
-    max_rounds: int
-    seed: int
-    progress: Callable[[Progress], object] | None
+    prior: Prior
+    goals: Goals
+    batches: Batches | None
+    options: Options
+    progress: Callable[[Progress], object]
     history: list[Progress] = field(default_factory=list)
-    prior: dict[str, Any] = field(default_factory=dict)
-    spread: Array = field(init=False)
+    evaluations: int = 0
 
-    @property
-    def problem(self) -> Problem:
-        """The problem, with the names that the constraint function may have given."""
-        return replace(self.targets, names=self.constraints.names)
+    def solve(self) -> tuple[Result, Round, Round]:
+        """Return the result, the points that go with its weights, and the prior's round."""
+        options, kernels = self.options, self.prior.kernels
+        if options.method == "importance":
+            return self._loop(
+                importance, importance.start(kernels), options.max_rounds, options.solver
+            )
+        from klinfer.learning import chains, isde
 
-    def evaluate(self, eta: Array, phase: str) -> Array:
-        """Return h at `eta`. The first round, which is from the prior, sets the error's scale."""
+        if self.goals.movable:  # The chains need an h that stays as it is.
+            rounds, wanted = DEFAULT_ROUNDS["importance"], {"target_ess": options.n_samples}
+            self._loop(importance, importance.start(kernels), rounds, wanted)
+        dynamics = isde.Dynamics(**options.solver["scheme"])
+        state = chains.start(cast(Kde, kernels), dynamics, tuple(options.solver["relaxation"]))
+        return self._loop(chains, state, options.max_rounds, {})
+
+    def _loop(
+        self, solver: Any, state: Any, most: int, settings: dict[str, Any]
+    ) -> tuple[Result, Round, Round]:
+        goals, kernels = self.goals, self.prior.kernels
+        rounds: list[Round] = []
+        while (phase := state.phase) != "done":
+            drawn = solver.draw(
+                kernels, state, self.options.seed, chunk_blocks(self.options.n_samples)
+            )
+            rounds.append(last := self._evaluate(drawn, phase))
+            if not self.history:
+                goals.inspect(self.prior.space, last)
+            logs = solver.round_weights(kernels, state, len(rounds), *self._with_h([last])[0])
+            if goals.movable and phase == "adapt":
+                pooled, sizes = _joined(rounds), [len(each.eta) for each in rounds]
+                state = importance.absorb(kernels, state, pooled.drawn, sizes)
+                ready = goals.settle(pooled.quantities, -state.log_mixture, sizes)
+                settings = settings | {"ready": ready}
+            seen = self._with_h(rounds)
+            state = solver.advance(
+                kernels, state, seen, goals.problem, rounds_left=most - len(rounds), **settings
+            )
+            multipliers, moments = (
+                state.round_multipliers[len(rounds) - 1],
+                np.exp(logs) @ seen[-1][1],
+            )
+            misfit = moments - goals.problem.pinned(multipliers, moments).expected(multipliers)
+            error = misfit_size(misfit, spread_of(seen[0][1]))
+            self.history.append(self._report(phase, True, float(state.pooled_ess[-1]), error))
+            for index in set(range(1, len(rounds))).difference(state.kept_rounds):
+                rounds[index] = Round(*(part[:0].copy() for part in last))
+        result = solver.conclude(kernels, state, self._with_h(rounds), goals.problem)
+        return result, _joined([rounds[index] for index in state.kept_rounds]), rounds[0]
+
+    def _with_h(self, rounds: list[Round]) -> list[tuple[Array, Array]]:
+        return [(each.drawn, self.goals.constraints(each.quantities)) for each in rounds]
+
+    def _evaluate(self, drawn: Array, phase: str) -> Round:
+        eta = self.prior.eta_of(drawn)
+        sound = np.isfinite(eta[:, 0])  # h is not asked where a chain has diverged
         last = (self.history[-1].ess, self.history[-1].error) if self.history else (None, None)
-        values = self.constraints(eta, lambda: self._report(phase, False, *last))
-        if not self.history:
-            moments, errors = weighted_mean(np.full(len(eta), 1 / len(eta)), values)
-            self.prior = {"prior_eta": eta, "prior_moments": moments}
-            self.spread = np.where(np.ptp(values, axis=0) > 0, errors * np.sqrt(len(eta)), 0)
-        return values
 
-    def finish_round(self, phase: str, ess: float, misfit: Array) -> float:
-        """Record a round whose moments are `misfit` (n_c,) off, and return its error."""
-        scaled = misfit / np.where(self.spread > 0, self.spread, 1)
-        error = float(np.hypot.reduce(np.abs(scaled)) / np.sqrt(len(scaled)))
-        self.history.append(self._report(phase, True, ess, error))
-        return error
+        def count(points: int) -> None:
+            self.evaluations += points
+            self._report(phase, False, *last)
+
+        if self.batches is None:
+            outputs = np.empty((np.count_nonzero(sound), 0))
+            count(len(outputs))
+        else:
+            outputs = self.batches(len(self.history) + 1, eta[sound], count)
+        found = self.goals.quantities(self.prior.space, eta[sound], outputs)
+        quantities = np.full((len(eta), found.shape[1]), np.nan)
+        quantities[sound] = found
+        return Round(drawn, eta, quantities)
 
     def _report(self, phase: str, done: bool, ess: float | None, error: float | None) -> Progress:
-        number, count = len(self.history) + 1, self.constraints.evaluations
-        report = Progress(number, self.max_rounds, phase, count, done, ess, error)
-        if self.progress is not None:
-            self.progress(report)
+        number, most = len(self.history) + 1, self.options.max_rounds
+        report = Progress(number, most, phase, self.evaluations, done, ess, error)
+        self.progress(report)
         return report
 
 
-def by_importance(run: Run, target_ess: float) -> dict[str, Any]:
-    """Run the importance solver, and return its share of the posterior's fields."""
-    state = importance.start(run.kde)
-    rounds: list[tuple[Array, Array]] = []
-    while (phase := state.phase) != "done":
-        eta = importance.draw(run.kde, state, run.seed, chunk_blocks(run.n_samples))
-        values = run.evaluate(eta, phase)
-        rounds.append((eta, values))
-        left = run.max_rounds - len(rounds)
-        state = importance.advance(
-            run.kde, state, rounds, run.problem, target_ess=target_ess, rounds_left=left
-        )
-        weights = np.exp(importance.round_weights(run.kde, state, len(rounds), eta, values))
-        expected = run.problem.expected(state.round_multipliers[len(rounds) - 1])
-        run.finish_round(phase, float(state.pooled_ess[-1]), weights @ values - expected)
-    result = importance.conclude(run.kde, state, rounds, run.problem)
-    shared = ("weights", "multipliers", "multiplier_errors", "moments", "met", "messages")
-    return {name: getattr(result, name) for name in shared} | {
-        "eta": np.concatenate([eta for eta, _ in rounds]),
-        "values": np.concatenate([values for _, values in rounds]),
-        "moment_errors": result.misfit_errors,
-        "pareto_k": result.pareto_k,
-    }
-
-
-def by_isde(run: Run, relaxation: list[Any], scheme: dict[str, Any]) -> dict[str, Any]:
-    """Run the paper's algorithm, and return the fields of its iteration of least error."""
-    from klinfer.learning import isde  # Numba takes a while to load
-
-    dynamics, blocks = isde.Dynamics(**scheme), chunk_blocks(run.n_samples)
-    targets, deviations = run.targets.targets, run.targets.deviations
-    equal = np.full(run.n_samples, 1 / run.n_samples)
-    best: dict[str, Any] = {}
-    state, least = None, np.inf
-    for iteration in range(1, run.max_rounds + 1):
-        eta, _ = isde.draw(run.kde, state, dynamics, run.seed, blocks)
-        sound = (np.abs(eta) < _FLOWN).all(axis=1)
-        if state is None and not sound.all():
-            raise InputError(
-                "steps_per_period: the chains diverge even without constraints. Give a larger one."
-            )
-        values = np.full((len(eta), len(targets)), np.nan)
-        values[sound] = run.evaluate(eta[sound], "iterate")
-        multipliers = np.zeros(len(targets)) if state is None else state.multipliers
-        moments, errors = weighted_mean(equal, values)
-        misfit = moments - run.problem.expected(multipliers)
-        misfit[np.isnan(misfit)] = np.inf
-        error = run.finish_round("iterate", float(sound.sum()), misfit)
-        if error < least or not best:
-            least = error
-            best = {"eta": eta, "values": values, "multipliers": multipliers}
-            best |= {"moments": moments, "moment_errors": errors}
-        if (np.abs(misfit) <= _SETTLED * np.minimum(errors, run.spread / len(eta) ** 0.5)).all():
-            break
-        alpha = isde.relaxation_at(iteration, *relaxation)
-        state = isde.update(state, eta, values, targets, alpha, deviations)
-    met, messages = _judge_chains(run, **best)
-    return best | {"weights": equal, "met": met, "messages": tuple(messages)}
-
-
-def _judge_chains(
-    run: Run, values: Array, multipliers: Array, moments: Array, moment_errors: Array, **_: Array
-) -> tuple[Array, list[str]]:
-    """Test an equally weighted set. Its targets must also be attainable by reweighting it."""
-    problem, count = run.problem, len(values)
-    faults = staging.fit(values, np.zeros(count), [count], problem).faults
-    # A few wild chains must not widen the tolerance until any target passes.
-    errors = np.minimum(moment_errors, 2 * run.spread / np.sqrt(count))
-    estimate = diagnosis.Estimate(moments, errors, np.abs(values - moments).mean(axis=0))
-    met, messages = diagnosis.judge_targets(problem, multipliers, estimate, values, faults)
-    if not met.all():
-        messages.append(
-            "The isde method can stall short of targets that can be met. Try method='importance', "
-            "or another relaxation."
-        )
-    return met, messages
+def _joined(rounds: list[Round]) -> Round:
+    drawn, quantities = (np.concatenate([each[part] for each in rounds]) for part in (0, 2))
+    same = rounds[0].eta is rounds[0].drawn
+    return Round(
+        drawn, drawn if same else np.concatenate([each.eta for each in rounds]), quantities
+    )

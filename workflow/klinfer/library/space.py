@@ -10,6 +10,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.reduction import from_singular_vectors, normalize
+from klinfer.library.transform import Transform
 
 _BLOCK = 2**20  # entries of the training set that are scaled at a time
 _ROUNDING = 1e-15  # a column that varies by less, relative to its size, is constant
@@ -18,10 +19,24 @@ _RANK_TOLERANCE = 1e-6  # of the largest singular value, as in `normalize`
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """x = `mean` (n_x,) + η `loadings` (ν, n_x). The loadings are the paper's (Φ κ^½)ᵀ."""
+    """x = `mean` (n_x,) + η `loadings` (ν, n_x). The loadings are the paper's (Φ κ^½)ᵀ.
+
+    With a `transform`, that gives the values which are smoothed, hidden columns included.
+    """
 
     mean: Array
     loadings: Array
+    transform: Transform | None = None
+
+    @property
+    def width(self) -> int:
+        """n_x, the number of the user's columns."""
+        return len(self.mean) - (len(self.transform.hidden) if self.transform else 0)
+
+    @property
+    def transformed(self) -> list[int]:
+        """The positions of the bounded and the discrete columns."""
+        return [*self.transform.bounded, *self.transform.levels] if self.transform else []
 
     @classmethod
     def fit(cls, training: Array) -> tuple[Self, Array]:
@@ -51,6 +66,17 @@ class Space:
 
     def points(self, eta: Array, columns: Array | slice = slice(None)) -> Array:
         """Return a new array (n, columns) of the points at `eta` (n, ν)."""
+        if self.transform is None:
+            return self.smoothed(eta, columns)
+        columns, hidden = np.arange(self.width)[columns], self.transform.hidden
+        points = self.smoothed(eta, columns)
+        marked = dict(zip(hidden, self.smoothed(eta, np.array(hidden, int)).T, strict=True))
+        for place in np.flatnonzero(np.isin(columns, self.transformed)):
+            points[:, place] = self.transform.decode(columns[place], points[:, place], marked)
+        return points
+
+    def smoothed(self, eta: Array, columns: Array | slice) -> Array:
+        """Do as `points`, without the transform."""
         mean = self.mean[columns]
         require_memory(
             len(eta) * len(mean),

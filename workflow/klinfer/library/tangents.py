@@ -1,69 +1,233 @@
-"""Where to take the tangent of a standard deviation: at the posterior, which depends on it.
+"""Where to linearize the statistics that are no expectations: at the posterior, which needs them.
 
-A standard deviation is no expectation, unless the mean is given. The closest law that has it is
-still p ∝ ζ exp(−λ·h), with h the tangent at p itself. That fixed point is sought by reweighting
-points at which the quantities are known already, so it costs no evaluation.
+That fixed point is sought by reweighting points whose quantities are known already, so it costs no
+evaluation.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.learning import staging
+from klinfer.learning import inequalities
 from klinfer.learning.dual import Problem
-from klinfer.library.goals import Goals, Tangents, mean_and_std
+from klinfer.learning.staging import Fit
+from klinfer.learning.weights import effective_size, normalized, weighted_quantiles
+from klinfer.targets.statistics import (
+    Correlation,
+    Mean,
+    Quantile,
+    Statistic,
+    Std,
+    Tangent,
+    mean_and_std,
+    standardized,
+)
 
-_STEPS = 15
-_SETTLED = 2e-3  # in standard deviations
+_STEPS = 25
+_STAGED_STEPS = 3  # while the targets are out of the sample's reach, a rough tangent will do
+_SETTLED = 0.2  # standard errors of a mean
 _LEAST_CONTRACTION = 0.02
+_NUDGE = 1e-5  # standard deviations, for a derivative
+_WINDOW = 0.25  # of the mass on a quantile's thinner side, over which its density is taken
+_INSIDE_ATOM = 0.05  # a quantile on an atom stays this share of it from either end, clear of noise
 
 
-def excess(quantities: Array, weights: Array, tangents: Tangents, free: Array) -> Array:
-    """Return by how much E{h} exceeds the standard deviation, for the `free` targets."""
-    means, stds = mean_and_std(quantities[:, free], weights)
-    centres, scales = tangents.centres[free], tangents.scales[free]
-    return ((means - centres) ** 2 + (stds - scales) ** 2) / (2 * scales)
+class Tangents:
+    """h for `statistics`, whose variables are at the positions `columns` among the quantities."""
 
+    def __init__(
+        self, statistics: Sequence[Statistic], columns: Sequence[list[int]], problem: Problem
+    ) -> None:
+        self._statistics, self._columns, self._problem = statistics, columns, problem
+        self._known_means = {
+            own[0]: statistic.limits[0]
+            for statistic, own in zip(statistics, columns, strict=True)
+            if isinstance(statistic, Mean) and _is_exact(statistic)
+        }
+        self._tangents = [self._dictated(index) for index in range(len(statistics))]
+        self.free = [index for index, tangent in enumerate(self._tangents) if tangent is None]
 
-def settle(goals: Goals, quantities: Array, log_base: Array, weights: Array) -> Tangents:
-    """Return the tangents at which the reweighted sample has the mean c and the deviation t.
+    def _dictated(self, index: int) -> Tangent | None:
+        """Return the tangent if the targets alone settle it."""
+        statistic, mean = self._statistics[index], self.known_mean(index)
+        if statistic.linear:
+            return Tangent(0, np.zeros(1), np.ones(1))
+        if isinstance(statistic, Std) and _is_exact(statistic) and mean is not None:
+            return Tangent(statistic.limits[0], np.array([mean]), np.ones(1))
+        return None
 
-    `log_base` (n,) makes the sample stand for the prior, and `weights` (n,) is the first guess.
-    """
-    centres, scales = goals.known_tangents()
-    free = np.isnan(centres)
-    soft = free & (goals.uncertainties > 0)
-    problem = Problem(goals.values, goals.uncertainties)
-    means, spreads = mean_and_std(quantities, weights)
-    centres[free] = means[free]
-    for _ in range(_STEPS):
-        values = goals.constraints(quantities, Tangents(centres, scales))
-        fit = staging.fit(values, log_base, [len(values)], problem)
-        means, stds = mean_and_std(quantities, fit.weights)
-        pull = (fit.multipliers / scales)[free]
-        # In units of the first guess's spread, so that quantities of any size can stand together.
-        unit = np.where(spreads > 0, spreads, scales)[free]
-        slopes = (
-            _response(quantities[:, free] / unit, values, fit.weights, problem) * pull * unit**2
+    def known_mean(self, index: int) -> float | None:
+        """Return the exact target on the mean of a statistic's variable, if there is one."""
+        return self._known_means.get(self._columns[index][0])
+
+    def constraints(self, quantities: Array) -> Array:
+        """Return h (n, n_c). Until a statistic has a tangent, its h is just its target."""
+        values = np.tile(self._problem.targets, (len(quantities), 1))
+        for index, tangent in enumerate(self._tangents):
+            if tangent is not None:
+                own = quantities[:, self._columns[index]]
+                values[:, index] = self._statistics[index].constraint(own, tangent)
+        if self._columns:
+            values[np.isnan(quantities[:, self._columns[0][0]])] = np.nan  # a chain that diverged
+        return values
+
+    def settle(self, quantities: Array, log_base: Array, sizes: list[int]) -> bool:
+        """Move the tangents to the law that they give, and return whether they have arrived."""
+        staged = 0
+        for step in range(_STEPS):
+            values = self.constraints(quantities)
+            fit = inequalities.fit(values, log_base, sizes, self._problem)
+            if self._tangents[self.free[0]] is None:
+                if fit.stage < 1:  # the other targets say where the means will be
+                    return False
+                for index in self.free:
+                    self._tangents[index] = self._first(index, quantities, fit.weights)
+                continue
+            before = [self._tangent(index) for index in self.free]
+            self._move_frames(quantities, values, fit)
+            for index in self.free:
+                damping = 1 if step < _STEPS // 3 else 0.5
+                self._move_value(index, quantities, values, fit, damping)
+            staged += fit.stage < 1
+            moved = max(map(self._distance, self.free, before))
+            if moved < _SETTLED / np.sqrt(effective_size(fit.weights)) or staged == _STAGED_STEPS:
+                return fit.stage == 1
+        return False
+
+    def adrift(self, index: int, quantities: Array, weights: Array, goal: float) -> float:
+        """Return how far a statistic is from its E{h}, which the solver takes to `goal`."""
+        statistic, tangent = self._statistics[index], self._tangents[index]
+        if tangent is None:
+            return np.inf
+        if isinstance(statistic, Quantile):
+            return abs(goal - tangent.at) / 2  # the first-order part of that is not adrift
+        own = quantities[:, self._columns[index]]
+        return abs(statistic.of(own, weights) - float(weights @ statistic.constraint(own, tangent)))
+
+    def _tangent(self, index: int) -> Tangent:
+        tangent = self._tangents[index]
+        assert tangent is not None
+        return tangent
+
+    def _first(self, index: int, quantities: Array, weights: Array) -> Tangent:
+        statistic, own = self._statistics[index], quantities[:, self._columns[index]]
+        at = float(np.clip(statistic.of(own, weights), *statistic.limits))
+        tangent = Tangent(at, *mean_and_std(own, weights))
+        if isinstance(statistic, Quantile):
+            return _at_quantile(statistic, tangent, own[:, 0], weights, weights)
+        return tangent._replace(at=at or 1e-300) if isinstance(statistic, Std) else tangent
+
+    def _move_value(
+        self, index: int, quantities: Array, values: Array, fit: Fit, damping: float
+    ) -> None:
+        statistic, tangent = self._statistics[index], self._tangent(index)
+        own, multiplier = quantities[:, self._columns[index]], fit.multipliers[index]
+        at = statistic.of(own, fit.weights)
+        if not multiplier:
+            at = float(np.clip(at, *statistic.limits))
+        elif isinstance(statistic, Quantile) or not statistic.deviation:
+            at = statistic.limits[int(multiplier > 0)] + statistic.deviation**2 * multiplier
+        if statistic.deviation:
+            at = tangent.at + damping * (at - tangent.at)
+        if isinstance(statistic, Std):
+            at = max(at, tangent.at / 2 if statistic.deviation else 1e-300)
+        tangent = tangent._replace(at=at)
+        if isinstance(statistic, Quantile):
+            logs = np.log(np.maximum(fit.weights, 1e-300)) + multiplier * values[:, index]
+            tangent = _at_quantile(statistic, tangent, own[:, 0], fit.weights, normalized(logs))
+        self._tangents[index] = tangent
+
+    def _move_frames(self, quantities: Array, values: Array, fit: Fit) -> None:
+        """Take Newton's step towards the means and stds at which the law has those same ones."""
+        slots, influences, pulls, gaps = [], [], [], []
+        for index in self.free:
+            statistic, tangent = self._statistics[index], self._tangent(index)
+            if isinstance(statistic, Quantile):
+                continue
+            own = quantities[:, self._columns[index]]
+            means, stds = mean_and_std(own, fit.weights)
+            scores = standardized(own, tangent.means, tangent.stds)
+            found = {"means": (means, scores), "stds": (stds, scores**2 / 2)}
+            for name in found if isinstance(statistic, Correlation) else ["means"]:
+                for k, unit in enumerate(np.where(tangent.stds > 0, tangent.stds, 1)):
+                    nudged = statistic.constraint(own, _moved(tangent, name, k, _NUDGE * unit))
+                    slots.append((index, name, k, unit))
+                    influences.append(found[name][1][:, k])
+                    pulls.append(fit.multipliers[index] * (nudged - values[:, index]) / _NUDGE)
+                    gaps.append((found[name][0][k] - getattr(tangent, name)[k]) / unit)
+        if not slots:
+            return
+        held = ~self._problem.bounded | (fit.multipliers != 0)
+        slopes = -_response(
+            np.column_stack(influences),
+            np.column_stack(pulls),
+            values[:, held],
+            fit.weights,
+            self._problem.deviations[held],
         )
-        # Newton's step for mean(c) = c. Where the mean runs away from c, as between two modes, it
-        # would lead to the farthest law and not the closest, so it is shifted to follow the mean.
+        # Where the mean runs away from its tangent, as between two modes, Newton's step would lead
+        # to the farthest law and not the closest. So it is shifted to follow the mean.
         shift = max(1.0, np.linalg.eigvals(slopes).real.max() + _LEAST_CONTRACTION)
-        step = np.linalg.solve(shift * np.eye(len(pull)) - slopes, (means - centres)[free] / unit)
-        step *= unit / max(1.0, 2 * np.abs(step).max())
-        growth = np.where(soft, np.clip(stds / scales, 0.5, 2), 1)
-        centres[free] += step
-        scales = scales * growth
-        if max(np.abs(step / scales[free]).max(), np.abs(growth - 1).max()) < _SETTLED:
-            break
-    return Tangents(centres, scales)
+        steps = np.linalg.solve(shift * np.eye(len(slots)) - slopes, gaps)
+        steps /= max(1.0, 2 * np.abs(steps).max())
+        for (index, name, k, unit), step in zip(slots, steps, strict=True):
+            self._tangents[index] = _moved(self._tangent(index), name, k, step * unit)
+
+    def _distance(self, index: int, before: Tangent) -> float:
+        statistic, after = self._statistics[index], self._tangent(index)
+        unit = np.where(before.stds > 0, before.stds, 1)
+        scale = 1 if isinstance(statistic, Correlation) else unit[0]
+        if isinstance(statistic, Std):
+            scale = before.at
+            unit = np.minimum(unit, np.sqrt(before.at) if statistic.kind == "variance" else scale)
+        frames = np.abs([after.means - before.means, after.stds - before.stds]) / unit
+        return max(
+            frames.max(), abs(after.at - before.at) / scale, abs(after.tie - before.tie) / 10
+        )
 
 
-def _response(quantities: Array, values: Array, weights: Array, problem: Problem) -> Array:
-    """Return the covariance of the quantities that is left once the constraints are held."""
+def _is_exact(statistic: Statistic) -> bool:
+    return not statistic.deviation and statistic.limits[0] == statistic.limits[1]
+
+
+def _moved(tangent: Tangent, name: str, position: int, change: float) -> Tangent:
+    frame = getattr(tangent, name).copy()
+    frame[position] += change
+    return tangent._replace(**{name: frame})
+
+
+def _at_quantile(
+    statistic: Quantile, tangent: Tangent, column: Array, weights: Array, untilted: Array
+) -> Tangent:
+    """Measure the density at a quantile, and place it within an atom if it is on one.
+
+    The posterior's density jumps there. Its logarithmic mean over the two sides makes λ the
+    derivative of the divergence. `untilted` are the weights without this statistic's own term.
+    """
+    level = statistic.level
+    window = _WINDOW * min(level, 1 - level)
+    sides = np.diff(weighted_quantiles(column, weights, level + window * np.array([-1, 0, 1])))
+    spacing = tangent.stds[0] or 1.0
+    if sides.all():
+        ratio = np.log(sides[1] / sides[0])
+        spacing = sides[1] / window * (ratio / np.expm1(ratio) if ratio else 1)
+    below, atom = untilted @ (column < tangent.at), untilted @ (column == tangent.at)
+    tie = np.clip((level - below) / atom, _INSIDE_ATOM, 1 - _INSIDE_ATOM) if atom else 0.5
+    if np.count_nonzero(column == tangent.at) < 2:
+        tie = 0.5
+    return tangent._replace(spacing=float(spacing), tie=float(tie))
+
+
+def _response(
+    first: Array, second: Array, values: Array, weights: Array, deviations: Array
+) -> Array:
+    """Return the covariance of two sets of columns that is left once the constraints are held."""
     root = np.sqrt(weights)[:, None]
-    held = np.vstack([root * (values - weights @ values), np.diag(problem.deviations)])
-    moved = root * (quantities - weights @ quantities)
-    moved = np.vstack([moved, np.zeros((values.shape[1], moved.shape[1]))])
+    held = np.vstack([root * (values - weights @ values), np.diag(deviations)])
     held /= np.maximum(np.linalg.norm(held, axis=0), np.finfo(float).tiny)
-    left = moved - held @ np.linalg.lstsq(held, moved, rcond=1e-8)[0]
-    return left.T @ left
+    first, second = (
+        np.pad(root * (columns - weights @ columns), ((0, len(deviations)), (0, 0)))
+        for columns in (first, second)
+    )
+    return (first - held @ np.linalg.lstsq(held, first, rcond=1e-8)[0]).T @ second

@@ -1,66 +1,54 @@
 """The targets table: one row for each statistic that the posterior must have."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from klinfer.errors import InputError, suggestion
+from klinfer.errors import InputError
 from klinfer.reading import limits
-from klinfer.reading.names import find, key, listed, shown, tidy
+from klinfer.reading.names import find, key, listed, shown
 from klinfer.reading.options import Options
 from klinfer.reading.sheet import Row, Sheet
 from klinfer.reading.source import open_source
-from klinfer.reading.spelling import Cell, is_missing, is_number, number
+from klinfer.reading.spelling import Cell, is_missing, is_number
 from klinfer.reading.stored import Stored
+from klinfer.reading.target_rows import COLUMNS, NUMERICAL, TargetRow, numbers_in, read_row
 
-STATISTICS = ("mean", "std", "probability")
-_REQUIRED = ("variable", "statistic", "value")
-_COLUMNS = (*_REQUIRED, "uncertainty", "threshold")
-_SYNONYMS = {"average": "mean", "sd": "std", "stdev": "std", "stddev": "std", "prob": "probability"}
-_SYNONYMS |= {"standarddeviation": "std"} | {name: name for name in STATISTICS}
+_REQUIRED = COLUMNS[:3]
 _LIKE_UNCERTAINTY = ("unc", "incert", "unsich", "sigma", "σ", "std", "sd", "err", "tol", "±", "+/-")
-_TEMPLATE = "variable, statistic, value, and optionally uncertainty and threshold"
-
-
-@dataclass(frozen=True)
-class Target:
-    """A statistic's wanted `value`, with one standard `uncertainty` in the same unit, or 0.
-
-    A probability is that of exceeding `threshold`. `place` is where the file says so.
-    """
-
-    variable: str
-    statistic: str
-    value: float
-    uncertainty: float = 0.0
-    threshold: float | None = None
-    place: str = ""
+_TEMPLATE = "variable, statistic, value, and optionally uncertainty, threshold, level and with"
 
 
 def read_targets(
     path: str | Path, *, encoding: str | None = None, sheet: str | None = None
-) -> tuple[list[Target], tuple[str, ...]]:
+) -> tuple[list[TargetRow], tuple[str, ...]]:
     """Return the targets of a file, and notes on how it was read."""
     options = Options(encoding=encoding)
     sheets, arrays = open_source(path, options, text_limit=limits.SMALL_TEXT_BYTES)
     table = _choose(path, sheets, sheet) if sheets else _from_arrays(path, arrays)
     header, columns, notes = _header(table)
-    below = (row for row in table.rows() if row.line > header.line and not row.comment)
-    rows = list(islice(below, limits.TARGETS + 2))
-    if rows and not any(map(is_number, rows[0].cells)) and _gives_units(rows[0], columns):
-        rows.pop(0)
+    below = [row for row in table.rows() if row.line > header.line]
+    rows = [row for row in below if not row.comment]
+    if hidden := [row for row in below if row.comment and _has_value(row, columns)]:
+        notes.append(
+            f"{table.where}: left out {table.cite(hidden)} as a comment. For a variable whose name "
+            "starts with that mark, put the name in double quotes."
+        )
+    if rows and _gives_units(rows[0], columns):
+        notes.append(f"{table.where}: took {table.cite([rows.pop(0)])} for units, and left it out.")
     if not rows:
         raise InputError(f"{table.where}: has a header and no targets. Add a row for each target.")
     if len(rows) > limits.TARGETS:
         raise InputError(
             f"{table.where}: has over {limits.TARGETS} targets, the limit. Keep fewer."
         )
-    numerical = [columns[name] for name in _COLUMNS[2:] if name in columns]
-    mark = table.decimal_mark(row.cell(column) for row in rows for column in numerical)
-    return [_target(table, header, row, columns, mark) for row in rows], (*table.notes, *notes)
+    numerical = [columns[name] for name in NUMERICAL if name in columns]
+    mark = table.decimal_mark(
+        part for row in rows for column in numerical for part in numbers_in(row.cell(column))
+    )
+    return [read_row(table, header, row, columns, mark) for row in rows], (*table.notes, *notes)
 
 
 def holds_targets(sheet: Sheet) -> bool:
@@ -101,16 +89,22 @@ def _from_arrays(path: str | Path, arrays: Mapping[str, Stored]) -> Sheet:
         table = [Row(i + 1, [*map(_cell, cells)]) for i, cells in enumerate(only.values())]
         return Sheet(only.where, lambda: iter(table))
     columns: dict[str, list[Cell]] = {}
-    for name, array in arrays.items():
-        if array.size <= limits.TARGETS + 1:
-            columns[name] = [_cell(item) for item in array.values().ravel()]
-        elif _column_name(name) in _COLUMNS:
+    for path_in_file, array in arrays.items():
+        name = path_in_file.replace("/", ".").rpartition(".")[2]
+        if _column_name(name) not in COLUMNS:
+            if not array.aside:
+                columns[name] = []  # for the header to report
+        elif name in columns:
+            raise InputError(f"{path}: has two vectors named {name!r}. Keep one table in the file.")
+        elif array.size > limits.TARGETS + 1:
             raise InputError(f"{array.where}: has over {limits.TARGETS} entries. Keep fewer.")
-    names: list[Cell] = [name.rpartition(".")[2] for name in columns]
+        else:
+            columns[name] = [_cell(item) for item in array.values().ravel()]
+    names: list[Cell] = list(columns)
     known = {
         name: len(cells)
         for name, cells in zip(map(_column_name, names), columns.values(), strict=True)
-        if name in _COLUMNS
+        if name in COLUMNS
     }
     if absent := [name for name in _REQUIRED if name not in known]:
         raise InputError(
@@ -137,8 +131,8 @@ def _cell(item: object) -> Cell:
 def _header(sheet: Sheet) -> tuple[Row, dict[str, int], list[str]]:
     header, _ = _likeliest_header(sheet)
     place, names = sheet.place(header.line), [_column_name(cell) for cell in header.cells]
-    others = [str(c) for c, name in zip(header.cells, names, strict=True) if name not in _COLUMNS]
-    for name in _COLUMNS:
+    others = [str(c) for c, name in zip(header.cells, names, strict=True) if name not in COLUMNS]
+    for name in COLUMNS:
         if names.count(name) > 1:
             raise InputError(f"{place}: has the column {name!r} twice. Keep one.")
         if name not in names and name in _REQUIRED:
@@ -154,57 +148,15 @@ def _header(sheet: Sheet) -> tuple[Row, dict[str, int], list[str]]:
             )
     others = [other for other in others if other]
     notes = [f"{place}: left out the unknown columns {listed(others)}."] if others else []
-    return header, {name: names.index(name) for name in _COLUMNS if name in names}, notes
+    return header, {name: names.index(name) for name in COLUMNS if name in names}, notes
+
+
+def _has_value(row: Row, columns: Mapping[str, int]) -> bool:
+    return any(map(is_number, numbers_in(row.cell(columns["value"]))))
 
 
 def _gives_units(row: Row, columns: Mapping[str, int]) -> bool:
+    if _has_value(row, columns) or any(map(is_number, row.cells)):
+        return False
     cell = row.cell(columns["statistic"])
     return is_missing(cell) or str(cell).startswith(("(", "["))
-
-
-def _target(sheet: Sheet, header: Row, row: Row, columns: Mapping[str, int], mark: str) -> Target:
-    place = sheet.place(row.line)
-    cells = {name: row.cell(columns[name]) if name in columns else "" for name in _COLUMNS}
-
-    def read(name: str) -> float:
-        return number(cells[name], mark, sheet.place(row.line, name))
-
-    if len(row.cells) > len(header.cells):
-        raise InputError(
-            f"{place}: has more cells than the header. Put a name with spaces in double quotes, "
-            "and check that no number holds the separator, as in 1,5 or 1,500."
-        )
-    variable = cells["variable"]
-    variable = tidy(variable) if isinstance(variable, str) else f"{variable:.15g}"
-    for name, text in (("variable", variable), ("statistic", cells["statistic"])):
-        if text == "":
-            raise InputError(f"{place}: names no {name}. Fill it in, or delete the row.")
-    statistic = _SYNONYMS.get(key(str(cells["statistic"])).replace(".", ""))
-    if statistic is None:
-        guess = suggestion(str(cells["statistic"]), STATISTICS)
-        raise InputError(
-            f"{place}: {shown(cells['statistic'])} is no statistic.{guess} Use "
-            "mean, std or probability, and --constraints for anything else."
-        )
-    value = read("value")
-    uncertainty = 0.0 if is_missing(cells["uncertainty"]) else read("uncertainty")
-    threshold = None if is_missing(cells["threshold"]) else read("threshold")
-    for fault, message in (
-        (uncertainty < 0, "the uncertainty is negative. Give one standard deviation, or nothing"),
-        (statistic == "std" and value <= 0, f"a std of {value:g} is impossible. Make it positive"),
-        (
-            statistic == "probability" and not 0 <= value <= 1,
-            f"a probability of {value:g} is impossible. Give it from 0 to 1, and not in per cent",
-        ),
-        (
-            statistic == "probability" and threshold is None,
-            "a probability needs the value to be exceeded. Give it in the column 'threshold'",
-        ),
-        (
-            statistic != "probability" and threshold is not None,
-            f"a {statistic} has no threshold. Empty that cell, or make the statistic 'probability'",
-        ),
-    ):
-        if fault:
-            raise InputError(f"{place}: {message}.")
-    return Target(variable, statistic, value, uncertainty, threshold, place)

@@ -3,9 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from klinfer.learning.diagnosis import critical_ratio
+from klinfer.learning import chains
+from klinfer.learning.dual import Problem
+from klinfer.learning.result import Result
 from klinfer.storage import read_dataset
-from klinfer.study.chunks import constraints_of
+from klinfer.study.chunks import constraints_of, read_prior
 from klinfer.study.job import Job
 from klinfer.study.posterior import step_summary, write_posterior
 
@@ -23,10 +25,8 @@ def conclude(job: Job) -> None:
     best = int(np.argmin([row["err"] for row in history]))
     first, solution = (read_dataset(job.input.steps[index], "iteration") for index in (0, best))
 
-    missed = _missed_targets(job, solution)
-    messages = (
-        [f"Missed by more than sampling error explains: {', '.join(missed)}."] if missed else []
-    )
+    result = _judge(job, solution, first)
+    messages = list(result.messages)
     if spoiled := [str(step) for step, row in enumerate(history, 1) if row["overflowed"]]:
         messages.append(
             f"Some points overflowed in iterations {', '.join(spoiled)}, whose err is inf."
@@ -37,20 +37,25 @@ def conclude(job: Job) -> None:
         "check_weight": weights,
         "multipliers": ("constraint", solution["multipliers"].to_numpy()),
         "i_sol": best + 1,
-        "converged": int(not missed),
+        "converged": int(result.converged),
+        "extrapolation": result.extrapolation,
     }
     write_posterior(job, [solution], first, history, xr.Dataset(results), messages)
 
 
-def _missed_targets(job: Job, solution: xr.Dataset) -> list[str]:
-    """The paper has no test of convergence, so use that of `importance`."""
-    constraints, c_eff = constraints_of(job.settings), solution["c_eff"].to_numpy()
-    residual = (solution["raw_residual"] / solution["residual_scale"]).to_numpy()
-    values = constraints.values(c_eff, residual, c_eff.mean(axis=0))
-    gaps = np.abs(values.mean(axis=0) - constraints.targets(c_eff.mean(axis=0)))
-    # The noise of a mean, capped so that one stray chain cannot excuse a gap.
-    spread = np.minimum(
-        values.std(axis=0), 3 * np.ptp(np.percentile(values, [16, 84], axis=0), axis=0)
+def _judge(job: Job, solution: xr.Dataset, first: xr.Dataset) -> Result:
+    """Judge a set as `infer` does. As in the paper, the variance is about the set's own mean."""
+    constraints = constraints_of(job.settings)
+    centre = solution["c_eff"].to_numpy().mean(axis=0)
+    values, prior_values = (
+        constraints.values(
+            c_eff := learned["c_eff"].to_numpy(),
+            (learned["raw_residual"] / learned["residual_scale"]).to_numpy(),
+            c_eff.mean(axis=0),
+        )
+        for learned in (solution, first)
     )
-    met = gaps <= critical_ratio(len(gaps)) * spread / np.sqrt(len(values))
-    return [name for name, holds in zip(constraints.names, met, strict=True) if not holds]
+    problem = Problem(constraints.targets(centre), None, constraints.names)
+    eta, multipliers = (solution[name].to_numpy() for name in ("eta", "multipliers"))
+    with job.working():
+        return chains.judge(read_prior(job), eta, values, multipliers, problem, prior_values)

@@ -6,22 +6,18 @@ from pathlib import Path
 
 import matplotlib
 
-from klinfer.library.fitting import Fit
-from klinfer.library.plotting import draw
+from klinfer.library.posterior import Posterior
 from klinfer.storage import atomic
 
-# Names are users' text, in which a dollar sign starts no formula.
-_STYLE = {"text.parse_math": False, "text.usetex": False, "font.size": 9, "pdf.fonttype": 42}
 
-
-def write_figure(fit: Fit, paths: Iterable[Path]) -> None:
-    """Draw the figure once, and save it in the format of each path."""
+def write_figure(posterior: Posterior, paths: Iterable[Path]) -> None:
+    """Draw the marginals once, and save them in the format of each path."""
     # A name in a script that the font lacks is drawn as boxes, which needs no warning.
     with (
-        matplotlib.rc_context(_STYLE),  # type: ignore[arg-type]
+        matplotlib.rc_context({"pdf.fonttype": 42, "text.usetex": False}),
         warnings.catch_warnings(action="ignore", category=UserWarning),
     ):
-        figure = draw(fit)
+        figure = posterior.plot(pairs=False)
         for path in paths:
             with atomic(path) as scratch:
                 figure.savefig(scratch, dpi=150)

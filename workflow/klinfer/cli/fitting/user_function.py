@@ -1,20 +1,45 @@
-"""The function of `--constraints file.py:function`, and the names of what it returns."""
+"""The function of `--constraints file.py:function`, in this process or in those of `--jobs`."""
 
+import multiprocessing
+import signal
 import sys
 import traceback
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
 from importlib.machinery import SourceFileLoader
 from importlib.util import module_from_spec, spec_from_loader
 from pathlib import Path
 from typing import Any
 
+from threadpoolctl import threadpool_limits
+
 from klinfer.errors import InputError
-from klinfer.library.constraints import Points
-from klinfer.library.derived import UserFunction, named_outputs
 from klinfer.reading.names import listed, shown
-from klinfer.reading.training import Training
 
 _MODULE = "klinfer_constraints"
-_TRIAL_ROWS = 3
+
+
+class UserFunction:
+    """The function `name` of the file at `path`. A worker runs the file for itself."""
+
+    def __init__(self, path: Path, name: str) -> None:
+        members = _run_file(path)
+        if not callable(members.get(name)):
+            own = [n for n, v in members.items() if getattr(v, "__module__", None) == _MODULE]
+            raise InputError(
+                f"{path}: defines no function {name!r}, but {listed(own) or 'none at all'}. "
+                "Correct the name after the colon."
+            )
+        self._path, self.__name__ = path, name
+
+    def __call__(self, points: Any) -> Any:
+        members = vars(sys.modules[_MODULE]) if _MODULE in sys.modules else _run_file(self._path)
+        try:
+            return members[self.__name__](points)
+        except (Exception, SystemExit) as error:
+            error.add_note(_place(self._path, error))
+            raise
 
 
 def split_reference(reference: str) -> tuple[Path, str]:
@@ -29,32 +54,24 @@ def split_reference(reference: str) -> tuple[Path, str]:
     return Path(file), name
 
 
-def load_function(path: Path, name: str, training: Training) -> UserFunction:
-    """Run the file, and try the function on a few training samples to learn its outputs."""
-    members = _run_file(path)
-    function = members.get(name)
-    if not callable(function):
-        own = [n for n, v in members.items() if getattr(v, "__module__", None) == _MODULE]
-        raise InputError(
-            f"{path}: defines no function {name!r}, but {listed(own) or 'none at all'}. "
-            "Correct the name after the colon."
-        )
-    points = training.values[:_TRIAL_ROWS].copy().view(Points)
-    points.variables = tuple(training.names)
-    try:
-        outputs = list(named_outputs(name, function(points), len(points)))
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"{_failure(path, error)}, on the first training samples. {name} gets a NumPy array x "
-            f"of shape (n, {len(training.names)}), with columns such as x[:, 0] or "
-            f"x[{training.names[0]!r}], and returns a dict of arrays of shape (n,)."
-        ) from None
-    if shared := sorted(set(outputs).intersection(training.names)):
-        raise InputError(
-            f"{path}: {name} returns {listed(shared)}, as the training data name a column. "
-            "Rename the output."
-        )
-    return UserFunction(name, function, outputs)
+@contextmanager
+def workers(jobs: int) -> Iterator[Executor | None]:
+    """Yield a pool of processes, or None for one job. Each starts afresh, as MPI and BLAS need."""
+    if jobs == 1:
+        yield None
+        return
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker) as pool:
+        try:
+            yield pool
+        except BaseException:  # a batch that is under way may take hours
+            for worker in multiprocessing.active_children():
+                worker.terminate()
+            raise
+
+
+def _start_worker() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process to report
+    threadpool_limits(1)
 
 
 def _run_file(path: Path) -> dict[str, Any]:
@@ -67,12 +84,14 @@ def _run_file(path: Path) -> dict[str, Any]:
         # From the source each time: cached bytecode misses an edit made within the same second.
         exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise InputError(f"{_failure(path, error)}. Correct the file.") from None
+        raise InputError(
+            f"{_place(path, error)}: {type(error).__name__}: {str(error).rstrip('.')}. "
+            "Correct the file."
+        ) from None
     return vars(module)
 
 
-def _failure(path: Path, error: BaseException) -> str:
+def _place(path: Path, error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
-    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-    return f"{path}{lines[-1] if lines else ''}: {kind}{str(error).rstrip('.')}"
+    return f"{path}{lines[-1] if lines else ''}"

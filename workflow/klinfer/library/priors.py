@@ -1,0 +1,66 @@
+"""From a training table and the options on its columns to a prior."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.errors import InputError
+from klinfer.learning.kde import Kde
+from klinfer.learning.kernels import build_kernels
+from klinfer.learning.mixture import Mixture
+from klinfer.library.options import Options
+from klinfer.library.space import Space, require_memory
+from klinfer.library.table import Table
+from klinfer.library.transform import Transform
+
+_LOCAL_COPIES = 6  # of the kernels' covariances, while they are built
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The `kernels` in the coordinates η of `space`, where the training points are `eta`."""
+
+    kernels: Kde | Mixture
+    space: Space
+    eta: Array
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def fit(cls, table: Table, options: Options) -> Self:
+        """Build the paper's prior, unless an option asks for more."""
+        bounds, discrete = table.bounds, list(table.discrete)
+        smoothed, transform, fixed = table.values, None, discrete
+        if bounds or discrete:
+            transform, smoothed = Transform.fit(table.values, table.shares, bounds, discrete)
+            fixed = [*discrete, *transform.hidden]
+        space, eta = Space.fit(smoothed)
+        space, local = replace(space, transform=transform), options.prior == "local"
+        needs = {
+            "prior='local'": local,
+            "weights": table.weights is not None,
+            "discrete columns": discrete,
+            "training values that sit on a bound": fixed,
+        }
+        needed = [name for name, is_needed in needs.items() if is_needed]
+        if needed and options.method == "isde":
+            raise InputError(
+                f"method: 'isde' works with the paper's round kernels alone, so not with "
+                f"{needed[0]}. Use the method 'importance'."
+            )
+        notes: tuple[str, ...] = ()
+        if not needed:
+            return cls(Kde.fit(eta), space, eta)
+        if local and len(eta) > 6 * eta.shape[1]:
+            what = f"prior: {len(eta):,} local kernels in {eta.shape[1]} dimensions"
+            require_memory(_LOCAL_COPIES * eta.size * eta.shape[1], what, "Use prior='paper'.")
+        levels = np.asarray(smoothed[:, fixed], dtype=float)
+        mixture, fallback = build_kernels(eta, table.shares, levels, local=local)
+        if fallback:
+            notes = (f"The prior falls back from 'local' on the paper's: {fallback}.",)
+        return cls(Kde.fit(eta) if fallback and len(needed) == 1 else mixture, space, eta, notes)
+
+    def eta_of(self, drawn: Array) -> Array:
+        """Return η (n, ν) of the points that a solver drew."""
+        return self.kernels.eta(drawn) if isinstance(self.kernels, Mixture) else drawn

@@ -1,0 +1,101 @@
+"""From a table and goals to a posterior: what `infer` and `fit` have in common."""
+
+import warnings
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from klinfer.errors import ConvergenceWarning, InputError
+from klinfer.learning.diagnosis import judge_tails
+from klinfer.library.calls import Batches, batch_rows
+from klinfer.library.checkpoint import Checkpoint, digest
+from klinfer.library.goals import Goals
+from klinfer.library.options import Options
+from klinfer.library.patterns import broken_patterns
+from klinfer.library.posterior import Posterior
+from klinfer.library.priors import Prior
+from klinfer.library.progress import progress_bar
+from klinfer.library.solvers import Run
+from klinfer.library.space import require_memory
+from klinfer.library.table import Table
+
+_WORKING_COPIES = 8  # of a round's η and h, in the shortest run
+
+
+def solve(table: Table, goals: Goals, options: Options) -> Posterior:
+    """Return the posterior, with a warning to the caller of `infer` or `fit` if it has messages."""
+    if options.method == "isde" and goals.problem.bounded.any():
+        raise InputError(
+            "method: 'isde' cannot meet a target that is a bound, such as that of "
+            f"{goals.problem.labels[goals.problem.bounded.argmax()]}. Use the method 'importance'."
+        )
+    require_memory(
+        _WORKING_COPIES
+        * options.n_samples
+        * (min(table.values.shape) + len(goals.problem.targets)),
+        f"n_samples: rounds of {options.n_samples:,} points",
+        "Give a smaller number.",
+    )
+    prior = Prior.fit(table, options)
+    with ExitStack() as stack:
+        progress = options.progress or stack.enter_context(progress_bar(options.n_samples))
+        run = Run(prior, goals, _batches(table, prior, goals, options), options, progress)
+        result, pooled, first = run.solve()
+    review = goals.review(result, pooled, first, options.extrapolate)
+    verdict, problem = review.verdict, goals.problem
+    tails = judge_tails(result.extrapolation)
+    posterior = Posterior(
+        eta=pooled.eta,
+        weights=result.weights,
+        values=goals.constraints(pooled.quantities),
+        names=tuple(problem.labels),
+        targets=problem.pinned(result.multipliers, verdict.moments).targets,
+        limits=problem.limits,
+        uncertainty=problem.deviations,
+        multipliers=result.multipliers,
+        multiplier_errors=result.multiplier_errors,
+        prior_moments=verdict.prior_moments,
+        moments=verdict.moments,
+        moment_errors=verdict.errors,
+        met=verdict.met,
+        pareto_k=result.pareto_k,
+        extrapolation=result.extrapolation,
+        messages=(*verdict.messages, *(() if options.extrapolate else tails)),
+        prior_eta=first.eta,
+        training_eta=prior.eta,
+        space=prior.space,
+        variables=table.names,
+        history=tuple(run.history),
+        settings=options.settings,
+        **review.fields,
+    )
+    notes = [*table.notes, *prior.notes, *review.notes, *(tails if options.extrapolate else ())]
+    posterior = replace(posterior, notes=(*notes, *broken_patterns(table, posterior)))
+    if posterior.messages:
+        outcome = "meets its targets, but" if posterior.converged else "has not converged"
+        text = "\n".join([f"The posterior {outcome}:", *posterior.messages])
+        warnings.warn(text, ConvergenceWarning, stacklevel=3)
+    return posterior
+
+
+def _batches(table: Table, prior: Prior, goals: Goals, options: Options) -> Batches | None:
+    """Return the way to call the user's function. Without one there is nothing to share or keep."""
+    caller, checkpoint = goals.caller, None
+    if caller is None:
+        return None
+    shared = options.executor is not None or options.checkpoint is not None
+    rows = batch_rows(options.batch_size, prior.space.width, options.n_samples, shared=shared)
+    if options.checkpoint is not None:
+        identity: dict[str, Any] = options.settings | {
+            "training data": digest(table.values, table.weights),
+            "bounds": sorted(map(str, table.bounds.items())),
+            "discrete": table.discrete,
+            "targets": [
+                digest(goals.problem.ranges, goals.problem.deviations),
+                goals.problem.names,
+            ],
+            "batch_size": rows,
+        }
+        checkpoint = Checkpoint(options.checkpoint, identity)
+        checkpoint.verify(lambda eta: caller(prior.space.points(eta)))
+    return Batches(caller, prior.space, goals.outputs, rows, checkpoint)

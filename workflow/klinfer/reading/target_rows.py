@@ -1,0 +1,162 @@
+"""One row of a targets table, and the statistic that it states."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from klinfer.errors import InputError, suggestion
+from klinfer.reading.names import key, shown, tidy
+from klinfer.reading.sheet import Row, Sheet
+from klinfer.reading.spelling import Cell, is_missing, number
+from klinfer.targets.intervals import AtLeast, AtMost, Between, Value, limits_of
+from klinfer.targets.statistics import (
+    Correlation,
+    Mean,
+    Probability,
+    Quantile,
+    Statistic,
+    Std,
+    Variance,
+)
+
+STATISTICS = ("mean", "std", "variance", "median", "quantile", "probability", "correlation")
+COLUMNS = ("variable", "statistic", "value", "uncertainty", "threshold", "level", "with")
+NUMERICAL = COLUMNS[2:6]
+_SYNONYMS = {name: name for name in STATISTICS} | {
+    **dict.fromkeys(["average", "avg"], "mean"),
+    **dict.fromkeys(["sd", "stdev", "stddev", "standarddeviation"], "std"),
+    **{"var": "variance", "prob": "probability", "corr": "correlation"},
+}
+# Words that mean nearly the same, so that the user must look at the number again.
+_RELATED = {"percentile": "quantile", "fractile": "quantile", "covariance": "correlation"}
+# The column that one statistic needs and no other may have, and what it holds.
+_OWN = {
+    "threshold": ("probability", "the value to be exceeded"),
+    "level": ("quantile", "its level, such as 0.95"),
+    "with": ("correlation", "a second variable"),
+}
+_SIGN = re.compile(r"(<=?|≤|=<)|>=?|≥|=>")
+_RANGE = re.compile(r"(?:between\s+)?(\S+?)(?:\s+(?:to|and)\s+|\s*\.\.\s*)(\S+)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class TargetRow:
+    """A statistic's wanted `value`, with one standard `uncertainty` in the same unit, or 0.
+
+    A probability is that of exceeding `threshold`, or of staying `below` it. A quantile has a
+    `level`, and a correlation an `other` variable. `place` is where the file says so.
+    """
+
+    variable: str
+    statistic: str
+    value: Value
+    uncertainty: float = 0.0
+    threshold: float | None = None
+    place: str = ""
+    level: float = 0.5
+    other: str = ""
+    below: bool = False
+
+    def target(self) -> Statistic:
+        """Return the target, or refuse one that is impossible."""
+        wanted, place = (self.value, self.uncertainty), self.place
+        if self.statistic in ("median", "quantile"):
+            return Quantile(self.variable, self.level, *wanted, place=place)
+        if self.statistic == "probability":
+            side: dict[str, Any] = {"below" if self.below else "above": self.threshold}
+            return Probability(self.variable, *wanted, place=place, **side)
+        if self.statistic == "correlation":
+            return Correlation(self.variable, self.other, *wanted, place=place)
+        kind: Any = {"mean": Mean, "std": Std, "variance": Variance}[self.statistic]
+        return kind(self.variable, *wanted, place=place)
+
+
+def numbers_in(cell: Cell) -> list[Cell]:
+    """Return what a cell spells as numbers, without a sign of inequality or the word of a range."""
+    if isinstance(cell, str) and (sign := _SIGN.match(cell)):
+        return [cell[sign.end() :].strip()]
+    if isinstance(cell, str) and (ends := _RANGE.fullmatch(cell)):
+        return list(ends.groups())
+    return [cell]
+
+
+def read_row(
+    sheet: Sheet, header: Row, row: Row, columns: Mapping[str, int], mark: str
+) -> TargetRow:
+    """Read a row whose `columns` are at the given positions, and whose decimal mark is `mark`."""
+    place = sheet.place(row.line)
+    cells = {name: row.cell(columns[name]) if name in columns else "" for name in COLUMNS}
+    if len(row.cells) > len(header.cells):
+        raise InputError(
+            f"{place}: has more cells than the header. Put a name with spaces in double quotes, "
+            "and check that no number holds the separator, as in 1,5 or 1,500."
+        )
+    for name in COLUMNS[:2]:
+        if cells[name] == "":
+            raise InputError(f"{place}: names no {name}. Fill it in, or delete the row.")
+    statistic = _statistic(cells["statistic"], place)
+
+    def plain(name: str, default: float) -> float:
+        cell = cells[name]
+        return default if is_missing(cell) else number(cell, mark, sheet.place(row.line, name))
+
+    value, uncertainty = (
+        _value(cells["value"], mark, sheet.place(row.line, "value")),
+        plain("uncertainty", 0),
+    )
+    level = plain("level", 0.5)
+    for name, (owner, content) in _OWN.items():
+        if statistic == owner and is_missing(cells[name]):
+            raise InputError(f"{place}: a {owner} needs {content}. Give it in the column {name!r}.")
+        is_implied = (statistic, name, level) == ("median", "level", 0.5)
+        if statistic != owner and not is_missing(cells[name]) and not is_implied:
+            raise InputError(
+                f"{place}: a {statistic} has no {name if name != 'with' else 'second variable'}. "
+                f"Empty that cell, or make the statistic {owner!r}."
+            )
+    threshold, below = None, False
+    if statistic == "probability":
+        event = _value(cells["threshold"], mark, sheet.place(row.line, "threshold"))
+        if isinstance(event, Between) or re.search("[=≤≥]", str(cells["threshold"])):
+            raise InputError(
+                f"{place}: the threshold {shown(cells['threshold'])} cannot be used. Give a number "
+                "to be exceeded, or < and a number to stay under."
+            )
+        below = isinstance(event, AtMost)
+        threshold = limits_of(event)[below]
+    variable, other = (_name(cells[name]) for name in ("variable", "with"))
+    found = TargetRow(
+        variable, statistic, value, uncertainty, threshold, place, level, other, below
+    )
+    found.target()
+    return found
+
+
+def _name(cell: Cell) -> str:
+    return tidy(cell) if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def _statistic(cell: Cell, place: str) -> str:
+    spelled = key(str(cell)).replace(".", "")
+    if spelled not in _SYNONYMS:
+        raise InputError(
+            f"{place}: {shown(cell)} is no statistic."
+            f"{suggestion(_RELATED.get(spelled, spelled), STATISTICS)} Use one of "
+            f"{', '.join(STATISTICS)}. For anything else, derive a quantity with --constraints."
+        )
+    return _SYNONYMS[spelled]
+
+
+def _value(cell: Cell, mark: str, where: str) -> Value:
+    """Read a number, a bound such as "<= 0.01", or a range such as "1 to 2"."""
+    first, *rest = (number(part, mark, where) for part in numbers_in(cell))
+    if rest and first > rest[0]:
+        raise InputError(
+            f"{where}: the range {shown(cell)} is empty. Give the smaller value first."
+        )
+    if rest:
+        return Between(first, rest[0])
+    if isinstance(cell, str) and (sign := _SIGN.match(cell)):
+        return AtMost(first) if sign.group(1) else AtLeast(first)
+    return first

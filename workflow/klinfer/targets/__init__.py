@@ -1,0 +1,1 @@
+"""What a user knows: statistics of named variables, and the values or bounds that they have."""
