@@ -76,7 +76,8 @@ class StatisticGoals(Goals):
             sampled, goal = pooled.quantities[:, own[0]], goals[index]
             span = f"{sampled.min():.6g} to {sampled.max():.6g}"
             covered.append(f"The samples of {statistic.variable} cover {span}")
-            adrift = self._tangents.adrift(index, pooled.quantities, result.weights, goal)
+            aim = goal if result.multipliers[index] else None
+            adrift = self._tangents.adrift(index, pooled.quantities, result.weights, aim)
             allowed = _NEGLIGIBLE * verdict.errors[index]
             if verdict.met[index] and not statistic.linear and adrift > allowed:
                 causes[index] = _ADRIFT

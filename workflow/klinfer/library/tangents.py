@@ -95,13 +95,13 @@ class Tangents:
                 return fit.stage == 1
         return False
 
-    def adrift(self, index: int, quantities: Array, weights: Array, goal: float) -> float:
-        """Return how far a statistic is from its E{h}, which the solver takes to `goal`."""
+    def adrift(self, index: int, quantities: Array, weights: Array, goal: float | None) -> float:
+        """Return how far a statistic is from its E{h}, which the solver takes to `goal`, if any."""
         statistic, tangent = self._statistics[index], self._tangents[index]
         if tangent is None:
             return np.inf
         if isinstance(statistic, Quantile):
-            return abs(goal - tangent.at) / 2  # the first-order part of that is not adrift
+            return 0 if goal is None else abs(goal - tangent.at) / 2  # h follows most of that
         own = quantities[:, self._columns[index]]
         return abs(statistic.of(own, weights) - float(weights @ statistic.constraint(own, tangent)))
 
