@@ -1,18 +1,23 @@
+import os
+import pickle
+import subprocess
+import sys
 from functools import cache
 
 import numpy as np
 import pytest
 
-from klinfer.homogenization import material
+from klinfer.homogenization import material, quantiles
 from klinfer.homogenization.evaluator import Evaluator
 from klinfer.homogenization.fem import elastic_box
 from klinfer.homogenization.field import GermField
 from klinfer.homogenization.grid import Grid
 from klinfer.homogenization.training_set import TrainingSet
+from klinfer.learning.surrogate import Surrogate
 
-COUNT = 12
+COUNT = 13
 UNEVEN = Grid((1.0, 0.7, 0.2), (6, 9, 3))
-GRIDS = [UNEVEN, Grid((3e-4, 2e-4, 5e-4), (3, 6, 4)), Grid((1.0, 1.0, 0.1), (2, 2, 2))]
+GRIDS = [UNEVEN, Grid((3e-4, 2e-4, 5e-4), (3, 6, 7)), Grid((1.0, 1.0, 0.1), (2, 2, 2))]
 
 
 @cache
@@ -75,3 +80,34 @@ def test_a_point_that_overflows_spoils_no_other():
     assert np.flatnonzero(~np.isfinite(residuals)).tolist() == [3, 9]
     np.testing.assert_array_equal(np.delete(residuals, [3, 9]), np.delete(expected, [3, 9]))
     assert evaluator(points[:0])[0].shape == (0, 6, 6)
+
+
+@pytest.mark.parametrize("reach", [3.0, 12.0, 20.0])
+def test_the_series_of_the_quantile_is_scipys(reach):
+    delta = np.linspace(1e-3, material.DELTA_CAP, 30)
+    germs = np.tile(np.linspace(-reach, reach, 41), (30, 1))
+    expected = material.diagonal_entry(germs[:, None], delta[:, None, None], np.arange(6)[:, None])
+    np.testing.assert_allclose(quantiles.diagonal(germs, delta), expected, atol=5e-7)
+
+
+def test_a_processor_without_wide_vectors_gives_the_same_results():
+    training, points = solved(UNEVEN)[0], learned(200)
+    script = """
+import pickle, sys
+from klinfer.homogenization.evaluator import LANES, Evaluator
+from klinfer.learning.surrogate import Surrogate
+training, points = pickle.load(sys.stdin.buffer)
+gradient = Surrogate(points, points[:, 0], 1).gradient(0.9 * points)
+pickle.dump((LANES, *Evaluator(training)(points), gradient), sys.stdout.buffer)
+"""
+    target = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    output = subprocess.check_output(
+        [sys.executable, "-c", script],
+        input=pickle.dumps((training, points)),
+        env=os.environ | target | {"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
+    lanes, *results = pickle.loads(output)
+    gradient = Surrogate(points, points[:, 0], 1).dense_gradient(0.9 * points)
+    assert lanes == 8
+    for result, expected in zip(results, (*Evaluator(training)(points), gradient), strict=True):
+        np.testing.assert_allclose(result, expected, atol=1e-5 * np.abs(expected).max())

@@ -37,9 +37,8 @@ def test_the_surrogates_gradient_matches_finite_differences(dimension, count, sc
     surrogate = Surrogate(eta, scale * (1e3 + np.sin(eta[:, 0]) + eta[:, 1] ** 2), 23)
     points = 5 + rng.standard_normal((9, dimension))
     expected = finite_differences(surrogate, points)
-    np.testing.assert_allclose(
-        surrogate.gradient(points), expected, atol=2e-4 * np.abs(expected).max()
-    )
+    for gradient in (surrogate.gradient, surrogate.dense_gradient):
+        np.testing.assert_allclose(gradient(points), expected, atol=2e-4 * np.abs(expected).max())
 
 
 def test_the_surrogate_is_definition_3():
@@ -59,3 +58,33 @@ def test_a_distant_point_with_a_huge_value_exerts_no_force():
     values[0] = 1e30
     np.testing.assert_allclose(Surrogate(eta, values, 1).gradient(eta[1:9]), expected, atol=1e-4)
     assert np.isfinite(Surrogate(eta, values, 1).gradient(np.full((1, 2), -1e4))).all()
+
+
+@pytest.mark.parametrize("dimension", [1, 3, 12, 49, 150])
+@pytest.mark.parametrize("stray", [False, True])
+def test_dropping_the_small_weights_keeps_the_dense_formula(dimension, stray):
+    rng = np.random.default_rng(dimension)
+    centres = 0.75 * rng.standard_normal((20, dimension))
+    eta, points = (
+        centres[rng.integers(20, size=n)] + 0.66 * rng.standard_normal((n, dimension))
+        for n in (3001, 150)
+    )
+    if stray:
+        eta[0] *= 25
+    surrogate = Surrogate(eta, np.exp(eta[:, 0].clip(max=20)) + (eta**2).sum(axis=1), 23)
+    # At the set's own points, nearly all the weight can be on one of them.
+    for queries in (points, eta[1:150]):
+        values, gradient = surrogate.value_and_gradient(queries)
+        dense = surrogate.dense_gradient(queries)
+        np.testing.assert_allclose(values, surrogate(queries), rtol=1e-5)
+        floor = 1e-15 * np.ptp(values)  # for weights below the cutoff of 2^−60
+        assert np.linalg.norm(gradient - dense) < 1e-5 * np.linalg.norm(dense) + floor
+        np.testing.assert_array_equal(surrogate.gradient(queries[:40:-3]), gradient[:40:-3])
+
+
+def test_a_small_weight_counts_where_its_value_is_huge():
+    eta = np.concatenate([np.linspace(-1, 0, 320), np.linspace(1, 2, 320)])[:, None]
+    surrogate = Surrogate(eta, np.where(eta[:, 0] > 1.6, 1e14, eta[:, 0]), 1)
+    point = np.array([[-0.9]])
+    assert surrogate.dense_gradient(point) > 10
+    assert surrogate.gradient(point) == pytest.approx(surrogate.dense_gradient(point), rel=1e-4)

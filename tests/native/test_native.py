@@ -1,21 +1,62 @@
-import numba
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
+from klinfer.native import peak
 from klinfer.native.cache import build_once
-from klinfer.native.lanes import LANES, cursor, exp2
+from klinfer.native.kernel import Kernel
+from klinfer.native.lanes import Cursor, Floats, exp2
+from klinfer.native.target import LANES
 
 
-def test_exp2_has_float32_accuracy():
-    @numba.njit
-    def apply(values):
-        for k in range(len(values) // LANES):
-            cursor(values)[k] = exp2(cursor(values)[k])
+def powers(count: int, values: Cursor) -> None:
+    for k in range(count):
+        values[k] = exp2(values[k])
 
+
+def test_exp2_has_float32_accuracy(tmp_path, monkeypatch):
+    monkeypatch.setenv("KLINFER_CACHE", str(tmp_path))
+    kernel = Kernel("powers", lambda: powers, [])
     values = np.linspace(-126, 127, 8000, dtype=np.float32)
     expected = np.exp2(values.astype(float))
-    apply(values)
+    kernel(len(values) // LANES, values)
     np.testing.assert_allclose(values, expected, rtol=4e-7)
+    with pytest.raises(Exception, match="data type float32"):
+        kernel(1, expected)
+
+
+def test_damaged_machine_code_is_compiled_again_and_never_run(tmp_path, monkeypatch):
+    monkeypatch.setenv("KLINFER_CACHE", str(tmp_path))
+    Kernel("powers", lambda: powers, []).load()
+    (code,) = tmp_path.glob("powers-*/code.o")
+    sound = code.read_bytes()
+    code.write_bytes(sound[:64] + bytes(200) + sound[264:])
+    values = np.full(LANES, 3, np.float32)
+    Kernel("powers", lambda: powers, [])(1, values)
+    assert (values == 8).all()
+
+
+def test_a_kernel_that_needs_numbas_runtime_is_refused(tmp_path, monkeypatch):
+    def talking(values: Floats) -> None:
+        print(values[0])
+
+    monkeypatch.setenv("KLINFER_CACHE", str(tmp_path))
+    with pytest.raises(TypeError, match="talking is not self-contained"):
+        Kernel("talking", lambda: talking, []).load()
+
+
+def test_the_peak_loop_does_every_round_and_once_compiled_needs_no_numba():
+    assert 2 * peak.multiply_and_add(1000).sum() == 1000 * peak.FLOPS_PER_ROUND
+    script = (
+        "import sys; from klinfer.native.peak import multiply_and_add as run\n"
+        "print(run(7).min(), 'numba' in sys.modules)"
+    )
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert output.split() == ["7.0", "False"]
 
 
 @pytest.fixture

@@ -42,7 +42,7 @@ def test_a_study_killed_again_and_again_resumes_to_the_same_summary(finished, tm
 
     kill_when(tmp_path, cache, lambda: any(cache.glob(".building-*/*.c")), 0)
     assert not any(cache.glob("forms-*")), "the first kill is meant to land in FFCx's compile"
-    kill_when(tmp_path, cache, lambda: any(cache.glob(".building-*/homogenization*")), 0.5)
+    kill_when(tmp_path, cache, lambda: any(cache.glob(".building-sweep-*")), 0.5)
     assert not any(cache.glob("sweep-*")), "the second is meant to land in Numba's"
     training = {path: date for path, date in done().items() if "training" in path.parts}
 

@@ -170,7 +170,7 @@ def test_the_benchmarks_compare_routes_that_agree(study):
     np.testing.assert_allclose(
         table["ratio"], table["reference_seconds"] / table["seconds"], rtol=2e-3
     )
-    assert (table["difference"][["evaluator", "training solve"]] < 1e-4).all()
+    assert (table["difference"].drop("evaluator on two cores") < 1e-4).all()
 
 
 def test_the_report_is_one_page_with_every_table_and_figure(study):

@@ -7,29 +7,44 @@ derivatives, divided by h_i h_j.
 """
 
 import threading
+from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from threadpoolctl import threadpool_limits
 
 from klinfer.arrays import Array
 from klinfer.homogenization import material
-from klinfer.homogenization.element import POLYNOMIALS
-from klinfer.homogenization.grid import GAUSS, VOIGT
-from klinfer.homogenization.sweep import compiled_sweep, workspace
+from klinfer.homogenization.field import COMPONENTS
+from klinfer.homogenization.grid import VOIGT
+from klinfer.homogenization.packing import (
+    NEAR,
+    POLYNOMIALS,
+    SUMS,
+    compressed,
+    grouped,
+    paired,
+    workspace,
+)
+from klinfer.homogenization.quantiles import polynomials
 from klinfer.homogenization.training_set import TrainingSet
-from klinfer.native.lanes import LANES
+from klinfer.native.kernel import Kernel
+from klinfer.native.target import LANES, aligned
 from klinfer.native.threads import Progress, map_in_threads
 
-_PIECE = 4 * LANES  # points that a thread takes at a time
+_PIECE = 64  # points that a thread takes at a time
 _REACH = 6.0  # standard deviations of the germ over which the quantile is interpolated
-_TERMS = 16  # the most terms of its polynomial
-_TRUNCATION = 4e-6  # the sum of the Chebyshev terms dropped from it; L_jj is near 1
+# Operations in `constitutive` for one matrix, and in the three stages of `element` for one load.
+_MATRIX_FLOPS, _LOAD_FLOPS = 114, 204 + 8 * 67 + 276
 
-_NODES = chebyshev.chebpts1(_TERMS)
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _TERMS - 1))
-_TO_POWERS = np.array(
-    [np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, _TERMS - 1 - k)) for k in range(_TERMS)]
-)
+
+def _define_sweep() -> Any:
+    from klinfer.homogenization.sweep import sweep
+
+    return sweep
+
+
+_SOURCES = ("constitutive", "element", "expansion", "field", "grid", "packing", "sweep")
+_SWEEP = Kernel("sweep", _define_sweep, [f"homogenization/{name}.py" for name in _SOURCES])
 
 
 class Evaluator:
@@ -37,17 +52,25 @@ class Evaluator:
 
     def __init__(self, training: TrainingSet) -> None:
         self._training = training
-        count = training.controls.shape[1]
-        self._fields = tuple(
-            np.ascontiguousarray(values, np.float32).reshape(-1, count)
-            for values in (training.amplitudes, training.fluctuations)
-        )
-        self._bases = tuple(training.field.basis(axis).astype(np.float32) for axis in range(3))
-        self._spacing = training.field.grid.spacing
+        field, count = training.field, training.controls.shape[1]
+        self._spacing = field.grid.spacing
+        # Each derivative interpolates along two axes, and the kernel leaves out their factors.
+        self._nodal_scale = self._spacing / self._spacing.min() ** 2 * NEAR**2
+        with threadpool_limits(1):
+            amplitudes, bases = compressed(
+                np.asarray(training.amplitudes, np.float32), [field.basis(k) for k in range(3)]
+            )
+        self._modes = amplitudes.shape[:3]
+        spectra = grouped(amplitudes.transpose(3, 2, 1, 0, 4).reshape(-1, count))
+        fluctuations = grouped(training.fluctuations.reshape(-1, count))
+        pairs = spectra.shape[1]
+        by_component = fluctuations.reshape(-1, 3, 2 * pairs * 6)  # a group is the six loads
+        by_component *= self._nodal_scale[:, None].astype(np.float32)
+        self._problem = (*field.grid.cells, *self._modes, *bases, pairs, spectra, fluctuations)
         relative = self._spacing / self._spacing.min()
         self._strain_scale = np.array([1 / (relative[i] * relative[j]) for i, j in VOIGT])
-        self._sweep = compiled_sweep()
         self._local = threading.local()
+        _SWEEP.load()
 
     def __call__(
         self, coefficients: Array, *, threads: int = 1, progress: Progress | None = None
@@ -60,77 +83,78 @@ class Evaluator:
         """
         if not len(coefficients):
             return np.empty((0, 6, 6)), np.empty(0)
-        pieces = [coefficients[at : at + _PIECE] for at in range(0, len(coefficients), _PIECE)]
+        # The lanes of a vector share the length of their polynomials, which grows with δ_C.
+        order = np.argsort(self._training.controls_at(coefficients)[:, 2])
+        pieces = [coefficients[order[at : at + _PIECE]] for at in range(0, len(order), _PIECE)]
         matrices, residuals = zip(
             *map_in_threads(self._piece, pieces, threads, progress), strict=True
         )
-        return np.concatenate(matrices), np.concatenate(residuals)
+        places = np.argsort(order)
+        return np.concatenate(matrices)[places], np.concatenate(residuals)[places]
+
+    def flops(self, coefficients: Array) -> float:
+        """Return the mean count of the kernel's additions and multiplications at a point.
+
+        Padding, clamps and the zero terms that a point takes on from its group are left out.
+        """
+        grid, count = self._training.field.grid, coefficients.shape[1]
+        (nx, ny, nz), (mx, my, mz) = grid.cells, self._modes
+        delta = material.parameters(self._training.controls_at(coefficients))[2]
+        terms = polynomials(_reach(coefficients), delta).any(axis=2).sum(axis=1).mean()
+        combining = (2 * count - 1) * (COMPONENTS * mx * my * mz + 6 * grid.free_dofs)
+        # With its mirror image, a sum of m modes costs m operations for each value.
+        expanding = COMPONENTS * 2 * nx * (mx * my * mz + 2 * ny * (my * mz + 2 * nz * mz))
+        element = 8 * (12 * (terms - 1) + _MATRIX_FLOPS) + 6 * _LOAD_FLOPS
+        return float(combining + expanding + nx * ny * nz * element + 12 * grid.free_dofs)
 
     @np.errstate(all="ignore")
     def _piece(self, coefficients: Array) -> tuple[Array, Array]:
         if not hasattr(self._local, "work"):
-            self._local.work = workspace(self._training.field)
+            self._local.work = workspace(self._training.field.grid.cells, self._modes)
         bulk, shear, delta = material.parameters(self._training.controls_at(coefficients))
         modulus = bulk + shear
-        scales, constants = self._constants(coefficients, bulk / modulus, shear / modulus, delta)
-        sums = []
+        constants = self._constants(coefficients, bulk / modulus, shear / modulus, delta)
+        packed, sums = aligned(constants.shape[1], LANES), []
         for start in range(0, len(coefficients), LANES):
             points = np.minimum(np.arange(start, start + LANES), len(coefficients) - 1)
+            weights, packed[:] = paired(coefficients[points]), constants[points].T
             # Zero leading terms change no bit, so a point's result does not depend on its group.
-            used = int(np.flatnonzero(constants[points].any(axis=0)).max())
-            width = POLYNOMIALS + 6 * max(1, (used - POLYNOMIALS) // 6 + 1)
-            inputs = (coefficients[points], scales[points], constants[points, :width])
-            out = np.zeros((39, LANES))
-            self._sweep(
-                self._fields,
-                self._bases,
-                *(np.ascontiguousarray(values.T, np.float32) for values in inputs),
-                self._local.work,
-                out,
-            )
+            used = int(np.flatnonzero(packed.any(axis=1)).max())
+            terms = max(1, (used - POLYNOMIALS) // 6 + 1)
+            out = np.zeros((SUMS, LANES))
+            _SWEEP(*self._problem, weights, terms, packed, *self._local.work, out)
             sums.append(out.T)
         return self._to_physical(np.concatenate(sums)[: len(coefficients)], modulus)
 
-    def _constants(
-        self, coefficients: Array, bulk: Array, shear: Array, delta: Array
-    ) -> tuple[Array, Array]:
-        """Return the `scales` and the `constants` of `sweep`, a row for each point."""
+    def _constants(self, coefficients: Array, bulk: Array, shear: Array, delta: Array) -> Array:
+        """Return the `constants` of `sweep`, a row for each point."""
         count = len(coefficients)
         factor = material.isotropic_factor(bulk, shear) * self._strain_scale
         factor /= np.sqrt(1 + material.FLOOR)
         columns = np.column_stack([np.ones((count, 3)), factor[:, range(3, 6), range(3, 6)]])
-        # The training germs are independent, so the combined one has standard deviation ‖c‖.
-        reach = _REACH * np.sqrt((coefficients**2).sum(axis=1))
+        reach = _reach(coefficients)
         germ_scales = delta[:, None] / np.sqrt(7) * columns[:, material.UPPER[1]]
         germ_scales[:, material.DIAGONAL] = 1 / reach[:, None]
-        # The kernel's derivative is a sum over four edges, not their mean.
-        nodal_scales = np.repeat(self._spacing / self._spacing.min() ** 2 / 4, 6)
-        macro = np.zeros((3, 6, 3))
-        for load, (i, j) in enumerate(VOIGT):
-            macro[i, load, j] = 1 / self._strain_scale[load]
         floor = material.FLOOR * np.einsum("nki,nkj->nij", factor, factor)
         normal_block = np.triu_indices(3)
         constants = [
+            germ_scales,
             factor[:, *normal_block],
             floor[:, *normal_block],
             floor[:, range(3, 6), range(3, 6)],
-            np.tile(macro.ravel(), (count, 1)),
-            (_polynomials(reach, delta) * columns[:, None, :]).reshape(count, -1),
+            np.tile(1 / self._strain_scale, (count, 1)),
+            (polynomials(reach, delta) * columns[:, None, :]).reshape(count, -1),
         ]
-        return np.hstack([germ_scales, np.tile(nodal_scales, (count, 1))]), np.hstack(constants)
+        return np.hstack(constants)
 
     def _to_physical(self, sums: Array, modulus: Array) -> tuple[Array, Array]:
         grid = self._training.field.grid
         stress = sums[:, :36].reshape(-1, 6, 6) / self._strain_scale / (8 * np.prod(grid.cells))
-        force = self._spacing / self._spacing.min() ** 2 * self._spacing.prod() / (32 * GAUSS)
+        force = self._nodal_scale * self._spacing.prod() / 8
         residual = np.sqrt((sums[:, 36:] * force**2).sum(axis=1) / (6 * grid.free_dofs))
         return modulus[:, None, None] * (stress + stress.swapaxes(1, 2)) / 2, modulus * residual
 
 
-def _polynomials(reach: Array, delta: Array) -> Array:
-    """Return L_jj as a polynomial in G_jj / reach, (n, terms, 6), with negligible terms zero."""
-    germ = reach[:, None, None] * _NODES[:, None]
-    values = material.diagonal_entry(germ, delta[:, None, None], np.arange(6))
-    series = np.einsum("kt,ntj->nkj", _TO_CHEBYSHEV, values)
-    tail = np.cumsum(np.abs(series[:, ::-1]), axis=1)[:, ::-1]
-    return np.einsum("kp,nkj->npj", _TO_POWERS, np.where(tail < _TRUNCATION, 0, series))
+def _reach(coefficients: Array) -> Array:
+    # The training germs are independent, so the combined one has standard deviation ‖c‖.
+    return _REACH * np.sqrt((coefficients**2).sum(axis=1))

@@ -1,82 +1,95 @@
-"""Compiled matrix products that rebuild the fields of eight learned points, one in each lane."""
+"""Compiled matrix products that rebuild the fields of learned points, one in each lane.
 
-import numpy as np
+Loads limit these loops sooner than arithmetic does, so each works on as large a block as the
+registers hold.
+"""
 
-from klinfer.arrays import Array
-from klinfer.native.lanes import Cursor, Lanes, inlined, routine, splat
+from klinfer.homogenization.field import COMPONENTS
+from klinfer.homogenization.packing import GROUP
+from klinfer.native.lanes import (
+    Cursor,
+    Floats,
+    add_pairs,
+    inlined,
+    registers,
+    routine,
+    splat,
+    splat_pair,
+)
+from klinfer.native.target import LANES
 
-Triple = tuple[Lanes, Lanes, Lanes]
+_COLUMNS = 3
+_ELEMENTS = LANES // 8  # AVX-512 also has twice the registers
+_BLOCK, _HALVES = 2 * _ELEMENTS * _COLUMNS, 2 * GROUP  # accumulators
 
 
 @routine
-def combine(training: Array, first: int, count: int, weights: Cursor, out: Cursor) -> None:
-    """out[i] = Σ_j training[first + i, j] weights[j] for i < count, with count ≥ 9.
+def combine(training: Floats, pairs: int, weights: Cursor, rows: int, out: Cursor) -> None:
+    """out[i] = Σ_j training[i, j] weights[j], from a `grouped` and a `paired` array.
 
-    Nine rows at a time keep the multipliers busy. The last group may overlap the one before.
+    Two values of j share a vector, so that each load of the training set feeds two products.
     """
-    for group in range(0, count, 9):
-        i = min(group, count - 9)
-        a = b = c = (splat(0.0), splat(0.0), splat(0.0))
-        for j in range(training.shape[1]):
-            a = _add_rows(a, training, first + i, j, weights[j])
-            b = _add_rows(b, training, first + i + 3, j, weights[j])
-            c = _add_rows(c, training, first + i + 6, j, weights[j])
-        out[i], out[i + 1], out[i + 2] = a
-        out[i + 3], out[i + 4], out[i + 5] = b
-        out[i + 6], out[i + 7], out[i + 8] = c
+    for first in range(0, rows, GROUP):
+        totals = registers(_HALVES)
+        for j in range(pairs):
+            values = training + 2 * (first * pairs + GROUP * j)
+            for k in range(GROUP):
+                pair = splat_pair(values + 2 * k)
+                totals[2 * k] += pair * weights[2 * j]
+                totals[2 * k + 1] += pair * weights[2 * j + 1]
+        for k in range(GROUP):
+            out[first + k] = add_pairs(totals[2 * k], totals[2 * k + 1])
 
 
 @routine
 def expand(
-    amplitudes: Cursor, width: int, basis: Array, first: int, count: int, out: Cursor, rows: int
+    amplitudes: Cursor, width: int, modes: int, basis: Floats, count: int, out: Cursor, rows: int
 ) -> None:
     """Sum the modes of one axis at the Gauss points of `count` elements and of their mirror images.
 
-    `amplitudes` is (modes, width), with a width that 3 divides. `out` is (rows, width): the
-    elements from `first` fill it from the top, and their images from the bottom. Cosines are even
-    and sines odd about the middle of the box, so an image costs one subtraction.
+    `amplitudes` is (width, modes), with a width that 21 divides, and `basis` is (2 count, modes).
+    `out` is (rows, width): the elements fill it from the top, and their images from the bottom.
+    The modes are even and odd in turn about the middle of the box, so an image costs a subtraction.
     """
-    for column in range(0, width, 3):
-        for element in range(count):
-            point = 2 * (first + element)
-            even0 = even1 = odd0 = odd1 = (splat(0.0), splat(0.0), splat(0.0))
-            for pair in range(basis.shape[1] // 2):
-                cosine = amplitudes + (2 * pair * width + column)
-                even0 = _add_multiple(even0, cosine, _at(basis, point, 2 * pair))
-                even1 = _add_multiple(even1, cosine, _at(basis, point + 1, 2 * pair))
-                odd0 = _add_multiple(odd0, cosine + width, _at(basis, point, 2 * pair + 1))
-                odd1 = _add_multiple(odd1, cosine + width, _at(basis, point + 1, 2 * pair + 1))
-            top = out + (2 * element * width + column)
-            bottom = out + ((rows - 1 - 2 * element) * width + column)
-            _store_mirrored(even0, odd0, top, bottom)
-            _store_mirrored(even1, odd1, top + width, bottom + -width)
+    for strip in range(0, width, COMPONENTS):  # a strip stays in the first-level cache
+        source = amplitudes + strip * modes
+        for first in range(0, 2 * count, 2 * _ELEMENTS):
+            top, bottom = out + (first * width + strip), out + ((rows - 1 - first) * width + strip)
+            if first + 2 * _ELEMENTS <= 2 * count:
+                _strip(source, modes, basis + first * modes, 2 * _ELEMENTS, top, bottom, width)
+            else:
+                _strip(source, modes, basis + first * modes, 2, top, bottom, width)
+
+
+@routine
+def expand_element(amplitudes: Cursor, modes: int, basis: Floats, out: Cursor) -> None:
+    """Do as `expand` for one element and a width of 21."""
+    bottom = out + 3 * COMPONENTS
+    # A constant lets the compiler unroll the short sums of a thin box.
+    if modes == 6:
+        _strip(amplitudes, 6, basis, 2, out, bottom, COMPONENTS)
+    else:
+        _strip(amplitudes, modes, basis, 2, out, bottom, COMPONENTS)
 
 
 @inlined
-def _at(matrix: Array, row: int, column: int) -> Lanes:
-    # Unsigned indices spare Numba's test for negative ones.
-    return splat(matrix[np.uintp(row), np.uintp(column)])
+def _strip(
+    source: Cursor, modes: int, basis: Floats, points: int, top: Cursor, bottom: Cursor, width: int
+) -> None:
+    for column in range(0, COMPONENTS, _COLUMNS):
+        even, odd = registers(_BLOCK), registers(_BLOCK)
+        for pair in range(modes >> 1):
+            amplitudes = source + (column * modes + 2 * pair)
+            _add_mode(even, amplitudes, basis + 2 * pair, modes, points)
+            _add_mode(odd, amplitudes + 1, basis + (2 * pair + 1), modes, points)
+        for point in range(points):
+            for k in range(_COLUMNS):
+                a, b = even[_COLUMNS * point + k], odd[_COLUMNS * point + k]
+                top[column + k + point * width], bottom[column + k - point * width] = a + b, a - b
 
 
 @inlined
-def _add_rows(total: Triple, matrix: Array, row: int, column: int, weight: Lanes) -> Triple:
-    return (
-        total[0] + _at(matrix, row, column) * weight,
-        total[1] + _at(matrix, row + 1, column) * weight,
-        total[2] + _at(matrix, row + 2, column) * weight,
-    )
-
-
-@inlined
-def _add_multiple(total: Triple, source: Cursor, factor: Lanes) -> Triple:
-    return (
-        total[0] + source[0] * factor,
-        total[1] + source[1] * factor,
-        total[2] + source[2] * factor,
-    )
-
-
-@inlined
-def _store_mirrored(even: Triple, odd: Triple, direct: Cursor, image: Cursor) -> None:
-    direct[0], direct[1], direct[2] = even[0] + odd[0], even[1] + odd[1], even[2] + odd[2]
-    image[0], image[1], image[2] = even[0] - odd[0], even[1] - odd[1], even[2] - odd[2]
+def _add_mode(totals: Cursor, amplitudes: Cursor, basis: Floats, modes: int, points: int) -> None:
+    for point in range(points):
+        for k in range(_COLUMNS):
+            totals[_COLUMNS * point + k] += amplitudes[k * modes] * splat(basis[point * modes])

@@ -1,121 +1,158 @@
-"""The compiled pass over the mesh for eight learned points.
+"""The compiled pass over the mesh, for a learned point in each lane.
 
-It goes slab by slab along x, and band by band along y, rebuilding only the part of each field that
-it is about to use, so that the work stays in the processor's cache.
+It goes slab by slab along x, and column by column along y, rebuilding only the part of each field
+that it is about to use, so that the work stays in the processor's cache.
 """
 
-from functools import cache
-from typing import Any
+from klinfer.homogenization.constitutive import to_matrices
+from klinfer.homogenization.element import AHEAD, apply_hooke, differentiate, integrate
+from klinfer.homogenization.expansion import combine, expand, expand_element
+from klinfer.homogenization.field import COMPONENTS
+from klinfer.homogenization.packing import (
+    BAND,
+    GERM_SCALES,
+    MACRO,
+    NODE,
+    SUMS,
+    TOTALS,
+)
+from klinfer.native.lanes import Cursor, Doubles, Floats, floats, inlined, prefetch, routine, splat
+from klinfer.native.target import LANES
 
-from klinfer.arrays import Array
-from klinfer.homogenization import element, expansion, grid
-from klinfer.homogenization.element import MACRO, NODE, POLYNOMIALS
-from klinfer.homogenization.expansion import combine, expand
-from klinfer.homogenization.field import COMPONENTS, GermField
-from klinfer.native.cache import compile_kernel
-from klinfer.native.lanes import LANES, Cursor, aligned, cursor, lane, routine, splat
-
-BAND = 2  # elements along y that are expanded together, with their mirror images
-_MATRICES, _STRESSES, _SUMS, _LOCAL_SIZE = 216, 384, 672, 708  # one element's data; gradients at 0
-
-
-def workspace(field: GermField) -> tuple[Array, ...]:
-    """Allocate one thread's scratch arrays."""
-    (nx, ny, nz), (mx, my, mz) = field.grid.cells, field.modes
-    sizes = (
-        mx * my * mz * COMPONENTS,  # the germ's amplitudes
-        2 * nx * my * mz * COMPONENTS,  # summed over the modes of x
-        2 * 4 * BAND * mz * COMPONENTS,  # and of y, for one band
-        4 * 2 * nz * COMPONENTS,  # and of z, for one column of elements
-        4 * (ny + 1) * (nz + 1) * NODE,  # the fluctuation on a slab's two faces, then the forces
-        _LOCAL_SIZE,
-    )
-    return tuple(aligned(size * LANES) for size in sizes)
+_SOON = 7  # vectors of the next slab's germ that are prefetched with each mirrored pair of points
 
 
-def _sweep(
-    training: tuple[Array, Array],
-    bases: tuple[Array, Array, Array],
-    weights: Array,
-    scales: Array,
-    constants: Array,
-    work: tuple[Array, ...],
-    out: Array,
+def sweep(
+    nx: int,
+    ny: int,
+    nz: int,
+    mx: int,
+    my: int,
+    mz: int,
+    basis_x: Floats,
+    basis_y: Floats,
+    basis_z: Floats,
+    pairs: int,
+    spectra: Floats,
+    fluctuations: Floats,
+    weights: Cursor,
+    terms: int,
+    constants: Cursor,
+    amplitudes: Cursor,
+    along_x: Cursor,
+    along_y: Cursor,
+    matrices: Cursor,
+    nodal: Cursor,
+    local: Cursor,
+    out: Doubles,
 ) -> None:
-    """Add to `out` (39, lanes) the sums of stress (6 loads, 6) and of squared force (3).
+    """Add to `out` (SUMS, lanes) the sums of stress and of squared force.
 
-    `training` holds the amplitudes and the interior fluctuations, each (values, N_d), and `weights`
-    (N_d, lanes) combines them. `scales` multiplies the 21 germ components and then the 18 nodal
-    values. `constants` is laid out as `element` says.
+    The axes have n elements and m modes. `weights` combines the `pairs` of training points, whose
+    `spectra` (21, mz, my, mx) and interior `fluctuations` are `grouped`. `constants` ends with
+    polynomials of `terms` terms. The six arrays before `out` are the `workspace`.
     """
-    spectra, fluctuations = training
-    basis_x, basis_y, basis_z = bases
-    nx, ny, nz = len(basis_x) // 2, len(basis_y) // 2, len(basis_z) // 2
-    amplitudes, along_x, along_y = cursor(work[0]), cursor(work[1]), cursor(work[2])
-    along_z, nodal, local = cursor(work[3]), cursor(work[4]), cursor(work[5])
-    terms = (len(constants) - POLYNOMIALS) // 6
-    line = basis_z.shape[1] * COMPONENTS
-    sheet = basis_y.shape[1] * line
-    row = (nz + 1) * NODE
-    face, free = (ny + 1) * row, (nz - 1) * NODE
-
-    combine(spectra, 0, len(spectra), cursor(weights), amplitudes)
-    _scale(amplitudes, len(spectra), cursor(scales), COMPONENTS)
-    expand(amplitudes, sheet, basis_x, 0, (nx + 1) // 2, along_x, 2 * nx)
-    _clear(nodal, 4 * face)
+    line, free = COMPONENTS * mz, (nz - 1) * NODE
+    row = nz * NODE  # A line of nodes ends on the boundary's zeros, with which the next one starts.
+    sheet, side, stride = line * my, (ny + 1) * row + NODE, 2 * pairs * free
+    combine(spectra, pairs, weights, sheet * mx, amplitudes)
+    _scale(amplitudes, mz * my * mx, constants + GERM_SCALES)
+    expand(amplitudes, sheet, mx, basis_x, (nx + 1) // 2, along_x, 2 * nx)
+    _clear(nodal, 4 * side)
     for i in range(nx):
-        low, high = nodal + i % 2 * face, nodal + (i + 1) % 2 * face
-        if i == nx - 1:
-            _clear(high, face)
-        else:
-            for j in range(1, ny):
-                inside = high + (j * row + NODE)
-                combine(fluctuations, (i * (ny - 1) + j - 1) * free, free, cursor(weights), inside)
-                _scale(inside, free, cursor(scales) + COMPONENTS, NODE)
-        for first in range(0, (ny + 1) // 2, BAND):
-            count = min(BAND, (ny + 1) // 2 - first)
-            for p in range(2):
-                source, band = along_x + (2 * i + p) * sheet, along_y + p * 4 * BAND * line
-                expand(source, line, basis_y, first, count, band, 4 * count)
-            for place in range(2 * count):
-                j = first + place if place < count else ny - first - 2 * count + place
-                if place >= count and 2 * j == ny - 1:
-                    continue  # the middle element is its own image
-                for pq in range(4):
-                    source = along_y + (pq // 2 * 4 * BAND + 2 * place + pq % 2) * line
-                    column = along_z + pq * 2 * nz * COMPONENTS
-                    expand(source, COMPONENTS, basis_z, 0, (nz + 1) // 2, column, 2 * nz)
-                    element.replace_diagonal(column, 2 * nz, cursor(constants) + POLYNOMIALS, terms)
-                _column(
-                    along_z, nz, cursor(constants), low + j * row, high + j * row, 2 * face, local
-                )
-            _flush(local + _SUMS, out)
-        if i > 0:
-            _add_squares(low + 2 * face, ny, nz, out)
-        _clear(low + 2 * face, face)
+        low, high = nodal + i % 2 * side, nodal + (i + 1) % 2 * side
+        training = fluctuations + (i * (ny - 1) - 1) * stride
+        # Columns are taken from both ends in turn, since a mirror image comes almost free.
+        for turn in range(ny):
+            first = turn // (2 * BAND) * BAND
+            size = min(BAND, (ny + 1) // 2 - first)
+            if turn == 2 * first:
+                for p in range(2):
+                    source, band = along_x + (2 * i + p) * sheet, along_y + p * 4 * BAND * line
+                    expand(source, line, my, basis_y + 2 * first * my, size, band, 4 * size)
+            j, fresh = _column_at(turn, ny)
+            if turn < ny - 1:
+                nodes = high + (fresh * row + NODE)
+                _clear(nodes + 2 * side, free)
+                if i < nx - 1:
+                    combine(training + fresh * stride, pairs, weights, free, nodes)
+                else:
+                    _clear(nodes, free)
+            place = turn // 2 - first if turn % 2 == 0 else 2 * size - 1 - (turn // 2 - first)
+            for pq in range(4):
+                source = along_y + (pq // 2 * 4 * BAND + 2 * place + pq % 2) * line
+                soon = along_x + (2 * (i + 1) * sheet + (4 * turn + pq) * ((nz + 1) >> 1) * _SOON)
+                own = matrices + 2 * pq * COMPONENTS
+                _line_of_matrices(source, mz, basis_z, nz, constants, terms, own, local, soon)
+            ahead = training + _column_at(turn + 1, ny)[1] * stride
+            _column(matrices, nz, constants, low + j * row, high + j * row, 2 * side, local, ahead)
+            if i > 0:  # The forces on the low side are complete behind the columns done.
+                if turn > 1:
+                    _add_squares(low + (2 * side + (2 * j + 1 - fresh) * row), nz, local + TOTALS)
+                if turn == ny - 1 and turn > 0:
+                    _add_squares(low + (2 * side + fresh * row), nz, local + TOTALS)
+            if turn % 4 == 3 or turn == ny - 1:
+                _flush(local + TOTALS, out)
+
+
+@inlined
+def _column_at(turn: int, ny: int) -> tuple[int, int]:
+    """Return the column of elements of a turn, and its line of nodes that is nearer the middle."""
+    half = turn >> 1
+    return (ny - 1 - half, ny - 1 - half) if turn & 1 else (half, half + 1)
+
+
+@routine
+def _line_of_matrices(
+    amplitudes: Cursor,
+    modes: int,
+    basis: Floats,
+    nz: int,
+    constants: Cursor,
+    terms: int,
+    out: Cursor,
+    germs: Cursor,
+    soon: Cursor,
+) -> None:
+    """Fill in one (p, q) of a column's matrices (nz, 8 points, 21).
+
+    `germs` is scratch, and the memory at `soon` is prefetched.
+    """
+    for k in range((nz + 1) >> 1):
+        for m in range(_SOON):
+            prefetch(floats(soon + (_SOON * k + m)))
+        expand_element(amplitudes, modes, basis + 2 * k * modes, germs)
+        to_matrices(germs, constants, terms, out + 8 * COMPONENTS * k)
+        if 2 * k < nz - 1:
+            image = out + 8 * COMPONENTS * (nz - 1 - k)
+            to_matrices(germs + 2 * COMPONENTS, constants, terms, image)
 
 
 @routine
 def _column(
-    factors: Cursor, nz: int, constants: Cursor, low: Cursor, high: Cursor, gap: int, local: Cursor
+    matrices: Cursor,
+    nz: int,
+    constants: Cursor,
+    low: Cursor,
+    high: Cursor,
+    gap: int,
+    local: Cursor,
+    ahead: Floats,
 ) -> None:
     """Integrate a column of elements along z. A node's force lies `gap` after its fluctuation."""
-    row = (nz + 1) * NODE
     for k in range(nz):
-        for point in range(8):
-            factor = factors + (point // 2 * 2 * nz + 2 * k + point % 2) * COMPONENTS
-            element.elasticity(factor, constants, local + (_MATRICES + COMPONENTS * point))
         a, b = low + k * NODE, high + k * NODE
-        element.differentiate(a, b, row, constants + MACRO, local)
-        element.apply_hooke(local + _MATRICES, local, local + _STRESSES)
-        element.integrate(local + _STRESSES, a + gap, b + gap, row, local + _SUMS)
+        differentiate(a, b, nz * NODE, local)
+        apply_hooke(matrices + 8 * COMPONENTS * k, constants + MACRO, local, ahead + k * AHEAD)
+        integrate(local, a + gap, b + gap, nz * NODE, local + TOTALS)
 
 
 @routine
-def _scale(values: Cursor, count: int, factors: Cursor, period: int) -> None:
-    for start in range(0, count, period):
-        for k in range(period):
-            values[start + k] = values[start + k] * factors[k]
+def _scale(values: Cursor, count: int, factors: Cursor) -> None:
+    for component in range(COMPONENTS):
+        part, factor = values + component * count, factors[component]
+        for k in range(count):
+            part[k] = part[k] * factor
 
 
 @routine
@@ -125,34 +162,19 @@ def _clear(values: Cursor, count: int) -> None:
 
 
 @routine
-def _flush(sums: Cursor, out: Array) -> None:
+def _flush(sums: Cursor, out: Doubles) -> None:
     """Move short float32 sums into float64, before their rounding errors grow."""
-    for k in range(36):
-        for point in range(LANES):
-            out[k, point] += lane(sums[k], point)
-        sums[k] = splat(0.0)
+    values = floats(sums)
+    for k in range(SUMS * LANES):
+        out[k] += values[k]
+        values[k] = 0.0
 
 
 @routine
-def _add_squares(forces: Cursor, ny: int, nz: int, out: Array) -> None:
-    for j in range(1, ny):
+def _add_squares(forces: Cursor, nz: int, sums: Cursor) -> None:
+    for k in range(1, nz):
         for axis in range(3):
-            total = splat(0.0)
-            for k in range(1, nz):
-                f = forces + ((j * (nz + 1) + k) * NODE + 6 * axis)
-                total += (f[0] * f[0] + f[1] * f[1] + f[2] * f[2]) + (
-                    f[3] * f[3] + f[4] * f[4] + f[5] * f[5]
-                )
-            for point in range(LANES):
-                out[36 + axis, point] += lane(total, point)
-
-
-@cache
-def compiled_sweep() -> Any:
-    """Return `_sweep`, compiled."""
-    matrix = "float32[:, ::1]"
-    signature = (
-        f"void(UniTuple({matrix}, 2), UniTuple({matrix}, 3), {matrix}, {matrix}, {matrix}, "
-        "UniTuple(float32[::1], 6), float64[:, ::1])"
-    )
-    return compile_kernel(_sweep, signature, element.__file__, expansion.__file__, grid.__file__)
+            f = forces + (k * NODE + 6 * axis)
+            sums[36 + axis] += (f[0] * f[0] + f[1] * f[1] + f[2] * f[2]) + (
+                f[3] * f[3] + f[4] * f[4] + f[5] * f[5]
+            )

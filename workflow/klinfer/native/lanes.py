@@ -1,4 +1,4 @@
-"""Explicit SIMD for Numba: eight float32 lanes as one value.
+"""Explicit SIMD for Numba: a vector of float32 lanes as one value.
 
 Numba's automatic vectorizer gives up on a loop body as large as a finite element. With these types
 a kernel is written as scalar code and compiled to vectors. LLVM maps them to whatever registers the
@@ -7,25 +7,22 @@ processor has. They exist in compiled code only.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any
 
-import numpy as np
 from llvmlite import ir
 from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from klinfer.arrays import Array
+from klinfer.native.target import HAS_AVX2, HAS_AVX512, LANES
 
-LANES = 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 
-Lanes = Any  # eight float32 values; supports + - * and unary -
-Cursor = Any  # the address of consecutive Lanes; supports [i] and + i, with no bounds check
-
-inlined = njit(forceinline=True, error_model="numpy")
-routine = njit(error_model="numpy")
+# Only compiled code calls these, so wrappers for Python would be compiled for nothing.
+_OPTIONS: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+inlined = njit(forceinline=True, **_OPTIONS)
+routine = njit(**_OPTIONS)
 
 
 class _LanesType(types.Type):
@@ -38,18 +35,18 @@ class _CursorType(types.Type):
 
 _lanes = _LanesType("Lanes")
 _cursor = _CursorType("LanesCursor")
+_floats = types.CPointer(types.float32)
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 register_model(_CursorType)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR.as_pointer())
 )
 
-
-def aligned(*shape: int) -> Array:
-    """Return float32 zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    padded = np.zeros(size + 16, np.float32)
-    start = -padded.ctypes.data % 64 // 4
-    return padded[start : start + size].reshape(shape)
+Lanes = Any  # LANES float32 values; supports + - * and unary -
+# Addresses, which a kernel's caller gives as arrays. They support [i] and + i, unchecked.
+Cursor = Annotated[Any, _cursor, "float32"]  # of consecutive Lanes
+Floats = Annotated[Any, _floats, "float32"]
+Integers = Annotated[Any, types.CPointer(types.int32), "int32"]
+Doubles = Annotated[Any, types.CPointer(types.float64), "float64"]
 
 
 def _primitive(signature: Any, emit: Callable[..., Any]) -> Any:
@@ -81,16 +78,86 @@ def _store(builder: Any, address: Any, index: Any, value: Any) -> Any:
     return cgutils.voidptr_t(None)
 
 
+def _prefetch(builder: Any, address: Any) -> Any:
+    read, second_level, data = map(ir.IntType(32), (0, 2, 1))
+    address = builder.bitcast(address, cgutils.voidptr_t)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, read, second_level, data)
+    return cgutils.voidptr_t(None)
+
+
+def _spread_pair(builder: Any, address: Any) -> Any:
+    pair = builder.load(
+        builder.bitcast(address, ir.VectorType(ir.FloatType(), 2).as_pointer()), align=4
+    )
+    return builder.shuffle_vector(pair, pair, _INTEGERS([0, 1] * (LANES // 2)))
+
+
+def _unzip(builder: Any, a: Any, b: Any) -> list[Any]:
+    """Return the even and the odd ones of the first 2 LANES values of a and b."""
+    places = (_INTEGERS(list(range(start, 2 * LANES, 2))) for start in (0, 1))
+    return [builder.shuffle_vector(a, b, half) for half in places]
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any, **flags: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, name), arguments, **flags
+    )
+
+
+def _sum(builder: Any, value: Any) -> Any:
+    name, zero = f"llvm.vector.reduce.fadd.v{LANES}f32", ir.FloatType()(0)
+    return _call(builder, name, zero.type, zero, value, fastmath=["reassoc"])
+
+
+def _add_short_products(builder: Any, total: Any, a: Any, b: Any) -> Any:
+    shorts = [builder.bitcast(v, ir.VectorType(ir.IntType(16), 2 * LANES)) for v in (a, b)]
+    if HAS_AVX512 or HAS_AVX2:
+        name = "llvm.x86.avx512.pmaddw.d.512" if HAS_AVX512 else "llvm.x86.avx2.pmadd.wd"
+        sums = _call(builder, name, _INTEGERS, *shorts)
+    else:
+        wide = ir.VectorType(ir.IntType(32), 2 * LANES)
+        products = builder.mul(*(builder.sext(v, wide) for v in shorts))
+        sums = builder.add(*_unzip(builder, products, products))
+    return builder.bitcast(builder.add(builder.bitcast(total, _INTEGERS), sums), _VECTOR)
+
+
+def _registers(_typing: Any, count: Any) -> Any:
+    """Return a Cursor to `count` zeros. It must be a literal or a global, and no expression.
+
+    They become registers where loops of constant length index them.
+    """
+
+    def emit(_context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        kind = ir.ArrayType(_VECTOR, count.literal_value)
+        address = cgutils.alloca_once(builder, kind)
+        builder.store(kind(None), address)
+        return builder.bitcast(address, _VECTOR.as_pointer())
+
+    return _cursor(count), emit
+
+
+registers: Any = intrinsic(prefer_literal=True)(_registers)
 splat = _primitive(_lanes(types.float32), _spread)
+splat_pair = _primitive(_lanes(_floats), _spread_pair)  # p[0], p[1], p[0], p[1], …
+# a₀ + a₁, a₂ + a₃, …, b₀ + b₁, …
+add_pairs = _primitive(_lanes(_lanes, _lanes), lambda code, a, b: code.fadd(*_unzip(code, a, b)))
 maximum = _choose(">")
 minimum = _choose("<")
+sum_of_lanes = _primitive(types.float32(_lanes), _sum)
 lane = _primitive(types.float32(_lanes, types.intp), lambda code, v, i: code.extract_element(v, i))
-_exponent_from_low_bits = _primitive(_lanes(_lanes), _power_of_two)
-_from_address = _primitive(
-    _cursor(types.uintp), lambda code, a: code.inttoptr(a, _VECTOR.as_pointer())
+floats = _primitive(_floats(_cursor), lambda code, p: code.bitcast(p, ir.FloatType().as_pointer()))
+prefetch = _primitive(types.none(_floats), _prefetch)  # a hint, harmless at any address
+# Integers travel as the bits of Lanes. Each lane of a and b holds two int16, and of the total one
+# int32, to which this adds their two products.
+add_short_products = _primitive(_lanes(_lanes, _lanes, _lanes), _add_short_products)
+from_integers = _primitive(
+    _lanes(_lanes), lambda code, v: code.sitofp(code.bitcast(v, _INTEGERS), _VECTOR)
 )
+_exponent_from_low_bits = _primitive(_lanes(_lanes), _power_of_two)
 _negate = _primitive(_lanes(_lanes), lambda code, a: code.fneg(a))
 _advance = _primitive(_cursor(_cursor, types.intp), lambda code, p, i: code.gep(p, [i]))
+_skip = _primitive(_floats(_floats, types.intp), lambda code, p, i: code.gep(p, [i]))
 _load = _primitive(
     _lanes(_cursor, types.intp), lambda code, p, i: code.load(code.gep(p, [i]), align=4)
 )
@@ -112,16 +179,11 @@ _define_arithmetic("fsub", operator.sub, operator.isub)
 _define_arithmetic("fmul", operator.mul, operator.imul)
 overload(operator.neg)(lambda a: (lambda a: _negate(a)) if a == _lanes else None)
 overload(operator.add)(lambda p, i: (lambda p, i: _advance(p, i)) if p == _cursor else None)
+overload(operator.add)(lambda p, i: (lambda p, i: _skip(p, i)) if p == _floats else None)
 overload(operator.getitem)(lambda p, i: (lambda p, i: _load(p, i)) if p == _cursor else None)
 overload(operator.setitem)(
     lambda p, i, v: (lambda p, i, v: _save(p, i, v)) if p == _cursor else None
 )
-
-
-@inlined
-def cursor(array: Array) -> Cursor:
-    """View a C-contiguous float32 array as consecutive Lanes. The caller keeps it alive."""
-    return _from_address(array.ctypes.data)
 
 
 @inlined

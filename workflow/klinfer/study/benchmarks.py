@@ -13,6 +13,7 @@ from klinfer.learning import isde
 from klinfer.learning.blocks import BLOCK, chunk_blocks
 from klinfer.learning.kde import Kde
 from klinfer.learning.surrogate import Surrogate
+from klinfer.native import peak
 from klinfer.storage import read_dataset, write_text
 from klinfer.study.case import Case
 from klinfer.study.job import Job
@@ -20,16 +21,23 @@ from klinfer.study.provenance import machine
 
 _REPEATS = 3
 _POINTS = 256
+_PEAK_ROUNDS = 10**8
 
 
 class Row(NamedTuple):
-    """A line of benchmarks.csv. `difference` is between the two routes' results, relative."""
+    """A line of benchmarks.csv. `difference` is between the two routes' results, relative.
+
+    The evaluator's rows also set its float32 rate against the measured peak of one core.
+    """
 
     benchmark: str
     seconds: float
     reference: str
     reference_seconds: float
     difference: float = np.nan
+    gflops: float = np.nan
+    peak_gflops: float = np.nan
+    share_of_peak: float = np.nan
 
 
 def run_benchmarks(job: Job) -> None:
@@ -41,6 +49,8 @@ def run_benchmarks(job: Job) -> None:
             for row in _measure(case, job, everything=not records):
                 ratio = row.reference_seconds / row.seconds
                 job.say(f"{name}: {row.benchmark}: {ratio:.3g} times the rate of {row.reference}")
+                if np.isfinite(row.share_of_peak):
+                    job.say(f"{name}: {row.benchmark}: {row.share_of_peak:.0%} of one core's peak")
                 records.append({"case": name, "ratio": ratio, **row._asdict()})
     table = pd.DataFrame(records).assign(machine=machine())
     write_text(table.to_csv(index=False, float_format="%.4g", lineterminator="\n"), job.output[0])
@@ -53,7 +63,7 @@ def _measure(case: Case, job: Job, *, everything: bool) -> Iterator[Row]:
     yield _evaluator(case, evaluator, points)
     if not everything:
         return
-    yield _drift(kde, eta)
+    yield _drift(kde, eta, job.settings["seed"] + 1)
     if job.threads > 1:
         many = np.tile(points, (2, 1))
         two, one = _best(lambda: evaluator(many, threads=2), lambda: evaluator(many))
@@ -75,7 +85,11 @@ def _evaluator(case: Case, evaluator: Evaluator, points: Any) -> Row:
         stiffness = case.training.stiffness_at(point, interpolate=False)
         expected.append(box.observe(stiffness, case.training.fluctuation_at(point)))
 
-    fused, reference = _best(lambda: evaluator(points), plain)
+    fused, reference, bare = _best(
+        lambda: evaluator(points), plain, lambda: peak.multiply_and_add(_PEAK_ROUNDS)
+    )
+    rate = evaluator.flops(points) * len(points) / fused / 1e9
+    limit = peak.FLOPS_PER_ROUND * _PEAK_ROUNDS / bare / 1e9
     difference = max(
         _distance(ours, theirs)
         for pair, reference_pair in zip(
@@ -89,32 +103,27 @@ def _evaluator(case: Case, evaluator: Evaluator, points: Any) -> Row:
         "SciPy quantiles and DOLFINx assembly",
         reference,
         difference,
+        rate,
+        limit,
+        rate / limit,
     )
 
 
-def _drift(kde: Kde, eta: Any) -> Row:
-    """One step of every chain. The bare products get whichever block size suits them best."""
+def _drift(kde: Kde, eta: Any, seed: int) -> Row:
+    """The drift of one chain in one step, at the ends of other chains than those of the set."""
     surrogate = Surrogate(eta, (eta**2).sum(axis=1), 23)
-    whole = len(eta) // BLOCK * BLOCK
-    scratch = surrogate.scratch(BLOCK)
+    points, _ = isde.draw(kde, None, isde.Dynamics(), seed, chunk_blocks(8 * BLOCK))
 
-    def drift() -> None:
-        for block in eta[:whole].reshape(-1, BLOCK, eta.shape[1]):
-            kde.score(block) - surrogate.gradient(block, scratch)
+    def added(gradient: Callable[[Any], Any]) -> Any:
+        return np.concatenate([gradient(block) for block in np.split(points, 8)])
 
-    def products(size: int) -> Callable[[], None]:
-        augmented = np.ones((whole, eta.shape[1] + 1), np.float32)
-        out = surrogate.scratch(size)
-
-        def run() -> None:
-            for start in range(0, whole, size):
-                block = augmented[start : start + size]
-                np.matmul(block, surrogate.exponents, out=out[: len(block)]) @ surrogate.points
-
-        return run
-
-    ours, *bare = _best(drift, products(BLOCK), products(8 * BLOCK))
-    return Row(f"drift at N = {len(eta)}", ours, "its two bare matrix products", min(bare))
+    ours, dense = _best(
+        lambda: kde.score(points) - added(surrogate.gradient),
+        lambda: kde.score(points) - added(surrogate.dense_gradient),
+    )
+    difference = _distance(added(surrogate.gradient), added(surrogate.dense_gradient))
+    name, count = f"drift at N = {len(eta)}", len(points)
+    return Row(name, ours / count, "the dense formula in float64", dense / count, difference)
 
 
 def _best(*routes: Callable[[], Any]) -> list[float]:
