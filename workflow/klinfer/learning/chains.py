@@ -7,7 +7,7 @@
         state = advance(kde, state, rounds, problem, rounds_left=most - len(rounds))
     result = conclude(kde, state, rounds, problem)
 
-A chain that has diverged ends at NaN, and its h is NaN too.
+A chain that has diverged, or that refining its step could not follow, ends at NaN, as does its h.
 """
 
 from collections.abc import Sequence
@@ -60,8 +60,8 @@ def start(kde: Kde, dynamics: isde.Dynamics, relaxation: tuple[float, float, int
 
 def draw(kde: Kde, state: State, seed: int, blocks: Sequence[tuple[int, int]]) -> Array:
     """Return the ends η (n, ν) of the chains of `blocks`."""
-    eta, _ = isde.draw(kde, state.chain, state.dynamics, seed, blocks)
-    flown = ~(np.abs(eta) < _FLOWN).all(axis=1)
+    eta, _, _, unresolved = isde.run_chains(kde, state.chain, state.dynamics, seed, blocks)
+    flown = unresolved | ~(np.abs(eta) < _FLOWN).all(axis=1)
     if state.chain is None and flown.any():
         raise InputError(
             "steps_per_period: the chains diverge even without constraints. Give a larger one."

@@ -4,27 +4,28 @@ Iteration 1 draws with no state, that is with λ = 0. Iteration i draws with the
 update of iteration i − 1 returned.
 """
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.learning.blocks import Stream, generator
+from klinfer.errors import ConvergenceWarning
+from klinfer.learning.blocks import BLOCK, Stream, generator
+from klinfer.learning.brownian import Paths
 from klinfer.learning.kde import Kde
 from klinfer.learning.newton import newton_step
+from klinfer.learning.verlet import WINDOW, Dynamics, Integrator
 from klinfer.native.threads import Progress, map_in_threads
 
+if TYPE_CHECKING:
+    from klinfer.learning.surrogate import Surrogate
+
 _OVERFLOW = 1e100  # beyond this, a value's square would soon overflow the covariance
-
-
-@dataclass(frozen=True, kw_only=True)
-class Dynamics:
-    """Störmer-Verlet: M_s `steps` of Δt = 2π ŝ / `steps_per_period`, with `damping` f₀."""
-
-    steps: int = 30
-    damping: float = 4.0
-    steps_per_period: float = 20.0
+# Blocks go together, so that their few slow chains share the passes over the learned set.
+_TOGETHER, _NOISE_VALUES = 8, 2**21  # the most blocks, and the most noise that they may hold
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,19 @@ class State:
     potential: Array
 
 
+class Chains(NamedTuple):
+    """The `ends` (n, ν) of chains, and what became of each (n,).
+
+    `moved` marks those that ended nearest to another kernel than they started in. `flights` counts
+    the steps tried. `unresolved` marks those for which the adaptive scheme missed its tolerance.
+    """
+
+    ends: Array
+    moved: Array
+    flights: Array
+    unresolved: Array
+
+
 def draw(
     kde: Kde,
     state: State | None,
@@ -49,43 +63,90 @@ def draw(
     threads: int = 1,
     progress: Progress | None = None,
 ) -> tuple[Array, Array]:
+    """Return the `ends` and `moved` of `run_chains`, and warn of any unresolved chain."""
+    chains = run_chains(kde, state, dynamics, seed, blocks, threads=threads, progress=progress)
+    if chains.unresolved.any():
+        warnings.warn(
+            f"{chains.unresolved.sum()} of {len(chains.ends)} chains met a drift too stiff for "
+            "their time step, even refined. Try a smaller relaxation or more steps_per_period.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return chains.ends, chains.moved
+
+
+def run_chains(
+    kde: Kde,
+    state: State | None,
+    dynamics: Dynamics,
+    seed: int,
+    blocks: Sequence[tuple[int, int]],
+    *,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> Chains:
     """Run the chains of `blocks` (Soize, section 4.2).
 
-    Return their ends (n, ν), and whether each ended nearest to another kernel than it started in.
-    The initial conditions and the Wiener increments depend on the seed and the block alone, so they
-    are the same in every iteration.
+    The initial conditions and the Wiener paths depend on the seed and the block alone, so they are
+    the same in every iteration.
     """
+    dimension = kde.centres.shape[1]
+    if not blocks:
+        return Chains(np.empty((0, dimension)), *(np.empty(0, kind) for kind in (bool, int, bool)))
     surrogate = None
     if state is not None and state.multipliers.any():
-        from klinfer.learning.surrogate import Surrogate  # Numba, which `update` does without
+        from klinfer.learning.surrogate import Surrogate  # LLVM, which `update` does without
 
         kept = np.isfinite(state.potential)
         surrogate = Surrogate(state.eta[kept], state.potential[kept], len(state.multipliers))
-    step = 2 * np.pi * kde.bandwidth / dynamics.steps_per_period
-    gamma = dynamics.damping * step / 4
+    fitting = _NOISE_VALUES // (WINDOW * BLOCK * dimension)
+    size = max(1, min(_TOGETHER, fitting, -(-len(blocks) // threads)))
+    pieces = [blocks[at : at + size] for at in range(0, len(blocks), size)]
+    parts = map_in_threads(
+        lambda piece: _run_together(kde, surrogate, dynamics, seed, piece),
+        pieces,
+        threads,
+        progress,
+    )
+    return Chains(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+@np.errstate(all="ignore")  # `usable` finds the chains that flew off
+def _run_together(
+    kde: Kde,
+    surrogate: "Surrogate | None",
+    dynamics: Dynamics,
+    seed: int,
+    blocks: Sequence[tuple[int, int]],
+) -> Chains:
     starts = kde.training_points
+    streams = [(generator(seed, Stream.ISDE, index), size) for index, size in blocks]
+    bridges = [(generator(seed, Stream.ISDE, index, 0), size) for index, size in blocks]
+    edges = np.cumsum([size for _, size in blocks])[:-1]
 
-    def run(block: tuple[int, int]) -> tuple[Array, Array]:
-        rng = generator(seed, Stream.ISDE, block[0])
-        kernel = rng.integers(len(starts), size=block[1])
-        position = starts[kernel]
-        velocity = rng.standard_normal(position.shape)
-        scratch = surrogate.scratch(len(position)) if surrogate else None
-        for _ in range(dynamics.steps):
-            position = position + step / 2 * velocity
-            drift = kde.score(position)
-            if surrogate:
-                drift -= surrogate.gradient(position, scratch)
-            noise = np.sqrt(dynamics.damping * step) * rng.standard_normal(position.shape)
-            velocity = ((1 - gamma) * velocity + step * drift + noise) / (1 + gamma)
-            position = position + step / 2 * velocity
-        return position, kde.nearest_kernel(position) != kernel
+    def normals(count: int) -> Array:
+        parts = [rng.standard_normal((count, size, starts.shape[1])) for rng, size in streams]
+        return np.concatenate(parts, axis=1)
 
-    if not blocks:
-        return np.empty((0, starts.shape[1])), np.empty(0, bool)
-    with_overflow = np.errstate(all="ignore")(run)  # `usable` finds the chains that flew off
-    ends, moved = zip(*map_in_threads(with_overflow, blocks, threads, progress), strict=True)
-    return np.concatenate(ends), np.concatenate(moved)
+    kernel = np.concatenate([rng.integers(len(starts), size=size) for rng, size in streams])
+    keys = np.concatenate([rng.integers(2**64, size=n, dtype=np.uint64) for rng, n in bridges])
+    scratch = surrogate.scratch(len(kernel)) if surrogate else None
+
+    def forces(chains: Array, points: Array) -> tuple[Array, Array, Array]:
+        # BLAS rounds by the shape of its arguments, so it gets one block at a time.
+        by_block = np.split(points, np.searchsorted(chains, edges))
+        score = np.concatenate([kde.score(part) for part in by_block if len(part)])
+        potential, gradient = np.zeros(len(points)), np.zeros_like(points)
+        if surrogate:
+            order = np.argsort(kernel[chains])  # Chains of one kernel read the same neighbours.
+            potential[order], gradient[order] = surrogate.value_and_gradient(points[order], scratch)
+        return score, potential, gradient
+
+    step = 2 * np.pi * kde.bandwidth / dynamics.steps_per_period
+    chains = Integrator(dynamics, step, forces, starts[kernel], normals(1)[0])
+    chains.run(Paths(normals, keys))
+    nearest = np.concatenate([kde.nearest_kernel(end) for end in np.split(chains.position, edges)])
+    return Chains(chains.position, nearest != kernel, chains.flights, chains.unresolved)
 
 
 def usable(values: Array) -> Array:
