@@ -149,3 +149,17 @@ def test_a_mistake_is_refused_before_any_work(fit, capsys, targets, arguments, m
     assert fit(targets, *arguments) == 1
     printed = capsys.readouterr().err
     assert message in printed and "round" not in printed
+
+
+def test_jobs_share_the_function_among_processes_and_change_no_number(fit):
+    Path("own.py").write_text(
+        "import os\n"
+        "def stress(x):\n"
+        "    open(f'pid-{os.getpid()}', 'w').close()\n"
+        "    return x['peak load'] / x['length']\n"
+    )
+    written = []
+    for jobs in ("1", "2"):
+        assert fit("stress,mean,3.1e5\n", "--constraints", "own.py:stress", "--jobs", jobs) == 0
+        written.append(Path("out/samples.csv").read_text())
+    assert written[0] == written[1] and len(list(Path().glob("pid-*"))) > 1

@@ -1,5 +1,7 @@
 """The posterior of `klinfer fit` against the same problem solved by quadrature."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from scipy.optimize import brentq, minimize_scalar, root
 from scipy.special import softmax
 
 from klinfer import Posterior
+from klinfer.cli.main import main
 
 
 class Marginal:
@@ -107,3 +110,56 @@ def test_the_papers_method_meets_the_same_targets(fit):
     assert Posterior.load("out/posterior.nc").method == "isde"
     assert moments()[1] == pytest.approx(0.8, rel=0.05)
     assert summary().posterior[0] == pytest.approx(moments()[1], rel=1e-9)
+
+
+def test_a_file_can_state_every_kind_of_target(fit):
+    Path("all.csv").write_text(
+        "variable,statistic,value,uncertainty,threshold,level,with\n"
+        "length,variance,0.5,,,,\n"
+        "length,median,>= 12.2,,,,\n"
+        "peak load,quantile,4.3e6,,,0.9,\n"
+        "peak load,probability,<= 0.02,,< 3e6,,\n"
+        "peak load,mean,1e6 to 9e6,,,,\n"
+        "length,correlation,0.2,,,,Peak Load\n"
+    )
+    assert fit("", "--targets", "all.csv", "--n-samples", "10000") == 0
+    samples, table = pd.read_csv("out/samples.csv"), summary()
+    length, load = samples["length"], samples["peak load"]
+    assert (length.var(), length.median()) == pytest.approx((0.5, 12.2), abs=0.03)
+    assert load.quantile(0.9) == pytest.approx(4.3e6, rel=0.01) and (load < 3e6).mean() < 0.024
+    assert length.corr(load) == pytest.approx(0.2, abs=0.03)
+    kinds = ["variance", "median", "quantile", "probability", "mean", "correlation"]
+    assert table["statistic"].tolist() == kinds and table["with"][5] == "peak load"
+    assert table["binds"].tolist() == [True, True, True, True, False, True]
+
+
+def test_measured_samples_become_soft_targets(fit, training):
+    measured = pd.Series([12.9, 12.1, 13.3, 12.6, 12.4, 13.0, 12.2, 12.8], name="Length")
+    measured.to_csv("measured.csv", index=False)
+    assert main(["fit", "training.csv", "--measured", "measured.csv", "--out", "out"]) == 0
+    assert summary()["target"].tolist() == pytest.approx([measured.mean(), measured.std()])
+    assert summary()["uncertainty"][0] == pytest.approx(measured.sem())
+    assert moments()[0] == pytest.approx(measured.mean(), abs=measured.sem())
+
+
+def test_a_target_beyond_the_data_exits_with_3_unless_it_is_asked_for(fit, capsys):
+    assert fit("length,mean,10\n") == 3
+    assert "in the training data, length has the range" in capsys.readouterr().err
+    assert fit("length,mean,10\n", "--extrapolate") == 0
+
+
+def test_the_options_of_the_prior_cure_what_the_notes_name(fit, training, capsys):
+    extended = training.assign(
+        gap=np.exp(12 - training["length"]), long=(training["length"] > 12) * 1
+    )
+    extended.assign(w=np.linspace(1, 2, 60)).to_csv("training.csv", index=False)
+    assert fit("long,mean,0.7\n", "--weights", "w") == 0
+    notes = capsys.readouterr().err
+    assert "(--bounds gap=0:)" in notes and "(--discrete long)" in notes
+    cures = "--weights w --bounds gap=0: --discrete long --prior local"
+    assert fit("long,mean,0.7\n", *cures.split()) == 0
+    samples = pd.read_csv("out/samples.csv")
+    assert list(samples) == list(extended) and "cannot exist" not in capsys.readouterr().err
+    assert samples["gap"].min() > 0 and set(samples["long"]) == {0, 1}
+    assert fit("long,mean,0.7\n", "--bounds", "length=:12") == 1
+    assert "training.csv, data row" in capsys.readouterr().err

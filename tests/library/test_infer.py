@@ -44,7 +44,7 @@ def test_multipliers_are_in_the_users_units_with_the_papers_sign(units):
     np.testing.assert_allclose(posterior.weights @ posterior.samples, targets, rtol=0.02)
 
 
-def test_isde_approaches_the_closed_form():
+def test_isde_meets_the_means_with_multipliers_up_to_twice_the_exact_ones():
     exact = np.array([-0.3, 0.3])
     targets = exact_means(exact)
     posterior = klinfer.infer(

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
+from klinfer import AtLeast, AtMost, Between, Mean
 from klinfer.errors import InputError
 from klinfer.reading.targets import read_targets
 
@@ -67,6 +68,31 @@ def test_every_form_gives_the_same_targets(tmp_path, name):
     assert read(tmp_path / name) == EXPECTED
 
 
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [
+        ("<= 0,5", AtMost(0.5)),
+        ("<-1,5e3", AtMost(-1500)),
+        ("≥ 2", AtLeast(2)),
+        ("=> 2", AtLeast(2)),
+        ("-1,5 to 2", Between(-1.5, 2)),
+        ("1..2,5", Between(1, 2.5)),
+        ("Between 1 and 2", Between(1, 2)),
+    ],
+)
+def test_a_value_may_be_a_bound(tmp_path, cell, value):
+    text(f"variable;statistic;value\nx;mean;{cell}\n")(tmp_path / "targets.csv")
+    assert read_targets(tmp_path / "targets.csv")[0][0].target() == Mean("x", value)
+
+
+def test_a_target_in_a_comment_is_left_out_with_a_note(tmp_path):
+    text(CLEAN + "#cycles,mean,3\n# from the lab\n")(tmp_path / "targets.csv")
+    targets, (note,) = read_targets(tmp_path / "targets.csv")
+    assert len(targets) == 3 and "line 5 ('#cycles,mean,3')" in note
+    text(CLEAN + '"#cycles",mean,3\n')(tmp_path / "targets.csv")
+    assert read(tmp_path / "targets.csv")[3][0] == "#cycles"
+
+
 def test_matlab_7_3_gives_char_matrices_and_names_what_it_cannot_give():
     expected = [("length", "mean", 2.25, 0, None), ("width", "std", 0.5, 0, None)]
     assert read(FILES / "targets-v73.mat") == expected
@@ -94,6 +120,17 @@ def test_matlab_7_3_gives_char_matrices_and_names_what_it_cannot_give():
         (HEADER + "x,std,0\n", "positive"),
         (HEADER + "x,probability,25,,3\n", "from 0 to 1"),
         (HEADER + "x,probability,0.25\n", "'threshold'"),
+        (HEADER + "x,mode,1\n", "'mode' is no statistic. Use one of"),
+        (HEADER + "x,percentile,1\n", "Did you mean 'quantile'"),
+        (HEADER + "x,quantile,1\n", "column 'level'"),
+        (HEADER + "x,correlation,0.5\n", "column 'with'"),
+        ("variable,statistic,value,level\nx,quantile,27,95\n", "line 2: a level of 95"),
+        ("variable,statistic,value,level\nx,median,27,0.9\n", "has no level"),
+        ("variable,statistic,value,with\nx,correlation,1.3,y\n", "line 2: a correlation of 1.3"),
+        (HEADER + "x,mean,2 to 1\n", "the range '2 to 1' is empty"),
+        (HEADER + "x,mean,<= much\n", "'much' is not a number"),
+        (HEADER + "x,mean,1-2\n", "'1-2' is not a number"),
+        (HEADER + "x,probability,0.1,,>= 3\n", "a number to be exceeded"),
         (HEADER + "x,mean,1\n" * 1001, "limit"),
     ],
     ids=lambda value: value[-25:],

@@ -68,6 +68,7 @@ class Problem:
         """Return the ordinary targets to which the bounds amount, given λ and E{h}."""
         low, high = self.ranges.T
         binding = np.where(multipliers > 0, high, low)
+        binding = np.where(np.isfinite(binding), binding, self.targets)  # bounds that conflict
         targets = np.where(multipliers == 0, np.clip(moments, low, high), binding)
         return replace(self, targets=targets, limits=None)
 

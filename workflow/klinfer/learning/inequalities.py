@@ -35,6 +35,8 @@ def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) 
         pull = sides * found.multipliers * scale
         excess = np.maximum(low - moments, moments - high) / scale
         excess[(sides != 0) | ~problem.bounded] = 0
+        if (found.faults == staging.Fault.CONTRADICTED).any():
+            break  # They share their multipliers, whose signs then mean nothing.
         if pull.min() < 0:
             sides[pull.argmin()] = 0
         elif found.stage == 1 and excess.max() > _VIOLATED:

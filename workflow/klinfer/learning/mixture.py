@@ -121,7 +121,9 @@ class Mixture:
         if dimension <= min(most, 4) or width == 0:
             return np.eye(dimension)[:, :most]
         round_kernels = Kde(self.centres, width)
-        return driving_directions(round_kernels, eta, kernels, exponent, weights, min(most, dimension))
+        return driving_directions(
+            round_kernels, eta, kernels, exponent, weights, min(most, dimension)
+        )
 
 
 def _matching_tilt(

@@ -115,7 +115,7 @@ class Tangents:
         at = float(np.clip(statistic.of(own, weights), *statistic.limits))
         tangent = Tangent(at, *mean_and_std(own, weights))
         if isinstance(statistic, Quantile):
-            return _at_quantile(statistic, tangent, own[:, 0], weights, weights)
+            return _at_quantile(statistic, tangent, own[:, 0], weights)
         return tangent._replace(at=at or 1e-300) if isinstance(statistic, Std) else tangent
 
     def _move_value(
@@ -135,7 +135,7 @@ class Tangents:
         tangent = tangent._replace(at=at)
         if isinstance(statistic, Quantile):
             logs = np.log(np.maximum(fit.weights, 1e-300)) + multiplier * values[:, index]
-            tangent = _at_quantile(statistic, tangent, own[:, 0], fit.weights, normalized(logs))
+            tangent = _at_quantile(statistic, tangent, own[:, 0], normalized(logs))
         self._tangents[index] = tangent
 
     def _move_frames(self, quantities: Array, values: Array, fit: Fit) -> None:
@@ -197,26 +197,25 @@ def _moved(tangent: Tangent, name: str, position: int, change: float) -> Tangent
     return tangent._replace(**{name: frame})
 
 
-def _at_quantile(
-    statistic: Quantile, tangent: Tangent, column: Array, weights: Array, untilted: Array
-) -> Tangent:
+def _at_quantile(statistic: Quantile, tangent: Tangent, column: Array, weights: Array) -> Tangent:
     """Measure the density at a quantile, and place it within an atom if it is on one.
 
-    The posterior's density jumps there. Its logarithmic mean over the two sides makes λ the
-    derivative of the divergence. `untilted` are the weights without this statistic's own term.
+    `weights` are those without this statistic's own term, which rescales the two sides and so makes
+    the density jump. Its logarithmic mean over the jump makes λ the derivative of the divergence.
     """
-    level = statistic.level
-    window = _WINDOW * min(level, 1 - level)
-    sides = np.diff(weighted_quantiles(column, weights, level + window * np.array([-1, 0, 1])))
-    spacing = tangent.stds[0] or 1.0
-    if sides.all():
-        ratio = np.log(sides[1] / sides[0])
-        spacing = sides[1] / window * (ratio / np.expm1(ratio) if ratio else 1)
-    below, atom = untilted @ (column < tangent.at), untilted @ (column == tangent.at)
-    tie = np.clip((level - below) / atom, _INSIDE_ATOM, 1 - _INSIDE_ATOM) if atom else 0.5
-    if np.count_nonzero(column == tangent.at) < 2:
-        tie = 0.5
-    return tangent._replace(spacing=float(spacing), tie=float(tie))
+    level, on = statistic.level, column == tangent.at
+    below, atom = weights @ (column < tangent.at), weights @ on
+    tangent = tangent._replace(spacing=float(tangent.stds[0] or 1), tie=0.5)
+    if np.count_nonzero(on) > 1 and atom:
+        tie = np.clip((level - below) / atom, _INSIDE_ATOM, 1 - _INSIDE_ATOM)
+        return tangent._replace(tie=float(tie))
+    window = _WINDOW * min(below, 1 - below)
+    if window < 1e-12:
+        return tangent
+    width = np.ptp(weighted_quantiles(column, weights, below + np.array([-window, window])))
+    jump = np.log(level / below * (1 - below) / (1 - level))
+    gain = (1 - level) / (1 - below) * (np.expm1(jump) / jump if jump else 1)
+    return tangent._replace(spacing=float(width / (2 * window * gain) or tangent.spacing))
 
 
 def _response(

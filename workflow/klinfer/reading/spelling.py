@@ -13,6 +13,8 @@ Cell = str | float  # a workbook's or an array's numbers are never spelled out
 MARKS = {"point": ".", "comma": ","}
 _MISSING = re.compile(r"|[-–—?.]|[+-]?nan|n/?a|n\.a\.|<na>|null|none|missing|#n/a|#nv", re.I)
 _FAILED = re.compile(r"[+-]?(inf|infinity|∞)|#[^\s,;]+[!?]|###+", re.I)
+INEQUALITY = re.compile(r"(<=?|≤|=<)|>=?|≥|=>")
+_RANGE = re.compile(r"(?:between\s+)?(\S+?)(?:\s+(?:to|and)\s+|\s*\.\.\s*)(\S+)", re.IGNORECASE)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "D": "e", "d": "e", "E": "e"})
 _SPELLINGS = {
     mark: re.compile(
@@ -50,6 +52,15 @@ def is_number(cell: Cell) -> bool:
     if isinstance(cell, str) and cell[:1].isalpha() and len(cell) > 1 and cell[-1].isdigit():
         return False  # at once, for the names of a very wide table
     return not is_missing(cell) and (parse(cell, ".") is not None or parse(cell, ",") is not None)
+
+
+def numbers_in(cell: Cell) -> list[Cell]:
+    """Return what a cell spells as numbers, without a sign of inequality or the word of a range."""
+    if isinstance(cell, str) and (sign := INEQUALITY.match(cell)):
+        return [cell[sign.end() :].strip()]
+    if isinstance(cell, str) and (ends := _RANGE.fullmatch(cell)):
+        return list(ends.groups())
+    return [cell]
 
 
 def is_text(cell: Cell) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 from klinfer.errors import InputError, suggestion
 from klinfer.reading.names import key, shown, tidy
 from klinfer.reading.sheet import Row, Sheet
-from klinfer.reading.spelling import Cell, is_missing, number
+from klinfer.reading.spelling import INEQUALITY, Cell, is_missing, number, numbers_in
 from klinfer.targets.intervals import AtLeast, AtMost, Between, Value, limits_of
 from klinfer.targets.statistics import (
     Correlation,
@@ -36,8 +36,6 @@ _OWN = {
     "level": ("quantile", "its level, such as 0.95"),
     "with": ("correlation", "a second variable"),
 }
-_SIGN = re.compile(r"(<=?|≤|=<)|>=?|≥|=>")
-_RANGE = re.compile(r"(?:between\s+)?(\S+?)(?:\s+(?:to|and)\s+|\s*\.\.\s*)(\S+)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -70,15 +68,6 @@ class TargetRow:
             return Correlation(self.variable, self.other, *wanted, place=place)
         kind: Any = {"mean": Mean, "std": Std, "variance": Variance}[self.statistic]
         return kind(self.variable, *wanted, place=place)
-
-
-def numbers_in(cell: Cell) -> list[Cell]:
-    """Return what a cell spells as numbers, without a sign of inequality or the word of a range."""
-    if isinstance(cell, str) and (sign := _SIGN.match(cell)):
-        return [cell[sign.end() :].strip()]
-    if isinstance(cell, str) and (ends := _RANGE.fullmatch(cell)):
-        return list(ends.groups())
-    return [cell]
 
 
 def read_row(
@@ -157,6 +146,6 @@ def _value(cell: Cell, mark: str, where: str) -> Value:
         )
     if rest:
         return Between(first, rest[0])
-    if isinstance(cell, str) and (sign := _SIGN.match(cell)):
+    if isinstance(cell, str) and (sign := INEQUALITY.match(cell)):
         return AtMost(first) if sign.group(1) else AtLeast(first)
     return first

@@ -12,9 +12,9 @@ from klinfer.reading.names import find, key, listed, shown
 from klinfer.reading.options import Options
 from klinfer.reading.sheet import Row, Sheet
 from klinfer.reading.source import open_source
-from klinfer.reading.spelling import Cell, is_missing, is_number
+from klinfer.reading.spelling import Cell, is_missing, is_number, numbers_in
 from klinfer.reading.stored import Stored
-from klinfer.reading.target_rows import COLUMNS, NUMERICAL, TargetRow, numbers_in, read_row
+from klinfer.reading.target_rows import COLUMNS, NUMERICAL, TargetRow, read_row
 
 _REQUIRED = COLUMNS[:3]
 _LIKE_UNCERTAINTY = ("unc", "incert", "unsich", "sigma", "σ", "std", "sd", "err", "tol", "±", "+/-")

@@ -18,7 +18,7 @@ from klinfer.reading.decoding import read_lines
 from klinfer.reading.options import Options
 from klinfer.reading.packing import File
 from klinfer.reading.sheet import Converters, Row, Sheet
-from klinfer.reading.spelling import Cell, is_number
+from klinfer.reading.spelling import Cell, is_number, numbers_in
 
 TALL = 5000  # rows from which pandas, which pays for each column, is faster than NumPy
 SPACES = " "
@@ -58,7 +58,8 @@ def _separator(lines: list[str], *, decimal_comma: bool) -> str:
         if separator != _ONE_COLUMN and 2 * sum(len(cells) > 1 for cells in rows) < len(rows):
             # A few such lines are titles, unless they hold numbers.
             rows = [cells for cells in rows if len(cells) > 1 and all(map(is_number, cells))]
-        return sum(sum(map(str.isdigit, c)) for cells in rows for c in cells if is_number(c))
+        numbers = (c for cells in rows for c in cells if all(map(is_number, numbers_in(c))))
+        return sum(sum(map(str.isdigit, cell)) for cell in numbers)
 
     order = [*_SEPARATORS, _ONE_COLUMN]
     if decimal_comma:
