@@ -42,10 +42,11 @@ def has_dolfinx_wheel() -> bool:
 
 
 def python_with_dolfinx() -> str | None:
-    """Return an interpreter that already has DOLFINx 0.11, if there is one."""
+    """Return an interpreter that already has DOLFINx 0.11, on a PETSc of real float64 numbers."""
     probe = (
-        "import sys, mpi4py.MPI, dolfinx;"
-        "sys.exit(sys.version_info < (3, 12) or not dolfinx.__version__.startswith('0.11.'))"
+        "import sys, mpi4py.MPI, dolfinx, numpy, petsc4py.PETSc;"
+        "sys.exit(sys.version_info < (3, 12) or not dolfinx.__version__.startswith('0.11.')"
+        " or numpy.dtype(petsc4py.PETSc.ScalarType).name != 'float64')"
     )
     for python in filter(None, (sys.executable, shutil.which("python3"))):
         if subprocess.run([python, "-c", probe], capture_output=True).returncode == 0:
@@ -134,8 +135,9 @@ def install(folder: Path, prefix: Path, lock: str, guard: IO[str]) -> None:
         say(
             f"using the DOLFINx of {lender}"
             if lender
-            else "DOLFINx has no wheel for this machine, so all but the study will work. For the "
-            "study, use conda-forge's fenics-dolfinx: see docs/installation.md."
+            else "DOLFINx has no wheel for this machine, and no Python here has version 0.11 with "
+            "real float64 PETSc. All but the study will work. For the study, use conda-forge's "
+            "fenics-dolfinx: see docs/installation.md."
         )
     empty(folder)
     run(lender or sys.executable, "-m", "venv", *["--system-site-packages"] * bool(lender), folder)
