@@ -1,26 +1,45 @@
-"""Files that are whole or absent, and NetCDF files that say what they are."""
+"""Files that are whole or absent, and NetCDF files that say what they are.
+
+A file is the same whether it is written from a Dataset or from arrays, and may be read as either.
+Short jobs use arrays, because importing xarray takes longer than their work.
+"""
 
 import errno
 import json
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from glob import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from klinfer import __version__, hdf5  # noqa: F401
+from klinfer import __version__
+from klinfer.arrays import Array
 from klinfer.errors import InputError, KlinferError
+from klinfer.hdf5 import netCDF4
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 FORMAT_VERSION = 1
 _LATER_FORMATS = {"inferred posterior": 2}  # a file gets the oldest format that can hold it
 _NEARLY_FULL = 2**20  # bytes
 _REMAKE = "Delete it and run the command that made it again."
+
+# By name, (dimensions, values) or (dimensions, values, attributes), as for a Dataset.
+Variables = Mapping[str, tuple[Any, ...]]
+
+
+class Arrays(dict[str, Array]):
+    """The variables of a file by name, and its attributes `attrs`."""
+
+    def __init__(self, arrays: Mapping[str, Array], attrs: dict[str, Any]) -> None:
+        super().__init__(arrays)
+        self.attrs = attrs
 
 
 @contextmanager
@@ -61,19 +80,18 @@ def write_text(text: str, path: str | Path) -> None:
 
 
 def write_dataset(
-    dataset: xr.Dataset, path: str | Path, kind: str, settings: Mapping[str, Any], version: int = 1
+    dataset: "xr.Dataset",
+    path: str | Path,
+    kind: str,
+    settings: Mapping[str, Any],
+    version: int = 1,
 ) -> None:
     """Write NetCDF atomically, stamped with its kind, the versions and the settings behind it.
 
     Numerical variables that state no units are marked dimensionless. Checksums let a reader
     notice damage inside an array.
     """
-    stamped = dataset.drop_encoding().assign_attrs(
-        klinfer_kind=kind,
-        format_version=version,
-        klinfer_version=__version__,
-        settings=json.dumps(settings, sort_keys=True),
-    )
+    stamped = dataset.drop_encoding().assign_attrs(_stamp(kind, settings, version))
     encoding = {}
     for name, variable in stamped.data_vars.items():
         if np.issubdtype(variable.dtype, np.number):
@@ -86,17 +104,72 @@ def write_dataset(
         stamped.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
 
 
+def write_arrays(
+    variables: Variables, path: str | Path, kind: str, settings: Mapping[str, Any]
+) -> None:
+    """Write what `write_dataset` would. A variable with its dimension's name is a coordinate."""
+    with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
+        file.setncatts(_stamp(kind, settings))
+        for name, (dimensions, given, *attributes) in variables.items():
+            values = np.asarray(given)
+            names = (dimensions,) if isinstance(dimensions, str) else dimensions
+            for dimension, size in zip(names, values.shape, strict=True):
+                if dimension not in file.dimensions:
+                    file.createDimension(dimension, size)
+                elif len(file.dimensions[dimension]) != size:  # netCDF4 would broadcast
+                    raise ValueError(f"{name} has another length of {dimension} than the others")
+            if values.dtype.kind == "U":
+                file.createVariable(name, str, names)[...] = values.astype(object)
+                continue
+            checked = values.ndim > 0 and values.size > 0
+            variable = file.createVariable(name, values.dtype, names, fletcher32=checked)
+            variable.setncatts({"units": "1"} | dict(*attributes))
+            if values.size:
+                variable[...] = values
+
+
 @contextmanager
-def open_dataset(path: str | Path, kind: str) -> Iterator[xr.Dataset]:
+def open_dataset(path: str | Path, kind: str) -> Iterator["xr.Dataset"]:
     """Open a file of `write_dataset` lazily, refusing a damaged, foreign or newer one."""
+    import xarray as xr
+
+    with (
+        _reading(path),
+        xr.open_dataset(
+            path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False
+        ) as dataset,
+    ):
+        _check_stamp(dataset.attrs, path, kind)
+        yield dataset
+
+
+def read_dataset(path: str | Path, kind: str) -> "xr.Dataset":
+    """Read a whole file of `write_dataset` into memory."""
+    with open_dataset(path, kind) as dataset:
+        return dataset.load()
+
+
+def read_arrays(path: str | Path, kind: str, names: Collection[str] | None = None) -> Arrays:
+    """Read the variables `names` of a file, or all, with the checks of `open_dataset`."""
+    with _reading(path), netCDF4.Dataset(path) as file:
+        attributes = {name: file.getncattr(name) for name in file.ncattrs()}
+        _check_stamp(attributes, path, kind)
+        file.set_auto_maskandscale(False)
+        chosen = file.variables if names is None else names
+        return Arrays({name: np.asarray(file[name][...]) for name in chosen}, attributes)
+
+
+def stored_settings(dataset: "xr.Dataset | Arrays") -> dict[str, Any]:
+    """Return the settings with which a dataset was written."""
+    return json.loads(dataset.attrs["settings"])
+
+
+@contextmanager
+def _reading(path: str | Path) -> Iterator[None]:
     if not Path(path).is_file():
         raise InputError(f"{path}: no such file. Check the path, or run the command that makes it.")
     try:
-        with xr.open_dataset(
-            path, engine="netcdf4", cache=False, decode_times=False, decode_timedelta=False
-        ) as dataset:
-            _check_stamp(dataset.attrs, path, kind)
-            yield dataset
+        yield
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(
@@ -104,15 +177,13 @@ def open_dataset(path: str | Path, kind: str) -> Iterator[xr.Dataset]:
         ) from None
 
 
-def read_dataset(path: str | Path, kind: str) -> xr.Dataset:
-    """Read a whole file of `write_dataset` into memory."""
-    with open_dataset(path, kind) as dataset:
-        return dataset.load()
-
-
-def stored_settings(dataset: xr.Dataset) -> dict[str, Any]:
-    """Return the settings with which a dataset was written."""
-    return json.loads(dataset.attrs["settings"])
+def _stamp(kind: str, settings: Mapping[str, Any], version: int = 1) -> dict[str, Any]:
+    return {
+        "klinfer_kind": kind,
+        "format_version": version,
+        "klinfer_version": __version__,
+        "settings": json.dumps(settings, sort_keys=True),
+    }
 
 
 def _check_stamp(attributes: Mapping[str, Any], path: str | Path, kind: str) -> None:
