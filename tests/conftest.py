@@ -4,7 +4,7 @@ import shutil
 import pytest
 from hypothesis import settings
 
-from support.study import snakemake, write_config
+from support.study import copy_code, snakemake, write_config
 
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, max_examples=25, database=None
@@ -40,3 +40,9 @@ def finished(made_once):
 def study(finished, tmp_path):
     """A copy of the finished study, with its dates and Snakemake's records."""
     return shutil.copytree(finished, tmp_path / "study")
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    """A copy of the code, to edit."""
+    return copy_code(tmp_path / "checkout")

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import runpy
 import shutil
 import signal
 import subprocess
@@ -173,3 +174,24 @@ def test_the_conda_environment_has_the_projects_dependencies():
     assert "fenics-dolfinx=0.11" in listed
     wanted = {line.lower() for line in PROJECT["project"]["dependencies"]}
     assert wanted <= {line.replace("-base", "") for line in listed}
+
+
+def test_the_snakefile_asks_for_the_snakemake_that_the_project_does():
+    least = re.search(r'^min_version\("(.*)"\)', (ROOT / "Snakefile").read_text(), re.MULTILINE)[1]
+    assert f"snakemake>={least},<10" in PROJECT["project"]["dependencies"]
+
+
+@pytest.mark.parametrize("scalar", ["float64", "complex128", "float32"])
+def test_only_a_dolfinx_on_real_float64_petsc_is_borrowed(scalar, tmp_path, monkeypatch):
+    stand_ins = {
+        "dolfinx/__init__.py": "__version__ = '0.11.0'",
+        "mpi4py/MPI.py": "",
+        "petsc4py/PETSc.py": f"from numpy import {scalar} as ScalarType",
+    }
+    for name, text in stand_ins.items():
+        (tmp_path / name).parent.mkdir()
+        (tmp_path / name).with_name("__init__.py").touch()
+        (tmp_path / name).write_text(text)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    found = runpy.run_path(ROOT / "envs/build.py")["python_with_dolfinx"]()
+    assert found == (sys.executable if scalar == "float64" else None)

@@ -71,6 +71,9 @@ def test_the_wheel_carries_the_package_and_the_workflow(wheel):
     expected = {f"klinfer/{path.relative_to(package)}" for path in files_under(package)}
     workflow = [ROOT / "Snakefile", ROOT / "envs/environment.yaml", *files_under(ROOT / "config")]
     workflow += [path for path in files_under(ROOT / "workflow") if package not in path.parents]
+    plugin = ROOT / "workflow/snakemake_logger_plugin_klinfer/__init__.py"
+    workflow = [*files_under(ROOT / "profiles"), *(path for path in workflow if path != plugin)]
+    expected.add(str(plugin.relative_to(ROOT / "workflow")))
     expected |= {f"klinfer/_study/{path.relative_to(ROOT)}" for path in workflow}
     with zipfile.ZipFile(wheel) as archive:
         assert {name for name in archive.namelist() if ".dist-info/" not in name} == expected
@@ -94,7 +97,9 @@ def test_an_installed_wheel_completes_the_quick_study_and_the_fit_example(wheel,
 
     if not package.with_name("dolfinx").exists():
         pytest.skip("the extra `dolfinx` installs nothing on this platform")
-    run(command, "study", "--configfile", STUDY, folder=folder, variables=cold)
+    output = run(command, "study", "--configfile", STUDY, folder=folder, variables=cold)
+    assert "_study/profiles/default" in output and len(output.splitlines()) < 300
+    assert os.access(package / "_study/workflow/profiles/slurm/bin/sacct", os.X_OK)
     (results,) = (folder / "results").iterdir()
     check_study(results)
     again = run(command, "study", "--configfile", STUDY, folder=folder, variables=cold)

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from snakemake.cli import parse_config
 
 from klinfer.cli import study
 from klinfer.errors import InputError, KlinferError
@@ -31,6 +32,7 @@ def handed_over(monkeypatch):
     given = []
     monkeypatch.setattr("snakemake.cli.main", given.extend)
     monkeypatch.setattr(study, "find_spec", lambda name: object())
+    monkeypatch.setattr(sys, "argv", ["klinfer"])
     return given
 
 
@@ -95,6 +97,10 @@ def test_files_that_the_folder_lacks_come_from_the_package(handed_over, argument
         ("--configfile quik.yaml", "quik.yaml: no such file.*config/quick.yaml"),
         ("--configfile config/quick.yaml tables", "put it before --configfile"),
         ("--profile slurn", "slurn: no such profile"),
+        ("--config seed=1 tables", "tables: has no value.*put it before --config"),
+        ("--config N=5", "'N' is not a key"),
+        ("--config isde..steps=5", "is not a key"),
+        ("--config export.samples=[1,", "not valid YAML"),
         ("--write-config mine.yaml", "takes no other argument"),
     ],
 )
@@ -102,6 +108,17 @@ def test_a_mistaken_argument_is_explained(handed_over, arguments, message):
     with pytest.raises(InputError, match=message):
         study.run(arguments.split())
     assert not handed_over
+
+
+def test_dotted_keys_are_laid_over_each_other_as_nested_ones(handed_over):
+    entries = "isde.steps=10 isde.relaxation.end=0.5 export.samples=[0,17] cases.A.target.mean=é,1"
+    study.run(["--config", "seed=3", *entries.split()])
+    assert parse_config(handed_over[-5:]) == {
+        "seed": 3,
+        "isde": {"steps": "10", "relaxation": {"end": "0.5"}},
+        "export": {"samples": ["0", "17"]},
+        "cases": {"A": {"target": {"mean": "é,1"}}},
+    }
 
 
 @pytest.mark.parametrize(
@@ -113,7 +130,7 @@ def test_a_mistaken_argument_is_explained(handed_over, arguments, message):
 )
 def test_an_unreadable_config_file_is_explained_before_snakemake_meets_it(content, message):
     Path("own.yaml").write_bytes(content)
-    for module in ("klinfer study", "klinfer.cli.config_files"):  # the second is envs/run's
+    for module in ("klinfer study", "klinfer.cli.config_files snakemake"):  # as envs/run does
         command = [sys.executable, "-m", *module.split(), "-n", "--configfile", "own.yaml", "-c1"]
         result = subprocess.run(command, capture_output=True, text=True)
         assert result.returncode == 1

@@ -1,15 +1,18 @@
 import copy
+import json
 
 import pytest
 import yaml
 from pydantic import BaseModel
+from snakemake.cli import parse_config
 
 from klinfer import InputError
 from klinfer.planning import config as schema
 from klinfer.planning.plan import Plan
 from klinfer.planning.published import published_values
 from klinfer.planning.resources import Costs, mem_mb, runtime
-from klinfer.planning.validation import Sources, key_lines, validate
+from klinfer.planning.validation import Sources, validate
+from klinfer.planning.yaml_files import key_lines
 from support.study import ROOT
 
 DEFAULT = ROOT / "config/config.yaml"
@@ -25,7 +28,7 @@ def plan_with(**changes):
                 mapping = mapping.setdefault(parent, {})
             mapping[last] = copy.deepcopy(value)
     sources = Sources([DEFAULT], overrides)
-    return Plan(validate(raw, sources), sources, ROOT)
+    return Plan.checked(validate(raw, sources), sources, ROOT)
 
 
 def test_the_default_is_the_papers_study():
@@ -130,3 +133,23 @@ def test_resources_grow_with_the_problem_and_on_a_retry():
         assert runtime(lesser)(wildcards, 1, 1) < runtime(greater)(wildcards, 1, 1)
         assert runtime(greater)(wildcards, 1, 1) < runtime(greater)(wildcards, 1, 2)
     assert (large.threads(wildcards, 2), large.threads(wildcards, 32)) == (1, 6)
+
+
+@pytest.mark.parametrize("name", ["1.10", "2026_01", "007", "1e3", "True", "2026-01-31", "12"])
+def test_a_name_that_looks_like_a_number_is_kept_as_typed(name, tmp_path):
+    default, typed = yaml.safe_load(DEFAULT.read_text()), [f"name={name}"]
+    given = parse_config(typed)
+    assert validate(default | given, Sources([DEFAULT], given, typed)).name == name
+
+    own = tmp_path / "own.yaml"
+    case = json.dumps(default["cases"]["SC1"])
+    own.write_text(f'name: {name}\nrun_cases: [{name}]\ncases: {{"{name}": {case}}}\n')
+    config = validate(default | yaml.safe_load(own.read_text()), Sources([DEFAULT, own]))
+    assert (config.name, config.run_cases) == (name, [name])
+
+
+def test_a_cases_name_that_yaml_would_alter_needs_quotes(tmp_path):
+    own = tmp_path / "own.yaml"
+    own.write_text("cases:\n  2: {}\n  1.10: {}\n")
+    with pytest.raises(InputError, match=r'own.yaml, line 3: cases.1.10: .*quotes: "1.10"'):
+        validate(yaml.safe_load(own.read_text()), Sources([own]))

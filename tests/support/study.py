@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from collections import Counter
@@ -11,6 +12,7 @@ import yaml
 
 ROOT = Path(__file__).parents[2]
 SUMMARY = "results/tiny/tables/summary.csv"
+FULL = "--logger-klinfer-full"
 
 # Far too small to meet the targets. It has every rule, and three blocks of samples to share out.
 TINY = {
@@ -30,6 +32,19 @@ def write_config(folder, **changes):
     path = Path(folder) / "tiny.yaml"
     path.write_text(yaml.safe_dump(TINY | changes))
     return path
+
+
+def copy_code(root):
+    """Copy the code to a new folder, with new dates on its files."""
+    for name in ("workflow", "config", "envs", "profiles"):
+        shutil.copytree(ROOT / name, root / name, copy_function=shutil.copy)
+    shutil.copy(ROOT / "Snakefile", root)
+    return root
+
+
+def append(path, text="CHANGED = True\n"):
+    with path.open("a") as stream:
+        stream.write(text)
 
 
 def command(folder, *arguments, cores=1, root=ROOT):

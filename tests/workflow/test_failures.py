@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from klinfer.storage import read_dataset, stored_settings, write_dataset
-from support.study import SUMMARY, TINY, command, snakemake, write_config
+from support.study import FULL, SUMMARY, TINY, command, snakemake, write_config
 
 
 def kill_when(folder, cache, moment, delay):
@@ -61,7 +61,7 @@ def test_a_study_killed_again_and_again_resumes_to_the_same_summary(finished, tm
 def test_eight_training_jobs_start_together_on_a_cold_cache(finished, tmp_path):
     write_config(tmp_path, training={"n_samples": 8, "per_job": 1})
     cache = {"KLINFER_CACHE": str(tmp_path / "cache")}
-    output = snakemake(tmp_path, "results/tiny/SC2/reduction.nc", cores=8, env=cache).stdout
+    output = snakemake(tmp_path, "results/tiny/SC2/reduction.nc", FULL, cores=8, env=cache).stdout
     assert "Execute 8 jobs" in output
     ours, theirs = (
         xr.load_dataset(f / "results/tiny/SC2/reduction.nc") for f in (tmp_path, finished)

@@ -1,8 +1,6 @@
-import shutil
-
 import pytest
 
-from support.study import ROOT, SUMMARY, TINY, planned, snakemake, write_config
+from support.study import ROOT, SUMMARY, TINY, append, planned, snakemake, write_config
 
 REPORTING = {"write_tables": 1, "draw_figures": 1, "record_provenance": 1, "all": 1}
 SUMMARIZING = REPORTING | {"summarize_case": 1}
@@ -18,20 +16,9 @@ def inference(*methods, steps=2):
 EVERYTHING = inference("isde", "importance") | {"solve_training_batch": 2, "reduce_training_set": 1}
 
 
-@pytest.fixture
-def checkout(tmp_path):
-    """A copy of the code, with new dates on its files."""
-    root = tmp_path / "checkout"
-    for name in ("workflow", "config", "envs"):
-        shutil.copytree(ROOT / name, root / name, copy_function=shutil.copy)
-    shutil.copy(ROOT / "Snakefile", root)
-    return root
-
-
 def test_cores_chunks_threads_and_a_reinstall_redo_nothing(study, checkout):
     write_config(study, chunks=3, threads=2)
-    with (checkout / "workflow/klinfer/homogenization/element.py").open("a") as module:
-        module.write("# A comment changes no number.\n")
+    append(checkout / "workflow/klinfer/homogenization/element.py", "# It changes no number.\n")
     assert not planned(study, cores=7, root=checkout)
 
 
@@ -78,9 +65,30 @@ def test_a_new_seed_redoes_everything(study):
     ],
 )
 def test_a_change_of_code_redoes_what_depends_on_it(study, checkout, module, jobs):
-    with (checkout / "workflow/klinfer" / module).open("a") as source:
-        source.write("CHANGED = True\n")
+    append(checkout / "workflow/klinfer" / module)
     assert planned(study, root=checkout) == jobs
+
+
+@pytest.mark.parametrize("edited", ["klinfer/reporting/figures.py", "scripts/draw_figures.py"])
+def test_the_triggers_of_the_command_line_win(study, checkout, edited):
+    append(checkout / "workflow" / edited)
+    assert planned(study, "--rerun-triggers", "code", root=checkout).keys() == {
+        "draw_figures",
+        "all",
+    }
+    assert not planned(study, "--rerun-triggers", "mtime", root=checkout)
+
+
+def test_a_rule_of_the_users_keeps_its_triggers(tmp_path, checkout):
+    write_config(tmp_path)
+    snakefile = checkout / "Snakefile"
+    append(snakefile, 'rule mine:\n    input: []\n    output: "mine"\n    shell: "echo 1 > mine"\n')
+    snakemake(tmp_path, "mine", root=checkout)
+    first = snakefile.read_text()
+    snakefile.write_text(first.replace("echo 1", "echo 2"))
+    assert planned(tmp_path, "mine", root=checkout) == {"mine": 1}
+    snakefile.write_text(first.replace("input: []", 'input: "tiny.yaml"'))
+    assert planned(tmp_path, "mine", "--rerun-triggers", "input", root=checkout) == {"mine": 1}
 
 
 def test_a_chain_of_300_iterations_can_be_planned(tmp_path):
@@ -94,3 +102,12 @@ def test_the_default_config_plans_the_papers_study_though_the_reference_is_there
     (tmp_path / "results/reference/tables/summary.csv").touch()
     jobs = planned(tmp_path)
     assert (jobs["solve_training_batch"], jobs["update_isde"]) == (15, 4 * (30 + 30 + 20))
+
+
+@pytest.mark.parametrize("options", [[], ["--max-jobs-per-timespan", "7/1s"]])
+def test_the_scheduler_has_a_rate_limit_only_when_asked(options, tmp_path, checkout):
+    write_config(tmp_path)
+    append(checkout / "Snakefile", 'rule mine:\n    shell: "true"\n')
+    append(checkout / "Snakefile", "onsuccess:\n    print(workflow.scheduler.job_rate_limiter)\n")
+    output = snakemake(tmp_path, "mine", *options, root=checkout).stdout
+    assert ("JobRateLimiter" in output) == bool(options)

@@ -29,7 +29,7 @@ def test_every_table_and_figure_is_made_and_every_job_leaves_a_log_and_a_benchma
     expected += [f"figures/figure{k}.{form}" for k in range(1, 7) for form in ("pdf", "png")]
     assert all((results / name).stat().st_size > 20 for name in expected)
     output = (finished / "output.txt").read_text()
-    jobs = len(re.findall(r"^Finished job", output, re.MULTILINE)) - 1  # `all` runs nothing
+    jobs = int(re.search(r"^Jobs to run: (\d+)", output, re.MULTILINE)[1]) - 1  # `all` runs nothing
     assert len(list(results.glob("logs/**/*.log"))) == jobs
     assert len(list(results.glob("benchmarks/**/*.tsv"))) == jobs
     assert "SC2 isde N=300 iteration 1: err 1.414" in output
@@ -216,12 +216,3 @@ def test_an_own_specimen_needs_only_a_config_and_shows_nothing_published(tmp_pat
     latex = (results / "tables/table5.tex").read_text()
     assert r"\_résine\_1.b" in latex and "10$^{9}$ Pa" in latex and "c16" in latex
     assert "0.00125" in (results / "tables/table1.md").read_text()
-
-
-def test_the_scheduler_has_a_rate_limit_only_when_asked(study):
-    def output(*options):
-        target = "results/tiny/SC2/reduction.nc"
-        return snakemake(study, target, "--force", "--verbose", *options).stdout
-
-    assert "Submitting maximum" not in output()
-    assert "Submitting maximum 7 job(s)" in output("--max-jobs-per-timespan", "7/1s")

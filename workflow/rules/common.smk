@@ -1,8 +1,11 @@
 import re
 
+from klinfer.planning.calls import Calls
 from klinfer.planning.resources import Costs, mem_mb, runtime
 
 costs = Costs(plan)
+deployments = {method.name for method in workflow.deployment_settings.deployment_method}
+calls = Calls(plan, own_environments="CONDA" in deployments)
 RESULTS = plan.results
 LOGS = f"{RESULTS}/logs"
 TIMES = f"{RESULTS}/benchmarks"

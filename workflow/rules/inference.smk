@@ -18,8 +18,9 @@ rule sample_isde:
         runtime=runtime(costs.chunk),
     params:
         settings=sampling_settings("isde"),
-    script:
-        "../scripts/sample_isde.py"
+        call=calls.call,
+    shell:
+        calls.command("sample_isde")
 
 
 rule update_isde:
@@ -43,8 +44,9 @@ rule update_isde:
         runtime=runtime(costs.pooling),
     params:
         settings=update_settings("isde"),
-    script:
-        "../scripts/update_isde.py"
+        call=calls.call,
+    shell:
+        calls.command("update_isde")
 
 
 rule conclude_isde:
@@ -68,8 +70,9 @@ rule conclude_isde:
         runtime=runtime(costs.pooling),
     params:
         settings=conclusion_settings("isde"),
-    script:
-        "../scripts/conclude_isde.py"
+        call=calls.call,
+    shell:
+        calls.command("conclude_isde")
 
 
 use rule conclude_isde as conclude_smaller_isde with:
@@ -101,8 +104,9 @@ rule sample_importance:
         runtime=runtime(costs.chunk),
     params:
         settings=sampling_settings("importance"),
-    script:
-        "../scripts/sample_importance.py"
+        call=calls.call,
+    shell:
+        calls.command("sample_importance")
 
 
 rule update_importance:
@@ -127,8 +131,9 @@ rule update_importance:
         runtime=runtime(costs.pooling),
     params:
         settings=update_settings("importance"),
-    script:
-        "../scripts/update_importance.py"
+        call=calls.call,
+    shell:
+        calls.command("update_importance")
 
 
 rule conclude_importance:
@@ -152,8 +157,9 @@ rule conclude_importance:
         runtime=runtime(costs.pooling),
     params:
         settings=conclusion_settings("importance"),
-    script:
-        "../scripts/conclude_importance.py"
+        call=calls.call,
+    shell:
+        calls.command("conclude_importance")
 
 
 use rule conclude_importance as conclude_smaller_importance with:
@@ -185,5 +191,6 @@ rule audit_posterior:
         runtime=runtime(costs.audit),
     params:
         settings=lambda w: plan.audit(w.method) | plan.code("audit_posterior"),
-    script:
-        "../scripts/audit_posterior.py"
+        call=calls.call,
+    shell:
+        calls.command("audit_posterior")

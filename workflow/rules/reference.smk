@@ -20,8 +20,9 @@ rule reference:
         runtime=runtime(costs.report),
     params:
         settings={"study": RESULTS, "reference": REFERENCE},
-    script:
-        "../scripts/publish_reference.py"
+        call=calls.call,
+    shell:
+        calls.command("publish_reference")
 
 
 use rule write_tables as rewrite_tables with:

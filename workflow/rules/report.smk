@@ -21,8 +21,9 @@ rule summarize_case:
         settings=lambda w: plan.digest(w.case)
         | {"published": published_values(plan, w.case)}
         | plan.code("summarize_case"),
-    script:
-        "../scripts/summarize_case.py"
+        call=calls.call,
+    shell:
+        calls.command("summarize_case")
 
 
 rule write_tables:
@@ -45,8 +46,9 @@ rule write_tables:
     params:
         settings={"cases": plan.config.run_cases, "tables": list(TABLES)}
         | plan.code("write_tables"),
-    script:
-        "../scripts/write_tables.py"
+        call=calls.call,
+    shell:
+        calls.command("write_tables")
 
 
 rule draw_figures:
@@ -68,8 +70,9 @@ rule draw_figures:
         runtime=runtime(costs.report),
     params:
         settings={"cases": plan.config.run_cases} | plan.code("draw_figures"),
-    script:
-        "../scripts/draw_figures.py"
+        call=calls.call,
+    shell:
+        calls.command("draw_figures")
 
 
 rule record_provenance:
@@ -102,8 +105,9 @@ rule record_provenance:
         runtime=runtime(costs.report),
     params:
         settings=plan.provenance(),
-    script:
-        "../scripts/record_provenance.py"
+        call=calls.call,
+    shell:
+        calls.command("record_provenance")
 
 
 rule export_realizations:
@@ -127,8 +131,9 @@ rule export_realizations:
         settings=plan.config.export.model_dump()
         | {"seed": plan.config.seed}
         | plan.code("export_realizations"),
-    script:
-        "../scripts/export_realizations.py"
+        call=calls.call,
+    shell:
+        calls.command("export_realizations")
 
 
 rule run_benchmarks:
@@ -154,8 +159,9 @@ rule run_benchmarks:
             "seed": plan.config.seed,
         }
         | plan.code("run_benchmarks"),
-    script:
-        "../scripts/run_benchmarks.py"
+        call=calls.call,
+    shell:
+        calls.command("run_benchmarks")
 
 
 rule measure_scaling:
@@ -174,5 +180,6 @@ rule measure_scaling:
         runtime=runtime(costs.scaling),
     params:
         settings={"problems": USUAL_PROBLEMS} | plan.code("measure_scaling"),
-    script:
-        "../scripts/measure_scaling.py"
+        call=calls.call,
+    shell:
+        calls.command("measure_scaling")

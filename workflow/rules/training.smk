@@ -15,8 +15,9 @@ rule solve_training_batch:
         runtime=runtime(costs.training),
     params:
         settings=lambda w: plan.training(w.case, int(w.batch)) | plan.code("solve_training_batch"),
-    script:
-        "../scripts/solve_training_batch.py"
+        call=calls.call,
+    shell:
+        calls.command("solve_training_batch")
 
 
 rule reduce_training_set:
@@ -42,5 +43,6 @@ rule reduce_training_set:
         runtime=runtime(costs.reduction),
     params:
         settings=lambda w: plan.reduction(w.case) | plan.code("reduce_training_set"),
-    script:
-        "../scripts/reduce_training_set.py"
+        call=calls.call,
+    shell:
+        calls.command("reduce_training_set")

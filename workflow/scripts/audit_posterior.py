@@ -1,4 +1,3 @@
 from klinfer.study.audit import audit
-from klinfer.study.job import run
 
-run(snakemake, audit)
+step = audit

@@ -1,4 +1,3 @@
 from klinfer.study.importance_posterior import conclude
-from klinfer.study.job import run
 
-run(snakemake, conclude)
+step = conclude

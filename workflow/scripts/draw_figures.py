@@ -1,4 +1,3 @@
 from klinfer.study.draw import draw_figures
-from klinfer.study.job import run
 
-run(snakemake, draw_figures)
+step = draw_figures

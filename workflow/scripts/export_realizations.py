@@ -1,4 +1,3 @@
 from klinfer.study.export import export_realizations
-from klinfer.study.job import run
 
-run(snakemake, export_realizations)
+step = export_realizations

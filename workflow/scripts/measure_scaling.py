@@ -1,4 +1,3 @@
-from klinfer.study.job import run
 from klinfer.study.scaling import measure_scaling
 
-run(snakemake, measure_scaling)
+step = measure_scaling

@@ -1,4 +1,3 @@
-from klinfer.study.job import run
 from klinfer.study.publish import publish_reference
 
-run(snakemake, publish_reference)
+step = publish_reference

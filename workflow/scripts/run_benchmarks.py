@@ -1,4 +1,3 @@
 from klinfer.study.benchmarks import run_benchmarks
-from klinfer.study.job import run
 
-run(snakemake, run_benchmarks)
+step = run_benchmarks

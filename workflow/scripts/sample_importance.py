@@ -1,4 +1,3 @@
 from klinfer.study.importance_steps import sample_chunk
-from klinfer.study.job import run
 
-run(snakemake, sample_chunk)
+step = sample_chunk

@@ -1,4 +1,3 @@
-from klinfer.study.job import run
 from klinfer.study.training import solve_batch
 
-run(snakemake, solve_batch)
+step = solve_batch

@@ -1,4 +1,3 @@
-from klinfer.study.job import run
 from klinfer.study.summarize import summarize_case
 
-run(snakemake, summarize_case)
+step = summarize_case

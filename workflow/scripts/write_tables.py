@@ -1,4 +1,3 @@
-from klinfer.study.job import run
 from klinfer.study.tabulate import write_tables
 
-run(snakemake, write_tables)
+step = write_tables

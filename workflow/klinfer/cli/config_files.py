@@ -1,25 +1,70 @@
-"""A check of the files given to --configfile, for the launchers to make before Snakemake starts.
+"""What the launchers do to --configfile and --config before Snakemake starts.
 
-Snakemake reads them before the Snakefile, and meets a fault with a traceback or with no place.
+Snakemake reads both before the Snakefile, and meets a fault with a traceback or with no place.
 """
 
+import json
+import os
+import re
 import sys
-from argparse import ArgumentParser
+
+import yaml
 
 from klinfer.errors import InputError
-from klinfer.planning.validation import key_lines
+from klinfer.planning.yaml_files import key_lines
 
 
-def check_config_files(arguments: list[str]) -> None:
-    """Refuse a config file among Snakemake's `arguments` that is absent, or not YAML in UTF-8."""
-    parser = ArgumentParser(add_help=False, allow_abbrev=False)
-    parser.add_argument("--configfile", "--configfiles", nargs="*", default=[])
-    for path in parser.parse_known_args(arguments)[0].configfile:
-        key_lines(path)
+def prepared(arguments: list[str]) -> list[str]:
+    """Return Snakemake's `arguments` with dotted keys nested. Refuse what it could not read."""
+    checks = {"--configfile": _file, "--configfiles": _file, "--config": _entry, "-C": _entry}
+    result, check = [], None
+    for argument in arguments:
+        if argument.startswith("-"):
+            option, equals, value = argument.partition("=")
+            check = checks.get(option)
+            if check and equals:
+                argument, check = f"{option}={check(value)}", None
+        elif check:
+            argument = check(argument)
+        result.append(argument)
+    return result
 
 
-if __name__ == "__main__":
+def _file(path: str) -> str:
     try:
-        check_config_files(sys.argv[1:])
+        key_lines(path)
     except InputError as error:
-        sys.exit(f"--configfile {error}")
+        raise InputError(f"--configfile {error}") from None
+    return path
+
+
+def _entry(entry: str) -> str:
+    """Turn isde.steps=10 into the form that Snakemake reads, isde={"steps": "10"}."""
+    key, equals, text = entry.partition("=")
+    top, *inner = key.strip().split(".")
+    if not equals:
+        raise InputError(
+            f"--config {entry}: has no value. Write KEY=VALUE, such as seed=1. If it is a target, "
+            "put it before --config."
+        )
+    if not re.fullmatch(r"[a-zA-Z_][\w-]*\w", top) or not all(inner):
+        raise InputError(f"--config {entry}: {key!r} is not a key. config/README.md lists them.")
+    if not inner:
+        return entry
+    try:
+        value = yaml.load(text, yaml.BaseLoader)
+    except yaml.YAMLError:
+        raise InputError(
+            f"--config {entry}: the value is not valid YAML. Check its brackets, and put the whole "
+            "entry in quotes if it has spaces."
+        ) from None
+    for part in reversed(inner):
+        value = {part: value}
+    return f"{top}={json.dumps(value, ensure_ascii=False)}"
+
+
+if __name__ == "__main__":  # envs/run gives it the whole command
+    try:
+        os.execvp(sys.argv[1], prepared(sys.argv[1:]))
+    except InputError as error:
+        sys.exit(str(error))

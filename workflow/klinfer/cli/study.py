@@ -23,9 +23,10 @@ With no option, it is the paper's study on all cores.
 
 Every other argument is Snakemake's (see `snakemake --help`). The usual ones:
   --configfile config/quick.yaml  the same study on a small mesh
-  --config KEY=VALUE ...          override settings
+  --config KEY=VALUE ...          override settings, such as seed=1 isde.steps=10
   --cores N                       use at most N cores
   --profile slurm                 submit the jobs to Slurm
+  --logger-klinfer-full           show all of Snakemake's output
   --dry-run                       list the jobs and stop
 
 A config file or a profile that this folder lacks is taken from the package.
@@ -44,6 +45,8 @@ def run(arguments: list[str]) -> int:
     if {"-h", "--help"} & set(arguments):
         print(_HELP, end="")
         return 0
+    from klinfer.planning.start import study_root
+
     root = study_root()
     if "--write-config" in arguments:
         if len(arguments) > 1:
@@ -53,10 +56,10 @@ def run(arguments: list[str]) -> int:
 
     from snakemake import cli
 
-    from klinfer.cli.config_files import check_config_files
+    from klinfer.cli.config_files import prepared
 
     arguments = ["--snakefile", str(root / "Snakefile"), *_with_packaged_files(arguments, root)]
-    check_config_files(arguments)
+    arguments = prepared(arguments)
     try:
         options = cli.get_argument_parser().parse_args(arguments)
         if options.cores is None and options.jobs is None and not options.profile:
@@ -64,21 +67,13 @@ def run(arguments: list[str]) -> int:
         if _solves_here(options):
             _require_dolfinx()
         _share_interpreter()
+        sys.argv = [sys.argv[0], *arguments]  # for Snakemake's log, and for the default profile
         cli.main(arguments)
     except SystemExit as stop:
         if isinstance(stop.code, str):  # the Snakefile's refusal of a configuration
             raise InputError(stop.code) from None
         return stop.code or 0
     return 0
-
-
-def study_root() -> Path:
-    """Return the folder of the Snakefile: inside an installed package, or the checkout."""
-    package = Path(__file__).resolve().parents[1]
-    for root in (package / "_study", package.parents[1]):
-        if (root / "Snakefile").is_file():
-            return root
-    raise KlinferError(f"{package}: this installation lacks the workflow. Install klinfer again.")
 
 
 def _write_config(root: Path) -> None:

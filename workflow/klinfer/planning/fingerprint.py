@@ -1,43 +1,95 @@
-"""Digests of the code that a job runs, so that an edit redoes what depends on it and no more."""
+"""Digests of the code that a job runs, so that an edit redoes what depends on it and no more.
+
+Every job imports this module before any other, so it uses the standard library alone.
+"""
 
 import ast
 import hashlib
-from functools import cache
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parents[1]
+PACKAGE = Path(__file__).resolve().parents[1]
 # These move bytes and print messages. They cannot change a number.
 _PLUMBING = {"errors", "arrays", "storage", "hdf5", "study.job", "native.cache", "native.threads"}
 
 
-@cache
-def fingerprint(script: Path) -> str:
-    """Digest a script and the package's modules that it imports, directly or not.
+class Code:
+    """The package's modules and a folder of scripts, as they are on disk at one moment."""
 
-    Comments, docstrings, layout and file dates do not count.
+    def __init__(self, scripts: Path) -> None:
+        self.scripts = sorted(path.stem for path in scripts.glob("[!.]*.py"))
+        paths = {f"scripts/{name}": scripts / f"{name}.py" for name in self.scripts}
+        for path in PACKAGE.rglob("[!.]*.py"):
+            name = ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+            if name.partition(".")[0] != "_study":  # the installed workflow
+                paths[name.removesuffix(".__init__")] = path
+        self._sources = {name: (path, path.read_bytes()) for name, path in sorted(paths.items())}
+        self._parsed: dict[str, tuple[str, set[str]]] = {}
+
+    def seal(self) -> str:
+        """Digest every byte. It takes no parsing, and while it holds, so do all other digests."""
+        return short_hash(part for n, (_, s) in self._sources.items() for part in (n.encode(), s))
+
+    def digest(self, start: str, *, plumbing: bool = False) -> str:
+        """Digest a module, or `scripts/<name>`, and the modules that it imports, directly or not.
+
+        Comments, docstrings, layout, file dates and the version of Python do not count.
+        """
+        reached, pending = set(), [start]
+        while pending:
+            name = pending.pop()
+            if name not in reached and name in self._sources:
+                reached.add(name)
+                pending.extend(self._parse(name)[1] - (set() if plumbing else _PLUMBING))
+        return short_hash(sorted(self._parse(name)[0].encode() for name in reached))
+
+    def _parse(self, name: str) -> tuple[str, set[str]]:
+        if name not in self._parsed:
+            path, source = self._sources[name]
+            tree = ast.parse(source, path)
+            package = name if path.stem == "__init__" else name.rpartition(".")[0]
+            self._parsed[name] = standard_form(tree), set(_imported(tree, package))
+        return self._parsed[name]
+
+
+def short_hash(parts: Iterable[bytes]) -> str:
+    """Return 16 hexadecimal digits that stand for `parts`."""
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+
+
+def standard_form(node: object) -> str:
+    """Spell a syntax tree without its docstrings, in the same way in every version of Python.
+
+    `ast.unparse` and `ast.dump` do not: versions differ in their quotes, add fields that older
+    code leaves empty, and put empty pieces into f-strings.
     """
-    reached, pending = set(), [script]
-    while pending:
-        if (path := pending.pop()) not in reached:
-            reached.add(path)
-            pending.extend(_read(path)[1])
-    return hashlib.sha256(
-        "\n".join(sorted(_read(path)[0] for path in reached)).encode()
-    ).hexdigest()[:16]
+    if isinstance(node, list):
+        return f"[{','.join(map(standard_form, node))}]"
+    if isinstance(node, ast.Constant):
+        return ascii(node.value)
+    if not isinstance(node, ast.AST):
+        return ascii(node)
+    fields = dict(ast.iter_fields(node))
+    if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef | ast.AsyncFunctionDef):
+        fields["body"] = node.body[ast.get_docstring(node) is not None :]
+    elif isinstance(node, ast.JoinedStr):
+        fields["values"] = [piece for piece in node.values if standard_form(piece) != "''"]
+    filled = sorted(name for name, value in fields.items() if value not in (None, []))
+    return f"{type(node).__name__}({','.join(f'{n}={standard_form(fields[n])}' for n in filled)})"
 
 
-@cache
-def _read(path: Path) -> tuple[str, list[Path]]:
-    """Return a file's code in a standard form, and the files that it imports."""
-    tree = ast.parse(path.read_bytes(), path)
-    names = []
+def _imported(tree: ast.AST, package: str) -> Iterator[str]:
+    """Yield the names within klinfer that a module of `package` imports, and their packages."""
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
-            node.body = node.body[ast.get_docstring(node) is not None :]
-    own = {name.removeprefix("klinfer.") for name in names if name.startswith("klinfer.")}
-    files = (_PACKAGE / f"{name.replace('.', '/')}.py" for name in own - _PLUMBING)
-    return ast.unparse(tree), [file for file in files if file.is_file()]
+            origin = []
+        elif isinstance(node, ast.ImportFrom):
+            here = ["klinfer", *filter(None, package.split("."))]
+            origin = here[: len(here) + 1 - node.level] if node.level else []
+            origin += node.module.split(".") if node.module else []
+        else:
+            continue
+        for alias in node.names:
+            top, *parts = *origin, *alias.name.split(".")
+            if top == "klinfer":
+                yield from (".".join(parts[: depth + 1]) for depth in range(len(parts)))

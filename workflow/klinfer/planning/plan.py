@@ -5,7 +5,7 @@ Snakemake redoes a job when its settings change, so each kind gets those that it
 
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from klinfer.homogenization.grid import Grid
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.isde import relaxation_at
 from klinfer.planning.config import Config
-from klinfer.planning.fingerprint import fingerprint
+from klinfer.planning.pinning import Pins
 from klinfer.planning.validation import Sources
 from klinfer.reading.matrix import UNITS, read_stiffness
 
@@ -29,14 +29,20 @@ _MAX_AMPLITUDES = 10_000_000
 class Plan:
     """The study of `config`. `root` is the folder of the Snakefile."""
 
-    def __init__(self, config: Config, sources: Sources, root: Path) -> None:
-        self.config, self.root = config, root
+    def __init__(self, config: Config, root: Path, pins: Pins, target_means: Settings) -> None:
+        self.config, self.root, self.pins, self.target_means = config, root, pins, target_means
         self.results = f"results/{config.name}"
         self.sizes = sorted(config.n_samples)
         # The last method is the one whose realizations are shown.
         self.methods = [method for method in ("isde", "importance") if method in config.methods]
-        self._check_sizes(sources)
-        self.target_means = {case: self._read_target(case, sources) for case in config.run_cases}
+
+    @classmethod
+    def checked(cls, config: Config, sources: Sources, root: Path) -> Self:
+        """Plan with the code and the target files as they are now. Refuse what cannot be run."""
+        plan = cls(config, root, Pins.of(root), {})
+        plan._check_sizes(sources)
+        plan.target_means = {case: plan._read_target(case, sources) for case in config.run_cases}
+        return plan
 
     def _check_sizes(self, sources: Sources) -> None:
         if prod(self.config.mesh) > _MAX_ELEMENTS:
@@ -91,8 +97,7 @@ class Plan:
 
     def code(self, *scripts: str) -> Settings:
         """Return the setting that stands for the code of some scripts."""
-        folder = self.root / "workflow" / "scripts"
-        return {"code": " ".join(fingerprint(folder / f"{script}.py") for script in scripts)}
+        return {"code": " ".join(self.pins.recorded[script] for script in scripts)}
 
     def prior(self, case: str) -> Settings:
         """Return what a case's realizations depend on."""

@@ -1,18 +1,44 @@
 """From Snakemake's state to a plan, at the top of the Snakefile."""
 
+import os
+import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
-from snakemake.settings.enums import RerunTrigger
-from snakemake.settings.types import DAGSettings, SchedulingSettings
-
+from klinfer import __version__
 from klinfer.errors import KlinferError
+from klinfer.planning import handover
+from klinfer.planning.fingerprint import PACKAGE
 from klinfer.planning.plan import Plan
-from klinfer.planning.validation import Sources, key_lines, validate
+from klinfer.planning.validation import Sources, validate
+from klinfer.planning.yaml_files import key_lines
+
+T = TypeVar("T")
 
 _DEFAULT = Path("config/config.yaml")
+
+
+def study_root() -> Path:
+    """Return the folder of the package's Snakefile: inside the installation, or the checkout."""
+    for root in (PACKAGE / "_study", PACKAGE.parents[1]):
+        if (root / "Snakefile").is_file():
+            return root
+    raise KlinferError(f"{PACKAGE}: this installation lacks the workflow. Install klinfer again.")
+
+
+def root_for_module(address: str, init_file: str) -> Path:
+    """Return the installed workflow, which stands in for a Snakefile that was fetched by URL.
+
+    `init_file` is a copy of the package's __init__.py at that address.
+    """
+    if f'__version__ = "{__version__}"' not in Path(init_file).read_text(encoding="utf-8"):
+        refuse(
+            f"{address} belongs to another version than the installed klinfer, {__version__}, "
+            "whose rules and code would run. Install klinfer from the same tag or commit."
+        )
+    return _or_exit(study_root)
 
 
 def default_config(root: Path) -> str:
@@ -24,18 +50,45 @@ def default_config(root: Path) -> str:
 
 def plan_study(workflow: Any, config: dict[str, Any], root: Path) -> Plan:
     """Validate the config and the target matrices, or exit with a message."""
-    _adjust_snakemake()
+    sys.setrecursionlimit(max(sys.getrecursionlimit(), 50_000))  # Snakemake's DAG builder recurses
+    if not workflow.is_main_process:
+        try:
+            return handover.receive(workflow, root)
+        except KlinferError as error:
+            refuse(f"error: {error}")
 
     def build() -> Plan:
         given = workflow.config_settings
-        sources = Sources([workflow.configfiles[-1], *given.configfiles], given.config)
-        plan = Plan(validate(config, sources), sources, root)
-        idle = [case for case in plan.config.cases if case not in plan.config.run_cases]
-        if idle and workflow.is_main_process:
-            print(f"Not in run_cases, so not run: {', '.join(idle)}", file=sys.stderr)
-        return plan
+        files = [*workflow.configfiles[-1:], *given.configfiles]
+        sources = Sources(files, given.config, given.config_args or ())
+        return Plan.checked(validate(config, sources), sources, root)
 
-    return _or_exit(build)
+    plan = _or_exit(build)
+    handover.offer(workflow, plan)
+    _mend_sacct(root)
+    if idle := [case for case in plan.config.cases if case not in plan.config.run_cases]:
+        print(f"Not in run_cases, so not run: {', '.join(idle)}", file=sys.stderr)
+    return plan
+
+
+def _mend_sacct(root: Path) -> None:
+    """Put a filter before Slurm's sacct, so that the executor plugin sees cancelled jobs."""
+    folder = root.resolve() / "workflow" / "profiles" / "slurm" / "bin"
+    found = shutil.which("sacct")
+    if found and Path(found).parent != folder:
+        os.environ.setdefault("KLINFER_SACCT", found)
+        os.environ["PATH"] = os.pathsep.join([str(folder), os.environ["PATH"]])
+
+
+def spare_the_scheduler(workflow: Any) -> None:
+    """Lift Snakemake's default limit of 100 jobs a second from a local run, where it cannot bind.
+
+    Under any limit, each finished job leaves a timer that wakes the scheduler every second for as
+    long as jobs wait, and hundreds of them take much of a core. No option turns the limit off.
+    """
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if workflow.local_exec and limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
 
 
 def refuse(message: str) -> NoReturn:
@@ -43,38 +96,8 @@ def refuse(message: str) -> NoReturn:
     sys.exit(message)
 
 
-def _or_exit(action: Callable[[], Any]) -> Any:
+def _or_exit(action: Callable[[], T]) -> T:
     try:
         return action()
     except KlinferError as error:
         refuse(f"The configuration cannot be used.\n{error}")
-
-
-def _adjust_snakemake() -> None:
-    """Set what a default profile would. Snakemake seeks one only beside the Snakefile."""
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), 50_000))  # its DAG builder recurses
-    # After a kill, the same command goes on.
-    _override(DAGSettings, "force_incomplete", lambda _: True)
-    # Each job's settings cover its code and its inputs. Snakemake's own checks would redo finished
-    # work after a reinstall, which renews the scripts' dates, or after a change of `chunks`.
-    covered = {RerunTrigger.CODE, RerunTrigger.INPUT}
-    _override(DAGSettings, "rerun_triggers", lambda chosen: chosen - covered)
-    # Under a rate limit, each finished job leaves a timer that wakes the scheduler every second for
-    # as long as jobs wait. Hundreds take much of a core. The default limit never binds here.
-    _override(SchedulingSettings, "max_jobs_per_timespan", _unless_default)
-
-
-def _unless_default(limit: Any) -> Any:
-    return None if limit is None or (limit.max_jobs, limit.timespan) == (100, 1) else limit
-
-
-def _override(kind: type, name: str, change: Callable[[Any], Any]) -> None:
-    # The settings reach the workflow only after the Snakefile is read, so go through their class.
-    setattr(
-        kind,
-        name,
-        property(
-            lambda settings: change(vars(settings)[name]),
-            lambda settings, value: vars(settings).update({name: value}),
-        ),
-    )

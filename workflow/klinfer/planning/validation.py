@@ -4,21 +4,39 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
-import yaml
 from pydantic import BaseModel, ValidationError
 
 from klinfer.errors import InputError, nearest
 from klinfer.planning.config import Config, Conflict
+from klinfer.planning.yaml_files import as_written, key_lines, respelled
 
 Key = tuple[str | int, ...]
 
 
 class Sources:
-    """The config files, later ones overriding earlier ones, and the values of --config."""
+    """The config files, later ones overriding earlier ones, and the values of --config.
 
-    def __init__(self, files: Sequence[str | Path], overrides: Mapping[str, Any] | None = None):
+    `typed` holds the words after --config, before Snakemake made numbers of them.
+    """
+
+    def __init__(
+        self,
+        files: Sequence[str | Path],
+        overrides: Mapping[str, Any] | None = None,
+        typed: Sequence[str] = (),
+    ) -> None:
         self._lines = [(path, key_lines(path)) for path in files]
         self._overrides = overrides or {}
+        self._typed = {key.strip(): text.strip() for key, text in (w.split("=", 1) for w in typed)}
+
+    def with_names_as_typed(self, raw: Mapping[str, Any]) -> dict[str, Any]:
+        """Undo the reading of a folder's name as a number, which turns 1.10 into 1.1."""
+        texts: dict[str, Any] = {}
+        for path, _ in self._lines:
+            texts |= as_written(path)
+        texts |= self._typed
+        keys = {"name", "run_cases"} & raw.keys() & texts.keys()
+        return dict(raw) | {key: respelled(raw[key], texts[key]) for key in keys}
 
     def fault(self, key: Key, problem: str) -> str:
         """Return `problem` prefixed with the key and the place where its value was set."""
@@ -36,45 +54,10 @@ class Sources:
 def validate(raw: Mapping[str, Any], sources: Sources) -> Config:
     """Return the typed config, or raise an InputError with a line for each fault."""
     try:
-        return Config.model_validate(raw)
+        return Config.model_validate(sources.with_names_as_typed(raw))
     except ValidationError as error:
         faults = dict.fromkeys(sources.fault(*_explain(detail)) for detail in error.errors())
         raise InputError("\n".join(faults)) from None
-
-
-def key_lines(path: str | Path) -> dict[tuple[str, ...], int]:
-    """Return the line of each key of a YAML file. Refuse bad YAML, and a key given twice."""
-    try:
-        root = yaml.compose(Path(path).read_text(encoding="utf-8"), yaml.SafeLoader)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}. Check the path.") from None
-    except (UnicodeDecodeError, yaml.reader.ReaderError):
-        raise InputError(f"{path}: is not UTF-8 text. Save it again as UTF-8.") from None
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise InputError(
-            f"{path}, line {line}: not valid YAML: {error.problem}. Check the brackets and the "
-            "indentation, which must use spaces."
-        ) from None
-    if not isinstance(root, yaml.MappingNode):
-        raise InputError(f"{path}: holds no settings. Write one `key: value` on each line.")
-    lines: dict[tuple[str, ...], int] = {}
-
-    def visit(node: yaml.Node, above: tuple[str, ...]) -> None:
-        if not isinstance(node, yaml.MappingNode) or len(above) > 8:  # an alias can be a cycle
-            return
-        for name, value in node.value:
-            key, line = (*above, str(name.value)), name.start_mark.line + 1
-            if key in lines:
-                raise InputError(
-                    f"{path}, line {line}: {'.'.join(key)} is already set on line {lines[key]}. "
-                    "Keep one of the two."
-                )
-            lines[key] = line
-            visit(value, key)
-
-    visit(root, ())
-    return lines
 
 
 def _holds(mapping: Any, path: tuple[str, ...]) -> bool:

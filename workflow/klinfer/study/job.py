@@ -1,4 +1,4 @@
-"""What a step gets from Snakemake, and how it reports: to its log and to the terminal."""
+"""What a step gets from its rule, and how it reports: to its log and to the terminal."""
 
 import gc
 import resource
@@ -9,21 +9,32 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, Self
 
-import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from klinfer.errors import KlinferError
 from klinfer.native.threads import Progress
 from klinfer.storage import write_dataset
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _PROGRESS_INTERVAL = 20.0  # seconds
+
+
+class Files(list[str]):
+    """The paths of a job's input or output. Those that the rule names are attributes too."""
+
+    def __init__(self, listed: list[str], named: dict[str, str | list[str]]) -> None:
+        super().__init__(listed)
+        vars(self).update(named)
 
 
 @dataclass
 class Job:
-    """One job. `input`, `output` and `wildcards` are Snakemake's named lists.
+    """One job. `input` and `output` are `Files`, and `wildcards` has its values as attributes.
 
     `settings` holds all that the result depends on besides the input files.
     """
@@ -35,6 +46,12 @@ class Job:
     threads: int
     log: Path
     work_seconds: float = 0.0
+
+    @classmethod
+    def from_call(cls, given: dict[str, Any], settings: dict[str, Any], log: Path) -> Self:
+        """Return the job that `klinfer.planning.calls` describes."""
+        files = Files(**given["input"]), Files(**given["output"])
+        return cls(*files, SimpleNamespace(**given["wildcards"]), settings, given["threads"], log)
 
     def record(self, line: str) -> None:
         """Add a line to the log. A full disk is reported by the output, not by the log."""
@@ -67,24 +84,18 @@ class Job:
             yield
         self.work_seconds += time.process_time() - start
 
-    def write(self, dataset: xr.Dataset, kind: str) -> None:
+    def write(self, dataset: "xr.Dataset", kind: str) -> None:
         """Write the job's one output, stamped with its settings."""
         write_dataset(dataset, self.output[0], kind, self.settings)
 
 
-def run(snakemake: Any, step: Callable[[Job], None]) -> None:
-    """Run a step from a Snakemake script. The log's last line gives its cost."""
-    job = Job(
-        snakemake.input,
-        snakemake.output,
-        snakemake.wildcards,
-        snakemake.params.settings,
-        snakemake.threads,
-        Path(snakemake.log[0]),
-    )
+def run(job: Job, load: Callable[[], Callable[[Job], None]]) -> None:
+    """Import a step with `load`, and run it. The log's last line gives its cost."""
     job.log.unlink(missing_ok=True)
-    gc.freeze()  # Sweeping the libraries' objects, above all at exit, is a tenth of a short job.
     try:
+        step = load()
+        gc.freeze()  # Sweeping the libraries' objects is a tenth of a short job.
+        gc.enable()
         step(job)
     except KlinferError as error:
         job.say(f"error: {error}")
@@ -96,9 +107,10 @@ def run(snakemake: Any, step: Callable[[Job], None]) -> None:
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)
-    except Exception:
+    except Exception as error:
         job.record(traceback.format_exc())
-        raise
+        job.say(f"error: {type(error).__name__}: {error}. The traceback is in {job.log}.")
+        sys.exit(1)
     gc.freeze()
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # bytes on macOS, else kB
     job.record(

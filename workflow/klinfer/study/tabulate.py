@@ -21,8 +21,4 @@ def write_tables(job: Job) -> None:
         write_text(
             summary(digests) if is_summary else _FORMATS[path.suffix](tables[path.stem]), path
         )
-    for digest in digests:
-        for method in digest.methods:
-            verdict = "UNCONVERGED" if digest.unconverged(method) else "targets met"
-            job.say(f"{digest.case} {method}: err {digest.get(method, 'err'):.3g}, {verdict}")
     job.say(f"The tables are in {paths[0].parent}")

@@ -10,7 +10,8 @@ retries: 3 # each asks for more memory and time
 keep-going: true # one case's failure does not stop the others
 latency-wait: 60 # seconds, for a file to appear on a network file system
 
-# Every iteration waits for one poll, so the default of 40 s would add up.
+# Every iteration waits for one poll, so the default of 40 s would add up. The plugin lengthens the
+# wait by 10 s after each poll in which no job has succeeded.
 slurm-init-seconds-before-status-checks: 10
 seconds-between-status-checks: 10
 

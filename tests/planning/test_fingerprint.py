@@ -1,0 +1,57 @@
+import ast
+
+import pytest
+
+from klinfer.planning import fingerprint
+from klinfer.planning.fingerprint import Code, short_hash, standard_form
+
+# What the versions of Python unparse, dump or parse differently.
+SAMPLE = '''
+class A:
+    """A docstring."""
+    def f(self, a, /, *b, c=None):
+        for i, j in a[:, *b]:
+            yield f"{c['key']!r:>{i}} {j:{i}.{j}f}" "ρ\\U0001fae8" f"{a=}", u"a", 1e3, b"x", ...
+'''
+
+
+def test_the_standard_form_is_that_of_python_3_11_to_3_13():
+    assert short_hash([standard_form(ast.parse(SAMPLE)).encode()]) == "ddeffc9bb2558200"
+
+
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [("a = 1", "a = 1.0"), ("a = 0", "a = None"), ("a[b:]", "a[:b]"), ("f'{a}'", "f'{a!r}'")],
+)
+def test_code_that_differs_has_another_form(one, other):
+    assert standard_form(ast.parse(one)) != standard_form(ast.parse(other))
+
+
+@pytest.mark.parametrize(
+    ("edited", "recorded", "checked"),
+    [
+        *((name, True, True) for name in ("a/__init__", "a/late", "b/__init__", "b/inner", "c")),
+        ("errors", False, True),
+        ("unused", False, False),
+    ],
+)
+def test_a_digest_follows_every_kind_of_import(edited, recorded, checked, tmp_path, monkeypatch):
+    files = {
+        "scripts/job": "import klinfer.a.first",
+        "klinfer/a/first": "from klinfer.b import name\ndef f():\n    from . import late",
+        "klinfer/a/late": "from ..c import name\nfrom klinfer import errors",
+        "klinfer/b/__init__": "from .inner import name",
+    }
+    empty = ("__init__", "a/__init__", "b/inner", "c", "errors", "unused")
+    for name, text in (files | {f"klinfer/{name}": "" for name in empty}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / f"{name}.py").write_text(f"{text}\n")
+    monkeypatch.setattr(fingerprint, "PACKAGE", tmp_path / "klinfer")
+    before = Code(tmp_path / "scripts")
+    with (tmp_path / f"klinfer/{edited}.py").open("a") as module:
+        module.write("CHANGED = True\n")
+    after = Code(tmp_path / "scripts")
+    assert before.seal() != after.seal()
+    for plumbing, changes in ((False, recorded), (True, checked)):
+        digests = {code.digest("scripts/job", plumbing=plumbing) for code in (before, after)}
+        assert (len(digests) == 2) == changes

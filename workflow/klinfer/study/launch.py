@@ -1,0 +1,60 @@
+"""The start of every job: run a script with the package that holds this file, as it was planned.
+
+The rules call this file by its path. So it matters neither which klinfer the job's environment has
+nor whether it has one, and Snakemake's own start-up for scripts is saved.
+"""
+
+import ast
+import gc
+import importlib.util
+import json
+import runpy
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+
+def main(call: str, script: str, recorded: str, log: str, settings: str) -> None:
+    """Run the function `step` of a script. `call` is the JSON of `klinfer.planning.calls`."""
+    gc.disable()  # Imports make many objects and no garbage.
+    _import_own_package()
+    given = json.loads(call)
+    _check_code(given, script, recorded, Path(log))
+    from klinfer.study.job import Job, run
+
+    job = Job.from_call(given, ast.literal_eval(settings), Path(log))
+    run(job, lambda: runpy.run_path(f"{given['scripts']}/{script}.py")["step"])
+    # Some modules are imported late. A failure here makes Snakemake remove the outputs.
+    _check_code(given, script, recorded, Path(log))
+
+
+def _import_own_package() -> None:
+    """Its parent folder on sys.path would not do: that may be another Python's site-packages."""
+    location = Path(__file__).resolve().parents[1] / "__init__.py"
+    spec = importlib.util.spec_from_file_location("klinfer", location)
+    assert spec and spec.loader
+    sys.modules["klinfer"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules["klinfer"])
+
+
+def _check_code(given: dict[str, Any], script: str, recorded: str, log: Path) -> None:
+    from klinfer.planning.fingerprint import PACKAGE, Code
+
+    with suppress(OSError, SyntaxError):  # a file caught halfway through a change
+        code = Code(Path(given["scripts"]))
+        if code.seal() == given["seal"]:
+            return
+        if code.digest(f"scripts/{script}", plumbing=True) == given["checked"][script]:
+            return
+    message = (
+        f"error: {PACKAGE}: the code of {script} has changed since this run planned it as "
+        f"{recorded}. Run the same command again: it redoes only what the change affects."
+    )
+    with suppress(OSError):
+        log.write_text(f"{message}\n", encoding="utf-8")
+    sys.exit(message)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
