@@ -1,94 +1,169 @@
 """The study through the Slurm profile, on a real Slurm."""
 
+import asyncio
 import os
 import subprocess
 import time
+from contextlib import ExitStack, contextmanager, nullcontext
+from unittest.mock import MagicMock
 
 import pytest
+import xarray as xr
 from snakemake.profiles import ProfileConfigFileParser
+from snakemake_executor_plugin_slurm import Executor
 
 from support import slurm, study
 
 PROFILE = study.ROOT / "workflow/profiles/slurm"
-SHORT = {"isde": study.TINY["isde"] | {"max_iterations": 1}}
-CHUNKS = 3
-PATIENCE = 1200  # seconds
+BATCH = "results/tiny/SC2/training/batch-1.nc"
+CHUNKS = 2
+PATIENCE = 900  # seconds
 
 
-@pytest.fixture
-def cluster():
+def running_cluster(mpi, *, accounting=False):
     if reason := slurm.obstacle():
         pytest.skip(reason)
-    with slurm.running_cluster() as running:
-        yield running
+    return slurm.running_cluster(mpi, accounting=accounting)
 
 
-def cancel_a_running_chunk(cluster, submission):
-    """Cancel the first chunk that is seen running, and return that job."""
-    deadline = time.monotonic() + PATIENCE
-    while submission.poll() is None and time.monotonic() < deadline:
-        for job in cluster.jobs():
-            if job["state"] == "RUNNING" and job["comment"].startswith("rule_sample_"):
-                cluster.call("scancel", job["id"])
-                return job
-        time.sleep(0.2)
-    return None
-
-
-def test_a_study_with_a_cancelled_job_equals_a_local_one(cluster, tmp_path):
-    local, submitted = tmp_path / "local", tmp_path / "on the cluster"
-    for folder, chunks in ((local, 1), (submitted, CHUNKS)):
-        folder.mkdir()
-        study.write_config(folder, chunks=chunks, **SHORT)
+@contextmanager
+def submitted(cluster, folder, *arguments, **options):
+    """Start Snakemake on the cluster. `output()` of the process returns what it has printed."""
     command = study.command(
-        submitted,
-        *(study.SUMMARY, "--profile", PROFILE, "--default-resources", "slurm_partition=other"),
+        folder,
+        *(*arguments, "--profile", PROFILE),
         *("--slurm-init-seconds-before-status-checks", 1, "--seconds-between-status-checks", 1),
         cores=2,
+        **options,
     )
-    log = tmp_path / "submission.log"
+    log = folder / "submission.log"
     with log.open("w") as stream:
-        submission = subprocess.Popen(
+        process = subprocess.Popen(
             [*cluster.prefix, *command],
-            cwd=submitted,
+            cwd=folder,
             env=os.environ | cluster.variables,
             stdout=stream,
             stderr=stream,
         )
+    process.output = lambda: log.read_text()[-6000:]
     try:
-        cancelled = cancel_a_running_chunk(cluster, submission)
-        assert cancelled, log.read_text()[-6000:]
-        study.snakemake(local, study.SUMMARY, env={"SLURM_CONF": os.devnull})
-        assert submission.wait(PATIENCE) == 0, log.read_text()[-6000:]
+        yield process
     finally:
-        submission.kill()
-        submission.wait()
+        process.kill()
+        process.wait()
 
-    assert (submitted / study.SUMMARY).read_text() == (local / study.SUMMARY).read_text()
 
-    jobs = cluster.jobs()
+def first_job(cluster, process, state, rule, count=1):
+    """Wait until `count` jobs of `rule` are in `state`, and return the first."""
+    deadline = time.monotonic() + PATIENCE
+    while process.poll() is None and time.monotonic() < deadline:
+        found = [job for job in cluster.jobs() if job["state"] == state and rule in job["comment"]]
+        if len(found) >= count:
+            return found[0]
+        time.sleep(0.2)
+    pytest.fail(f"no job of {rule} was {state}:\n{process.output()}")
+
+
+def test_with_accounting_and_pmix_a_study_with_a_cancelled_job_equals_a_local_one(
+    finished, tmp_path
+):
+    folder = tmp_path / "on the cluster"
+    folder.mkdir()
+    study.write_config(folder, chunks=CHUNKS)
+    partition = ("--default-resources", "slurm_partition=other")
+    with running_cluster("pmix", accounting=True) as cluster:
+        with submitted(cluster, folder, study.SUMMARY, *partition) as process:
+            cancelled = first_job(cluster, process, "RUNNING", "rule_sample_")
+            cluster.call("scancel", cancelled["id"])
+            study.write_config(folder, chunks=CHUNKS, seed=1)  # too late for this run
+            assert process.wait(PATIENCE) == 0, process.output()
+        jobs = cluster.jobs()
+        state = cluster.call("sacct", "-XnP", "--format=State", "--jobs", cancelled["id"])
+    assert state.strip() == "CANCELLED by 0"
+    assert (folder / study.SUMMARY).read_text() == (finished / study.SUMMARY).read_text()
+
     assert [job["id"] for job in jobs if job["state"] != "COMPLETED"] == [cancelled["id"]]
     assert {job["partition"] for job in jobs} == {"other"}
     first, retry = (job for job in jobs if job["comment"] == cancelled["comment"])
-    assert first["state"] == "CANCELLED"
     assert int(retry["memory"].removesuffix("M")) > int(first["memory"].removesuffix("M"))
     assert int(retry["time"].split(":")[0]) > int(first["time"].split(":")[0])
 
     def submissions(rule):
         return {job["comment"] for job in jobs if rule in job["comment"]}
 
-    assert len(submissions("sample_isde")) == CHUNKS
+    assert len(submissions("sample_isde")) == CHUNKS * study.TINY["isde"]["max_iterations"]
     assert len(submissions("sample_importance")) == CHUNKS * study.TINY["importance"]["max_rounds"]
     assert submissions("solve_training_batch") == submissions("reduce_training_set")
     # With the retry, the training group and the audit group, that is all: the rest stayed local.
     assert len(jobs) == len(submissions("sample_")) + 3
 
 
+def test_with_pmi2_and_no_accounting_a_cancelled_solve_is_retried(finished, tmp_path):
+    study.write_config(tmp_path)
+    with running_cluster("pmi2") as cluster, submitted(cluster, tmp_path, BATCH) as process:
+        cluster.call("scancel", first_job(cluster, process, "RUNNING", "training")["id"])
+        assert process.wait(PATIENCE) == 0, process.output()
+        assert [job["state"] for job in cluster.jobs()] == ["CANCELLED", "COMPLETED"]
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / BATCH), xr.load_dataset(finished / BATCH))
+
+
+def test_with_no_mpi_a_queued_solve_runs_unless_its_code_has_changed(tmp_path):
+    edits = {
+        "klinfer/reporting/figures.py": None,
+        "klinfer/homogenization/fem.py": "the code of solve_training_batch has changed",
+        "rules/training.smk": "the rules have changed",
+    }
+    runs = []  # side by side, since each mostly waits
+    with running_cluster("none") as cluster, ExitStack() as stack:
+        cluster.call("scontrol", "update", "PartitionName=main", "State=DOWN")
+        for edited, refusal in edits.items():
+            root = study.copy_code(tmp_path / f"clone-{len(runs)}")
+            study.write_config(root)
+            process = stack.enter_context(
+                submitted(cluster, root, BATCH, "--retries", 0, root=root)
+            )
+            runs.append((root, process, edited, refusal))
+        first_job(cluster, process, "PENDING", "training", count=len(runs))
+        for root, _, edited, _ in runs:
+            study.append(root / "workflow" / edited)
+        cluster.call("scontrol", "update", "PartitionName=main", "State=UP")
+        for root, process, _, refusal in runs:
+            assert process.wait(PATIENCE) == bool(refusal), process.output()
+            assert (root / BATCH).exists() != bool(refusal)
+            assert not refusal or refusal in process.output()
+
+
 @pytest.mark.parametrize(("storage", "command"), [("slurmdbd", "sacct"), ("none", "squeue")])
 def test_the_status_command_suits_the_accounting(storage, command, tmp_path, monkeypatch):
-    scontrol = tmp_path / "scontrol"
-    scontrol.write_text(f"#!/bin/sh\necho 'AccountingStorageType = accounting_storage/{storage}'\n")
-    scontrol.chmod(0o755)
+    stand_in(tmp_path / "scontrol", f"AccountingStorageType = accounting_storage/{storage}")
     monkeypatch.setenv("PATH", str(tmp_path))
     with (PROFILE / "config.yaml").open() as stream:
         assert ProfileConfigFileParser().parse(stream)["slurm-status-command"] == command
+
+
+def test_the_cluster_page_gives_the_times_at_which_a_lone_job_is_polled(tmp_path, monkeypatch):
+    stand_in(tmp_path / "squeue", "1|RUNNING")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with (PROFILE / "config.yaml").open() as stream:
+        interval = int(ProfileConfigFileParser().parse(stream)["seconds-between-status-checks"])
+    monkeypatch.setattr("snakemake_executor_plugin_slurm.is_query_tool_available", lambda _: False)
+    executor = MagicMock(run_uuid="run", status_rate_limiter=nullcontext())
+    executor.configure_mock(_status_query_calls=0, _status_query_total_seconds=0)
+    executor.configure_mock(_status_query_min_seconds=0, _status_query_max_seconds=0)
+    executor.workflow.executor_settings.status_attempts = 1
+    executor.next_seconds_between_status_checks = interval
+
+    async def poll():
+        return [job async for job in Executor.check_active_jobs(executor, [running])]
+
+    running, seen = MagicMock(external_jobid="1"), []
+    for _ in range(20):
+        seen.append(executor.next_seconds_between_status_checks)
+        assert asyncio.run(poll()) == [running]
+    page = " ".join((study.ROOT / "docs/cluster.md").read_text().split())
+    assert f"waits {seen[0]}, {seen[1]}, {seen[2]} s and so on, up to {seen[-1]} s" in page
+
+
+def stand_in(path, output):
+    path.write_text(f"#!/bin/sh\necho '{output}'\n")
+    path.chmod(0o755)

@@ -15,7 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 _PATH = f"{os.environ.get('PATH', os.defpath)}:/usr/sbin:/sbin"
-_PROGRAMS = "slurmctld slurmd sbatch srun squeue scancel sinfo munged ip mount unshare nsenter"
+_PROGRAMS = (
+    "slurmctld slurmd slurmdbd sbatch srun squeue sacct scancel scontrol sinfo munged "
+    "mariadbd mariadb-admin mariadb-install-db ip mount unshare nsenter"
+)
 _UNSHARE = ["unshare", "--net", "--pid", "--mount-proc", "--fork", "--kill-child"]
 
 _CONFIG = """\
@@ -31,7 +34,7 @@ SlurmctldPidFile={home}/slurmctld.pid
 SlurmdPidFile={home}/slurmd.pid
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
-MpiDefault=pmi2
+MpiDefault={mpi}
 MailProg=/bin/true
 SelectType=select/cons_tres
 SelectTypeParameters=CR_Core_Memory
@@ -43,6 +46,23 @@ NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=main Nodes=localhost Default=YES
 PartitionName=other Nodes=localhost
 """
+_ACCOUNTING = """\
+AccountingStorageType=accounting_storage/slurmdbd
+AccountingStorageHost=127.0.0.1
+AccountingStoragePass={home}/munge.socket
+"""
+_DATABASE = """\
+AuthType=auth/munge
+AuthInfo=socket={home}/munge.socket
+CommunicationParameters=NoInAddrAny
+DbdHost=localhost
+DbdAddr=127.0.0.1
+SlurmUser=root
+PidFile={home}/slurmdbd.pid
+StorageType=accounting_storage/mysql
+StorageHost=127.0.0.1
+StorageUser=root
+"""
 # Slurm resolves 127.0.0.1 only if the machine has another address. The mount gives the node a
 # temporary folder that the submitter does not see, as on a cluster.
 _START = """\
@@ -53,6 +73,16 @@ mount -t tmpfs tmpfs tmp
 munged --foreground --force --key-file="$PWD/munge.key" --socket="$PWD/munge.socket" \\
     --pid-file="$PWD/munged.pid" --seed-file="$PWD/munge.seed" &
 until [ -S munge.socket ]; do kill -0 $!; sleep 0.1; done
+if [ -e slurmdbd.conf ]; then
+    database=(--no-defaults --datadir="$PWD/database" --user=root --innodb-log-file-size=8M)
+    mariadb-install-db "${database[@]}" --skip-test-db --auth-root-authentication-method=normal >&2
+    mariadbd "${database[@]}" --bind-address=127.0.0.1 --socket="$PWD/database.socket" &
+    until mariadb-admin --no-defaults --socket=database.socket ping >/dev/null 2>&1; do
+        kill -0 $!; sleep 0.1
+    done
+    slurmdbd -D >&2 &
+    until (: </dev/tcp/127.0.0.1/6819) 2>/dev/null; do kill -0 $!; sleep 0.1; done
+fi
 slurmctld -D &
 slurmd -D -N localhost &
 echo started
@@ -101,12 +131,15 @@ class Cluster:
 
 
 @contextmanager
-def running_cluster():
-    """Start Slurm, and stop it with all its jobs at the end."""
+def running_cluster(mpi, *, accounting):
+    """Start Slurm with MpiDefault=`mpi`, and stop it with all its jobs at the end.
+
+    With `accounting`, it has a slurmdbd and a MariaDB of its own.
+    """
     # pytest's folders can be too long for a socket's path.
     with tempfile.TemporaryDirectory(prefix="slurm-") as name:
         home = Path(name)
-        variables = _write_files(home)
+        variables = _write_files(home, mpi, accounting)
         with (home / "daemons.log").open("w") as log:
             daemons = subprocess.Popen(
                 [*_UNSHARE, "bash", "-c", _START],
@@ -128,11 +161,14 @@ def running_cluster():
                 raise
 
 
-def _write_files(home):
+def _write_files(home, mpi, accounting):
     for folder in ("bin", "state", "spool", "tmp"):
         (home / folder).mkdir()
     config = home / "slurm.conf"
-    config.write_text(_CONFIG.format(home=home))
+    config.write_text((_CONFIG + _ACCOUNTING * accounting).format(home=home, mpi=mpi))
+    if accounting:
+        (home / "slurmdbd.conf").touch(mode=0o600)
+        (home / "slurmdbd.conf").write_text(_DATABASE.format(home=home))
     (home / "munge.key").touch(mode=0o600)
     (home / "munge.key").write_bytes(os.urandom(64))
     # Snakemake drops SLURM_CONF before it calls srun inside a job.
