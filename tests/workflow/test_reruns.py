@@ -59,7 +59,7 @@ def test_a_new_seed_redoes_everything(study):
         ("reporting/formats.py", {"write_tables": 1, "all": 1}),
         ("reporting/statistics.py", SUMMARIZING),
         ("learning/surrogate.py", inference("isde")),
-        ("learning/proposal.py", inference("importance")),
+        ("learning/adaptation.py", inference("importance")),
         ("homogenization/element.py", inference("isde", "importance")),
         ("homogenization/fem.py", EVERYTHING),
     ],
