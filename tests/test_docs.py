@@ -70,12 +70,29 @@ def test_the_readme_leads_to_the_tables_and_figures(after_the_readme):
         assert (after_the_readme / "results" / study / "figures/figure6.pdf").is_file()
 
 
-@pytest.mark.parametrize("page", WITH_EXAMPLES[1:])
+@pytest.mark.parametrize("page", sorted({*WITH_EXAMPLES[1:]} - {"docs/tutorial.md"}))
 def test_a_pages_examples_run(page, request, tmp_path):
     if re.search(r"snakemake|klinfer study", "".join(code for _, code in fences(ROOT / page))):
         shutil.copytree(request.getfixturevalue("after_the_readme"), tmp_path, dirs_exist_ok=True)
     output = run(page, tmp_path)
     assert not re.search(r"Traceback|NOT CONVERGED|cured importance.*UNCONVERGED", output), output
+
+
+def test_the_tutorial_shows_what_it_prints(tmp_path):
+    def pieces(text):
+        return [
+            float(w) if w[-1].isdigit() else w
+            for w in re.findall(r"\d[\d.]*\d|\S", text.replace(",", ""))
+        ]
+
+    shown = "".join(text for kind, text in fences(ROOT / "docs/tutorial.md") if kind == "text")
+    printed = pieces(run("docs/tutorial.md", tmp_path))
+    assert len(printed) == len(pieces(shown))
+    for found, expected in zip(printed, pieces(shown), strict=True):
+        # Another processor may round a last digit the other way.
+        assert found == (
+            expected if isinstance(expected, str) else pytest.approx(expected, 0.02, 0.11)
+        )
 
 
 @pytest.mark.parametrize("page", PAGES)

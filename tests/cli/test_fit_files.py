@@ -151,6 +151,14 @@ def test_a_mistake_is_refused_before_any_work(fit, capsys, targets, arguments, m
     assert message in printed and "round" not in printed
 
 
+def test_refits_add_a_table_of_variables_that_a_later_run_removes(fit):
+    assert fit(MEAN, "--refits", "5") == 0
+    table = pd.read_csv("out/variables.csv", index_col="variable")
+    expected = Posterior.load("out/posterior.nc").describe()
+    pd.testing.assert_frame_equal(table.drop(columns="converged"), expected)
+    assert fit(MEAN) == 0 and not Path("out/variables.csv").exists()
+
+
 def test_jobs_share_the_function_among_processes_and_change_no_number(fit):
     Path("own.py").write_text(
         "import os\n"

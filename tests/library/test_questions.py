@@ -121,7 +121,7 @@ def test_the_picture_shows_the_laws_the_training_points_and_the_targets(tmp_path
     assert marks["target mean"].get_xdata()[0] == 8.6 and marks["threshold"].get_xdata()[0] == 9
     assert marks["target quantile"] in span.lines and marks["± target std"] in load.lines
     np.testing.assert_allclose(pair.lines[-1].get_xydata(), TRAINING)
-    assert "correlation(load, span)" in pair.get_title()
+    assert pair.get_title().startswith("correlation 0.") and "P(< 9) 0." in span.get_title()
     assert [text.get_text() for text in figure.legends[0].texts][:2] == ["prior", "posterior"]
     assert figure._repr_png_().startswith(b"\x89PNG")
 

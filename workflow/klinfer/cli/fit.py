@@ -24,6 +24,7 @@ from klinfer.targets.statistics import Statistic
 
 UNCONVERGED = 3
 OUTPUTS = ("posterior.nc", "samples.csv", "summary.csv", "marginals.png", "marginals.pdf")
+DESCRIPTION = "variables.csv"  # written with --refits alone
 _PASSED_ON = (
     "method",
     "n_samples",
@@ -33,6 +34,7 @@ _PASSED_ON = (
     "weights",
     "prior",
     "extrapolate",
+    "refits",
 )
 
 
@@ -102,7 +104,7 @@ def _check_folder(folder: Path, inputs: list[Path]) -> None:
         existing = next(path for path in (folder, *folder.parents) if path.exists())
         if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
             raise InputError(f"--out: {existing} is no writable folder. Give another path.")
-        for output in (folder / name for name in OUTPUTS if (folder / name).exists()):
+        for output in filter(Path.exists, (folder / name for name in (*OUTPUTS, DESCRIPTION))):
             if output.is_dir():
                 raise InputError(f"--out: {output} is a folder. Move it, or give another path.")
             if any(path.exists() and path.samefile(output) for path in inputs):
@@ -133,7 +135,7 @@ def _report(found: Posterior, folder: Path, n_samples: int) -> None:
     posterior, samples, summary, *figures = (folder / name for name in OUTPUTS)
     found.save(posterior)
     # If the rest is cut short, no file of an earlier run may pass for one of this run.
-    for path in (samples, summary, *figures):
+    for path in (samples, summary, *figures, folder / DESCRIPTION):
         try:
             path.unlink(missing_ok=True)
         except OSError as error:
@@ -142,6 +144,7 @@ def _report(found: Posterior, folder: Path, n_samples: int) -> None:
     if (written := tables.write_samples(found, samples, count=n_samples)) < n_samples:
         _say(f"Note: {samples} is cut to {written:,} rows by its size. {posterior} holds them all.")
     figure.write_figure(found, figures)
-    print(
-        f"\n{tables.terminal_table(found)}\nWritten to {folder}: {', '.join(OUTPUTS)}", flush=True
-    )
+    if found.refits:
+        tables.write_description(found, folder / DESCRIPTION)
+    names = ", ".join([*OUTPUTS, *[DESCRIPTION] * bool(found.refits)])
+    print(f"\n{tables.terminal_table(found)}\nWritten to {folder}: {names}", flush=True)

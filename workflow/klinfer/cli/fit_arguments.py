@@ -56,6 +56,14 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
         help="the processes that share the work of --constraints (default: %(default)s)",
     )
     add(
+        "--refits",
+        type=_whole(0, 10_000),
+        default=0,
+        metavar="N",
+        help="solve N more times on resampled training samples, and write variables.csv, whose "
+        "errors then cover the training set too",
+    )
+    add(
         "--extrapolate",
         action="store_true",
         help="let a target count as met though the training data's range rules it out",

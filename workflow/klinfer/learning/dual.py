@@ -55,14 +55,16 @@ class Problem:
             return [f"h[{index}]" for index in range(len(self.targets))]
         return list(self.names)
 
-    def wanted(self, index: int) -> str:
+    def wanted(self, index: int, digits: int = 6) -> str:
         """Return a target as text, such as "≤ 0.01" or "3 ± 0.2"."""
         low, high = self.ranges[index]
         if np.isinf(low) or np.isinf(high):
-            text = f"≤ {high:.6g}" if np.isinf(low) else f"≥ {low:.6g}"
+            text = f"≤ {high:.{digits}g}" if np.isinf(low) else f"≥ {low:.{digits}g}"
         else:
-            text = f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
-        return text + (f" ± {self.deviations[index]:.3g}" if self.deviations[index] else "")
+            text = f"{low:.{digits}g}" if low == high else f"{low:.{digits}g} to {high:.{digits}g}"
+        return text + (
+            f" ± {self.deviations[index]:.{digits // 2}g}" if self.deviations[index] else ""
+        )
 
     def pinned(self, multipliers: Array, moments: Array) -> Self:
         """Return the ordinary targets to which the bounds amount, given λ and E{h}."""

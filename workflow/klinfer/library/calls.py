@@ -159,11 +159,13 @@ class Batches:
     count: int
     rows: tuple[int, int]
     checkpoint: Checkpoint | None
+    label: str = "round"  # what the checkpoint calls them
 
     def __call__(self, number: int, eta: Array, on_batch: Callable[[int], object]) -> Array:
         """Return the values (n, count) of round `number`. `on_batch` gets each batch's size."""
         values = np.empty((len(eta), self.count))
         running: dict[Future[Any], _Batch] = {}
+        name = f"{self.label}-{number}"
 
         def store(batch: _Batch, found: Array) -> None:
             values[batch.first : batch.first + len(found)] = found
@@ -171,7 +173,7 @@ class Batches:
 
         def unknown() -> Iterator[_Batch]:
             for batch in self._split(eta):
-                kept = self.checkpoint.load(number, *batch[:2]) if self.checkpoint else None
+                kept = self.checkpoint.load(name, *batch[:2]) if self.checkpoint else None
                 if kept is None:
                     yield batch
                 else:
@@ -181,7 +183,7 @@ class Batches:
             batch = running.pop(future)
             found = self.caller.values(batch.points, future)
             if self.checkpoint:
-                self.checkpoint.save(number, batch.first, batch.eta, found)
+                self.checkpoint.save(name, batch.first, batch.eta, found)
             return batch, found
 
         waiting, most = unknown(), 1

@@ -64,16 +64,16 @@ class Checkpoint:
                 f"{', '.join(others)}. Repeat the call as it was. Or: {_AFRESH.lower()}"
             )
 
-    def save(self, number: int, first: int, eta: Array, values: Array) -> None:
-        """Keep the `values` of the batch of round `number` that starts at the row `first`."""
+    def save(self, name: str, first: int, eta: Array, values: Array) -> None:
+        """Keep the `values` of the batch of the round `name` that starts at the row `first`."""
         from klinfer.storage import atomic
 
-        with atomic(self._path(number, first)) as scratch:
+        with atomic(self._path(name, first)) as scratch:
             np.savez(scratch, eta=eta, values=values)
 
-    def load(self, number: int, first: int, eta: Array) -> Array | None:
+    def load(self, name: str, first: int, eta: Array) -> Array | None:
         """Return a batch's values, or None if they are absent, damaged or for other points."""
-        kept = _read(self._path(number, first))
+        kept = _read(self._path(name, first))
         if kept is None or kept[0].shape != eta.shape or np.abs(kept[0] - eta).max() > 1e-9:
             return None
         return kept[1]
@@ -98,8 +98,8 @@ class Checkpoint:
                 f"gives other values at the stored points. Undo the change. Or: {_AFRESH.lower()}"
             )
 
-    def _path(self, number: int, first: int) -> Path:
-        return self._folder / f"round-{number}-{first:09}.npz"
+    def _path(self, name: str, first: int) -> Path:
+        return self._folder / f"{name}-{first:09}.npz"
 
 
 def _read(path: Path) -> tuple[Array, Array] | None:

@@ -14,6 +14,7 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.weights import effective_size
 from klinfer.library.progress import Progress
+from klinfer.library.sample import Sample
 from klinfer.library.space import Space
 from klinfer.library.transform import Bounded, Transform
 from klinfer.storage import open_dataset, stored_settings, write_dataset
@@ -84,6 +85,11 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
         for name, rows in _DERIVED.items():
             values = np.column_stack(list(posterior[name].values()))
             arrays[name] = ((rows, "quantity"), values, {"units": "those of the quantity"})
+    if refits := posterior["refits"]:
+        arrays["refit_eta"] = (("refit", "refit_sample", "mode"), [each.eta for each in refits])
+        if posterior["derived"]:
+            values = np.array([list(each.derived.values()) for each in refits])
+            arrays["refit_derived"] = (("refit", "quantity", "refit_sample"), values)
     attributes = {
         "method": posterior["settings"]["method"],
         "converged": int(posterior["met"].all()),
@@ -162,7 +168,7 @@ def _fields(dataset: xr.Dataset) -> dict[str, Any]:
         )
         for index, own in json.loads(attributes.get("statistics", "{}")).items()
     }
-    return found | {
+    found |= {
         "names": _labels(dataset, "constraint"),
         "variables": _labels(dataset, "variable") if "variable" in dataset.coords else None,
         "space": _space(dataset),
@@ -172,6 +178,19 @@ def _fields(dataset: xr.Dataset) -> dict[str, Any]:
         "settings": settings,
         **{name: float(attributes[name]) for name in _MEASURES if name in attributes},
     }
+    shared = {name: found[name] for name in ("space", "variables", "settings")}
+    refits = []
+    for index, eta in enumerate(dataset["refit_eta"].to_numpy() if "refit" in dataset.dims else ()):
+        names = found.get("derived", ())
+        derived = (
+            dict(zip(names, dataset["refit_derived"][index].to_numpy(), strict=True))
+            if names
+            else {}
+        )
+        refits.append(
+            Sample(eta=eta, weights=np.full(len(eta), 1 / len(eta)), derived=derived, **shared)
+        )
+    return found | {"refits": tuple(refits)}
 
 
 def _labels(dataset: xr.Dataset, name: str) -> tuple[str, ...]:

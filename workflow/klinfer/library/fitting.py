@@ -45,7 +45,7 @@ def fit(
         InputError: An argument or the file cannot be used.
         ConstraintError: `derived` raised, or returned NaN or the wrong shape.
 
-    Example:
+    Examples:
         >>> targets = [klinfer.Mean("stiffness", 11.5), klinfer.Quantile("mass", 0.95, 27.0)]
         >>> posterior = klinfer.fit(beams, targets)
         >>> round(posterior.quantile("mass", 0.95), 1)

@@ -18,7 +18,7 @@ def homogenize(stiffness: ArrayLike, size: ArrayLike) -> Array:
     Returns:
         The matrix (6, 6), in the unit of `stiffness`.
 
-    Example:
+    Examples:
         >>> uniform = np.broadcast_to(np.eye(6), (4, 4, 4, 6, 6))
         >>> np.allclose(klinfer.homogenize(uniform, [1, 1, 0.1]), np.eye(6))
         True

@@ -33,6 +33,7 @@ def infer(
     weights: Any = None,
     prior: str = "paper",
     extrapolate: bool = False,
+    refits: int = 0,
     target_ess: float | None = None,
     max_rounds: int | None = None,
     executor: Executor | None = None,
@@ -70,6 +71,8 @@ def infer(
         weights: A weight for each training point, or the name of the column that holds them.
         prior: "paper" for round kernels, or "local" for kernels that follow curved data.
         extrapolate: Whether a target beyond the range of the training data may count as met.
+        refits: How often to solve again on resampled training points, so that the errors of
+            `describe` cover the training set too. 30 will do. Each costs about 6000 evaluations.
         target_ess: The effective sample size at which "importance" stops. By default `n_samples`.
         max_rounds: The budget, check round included. By default 12, or 30 for "isde".
         executor: Any `concurrent.futures.Executor`, over which the batches of h are spread.
@@ -90,7 +93,7 @@ def infer(
         InputError: An argument cannot be used.
         ConstraintError: h raised, or returned NaN or the wrong shape.
 
-    Example:
+    Examples:
         >>> def h(x):
         ...     return {"ratio": x["strength"] / x["mass"]}
         >>> klinfer.infer(beams, h, {"ratio": 1.4}).converged

@@ -29,7 +29,7 @@ def targets_from(measured: Any) -> list[Statistic]:
     Returns:
         A `Mean` and a `Std` for each variable, to give to `fit`, alone or with other targets.
 
-    Example:
+    Examples:
         >>> mean, std = klinfer.targets_from({"strength": [31, 33, 35, 37]})
         >>> mean.value, round(mean.uncertainty, 2)
         (34.0, 1.29)

@@ -12,6 +12,7 @@ from klinfer.library.progress import Progress
 DEFAULT_ROUNDS = {"importance": 12, "isde": 30}
 DEFAULT_RELAXATION = (0.1, 0.5, 5)
 _LEAST_SAMPLES = 100
+_LEAST_REFITS = 5
 _SCHEME = ("steps", "damping", "steps_per_period")
 
 
@@ -26,6 +27,7 @@ class Options:
     solver: dict[str, Any]
     prior: str
     extrapolate: bool
+    refits: int
     batch_size: int | None
     progress: Callable[[Progress], object] | None
     executor: Executor | None
@@ -59,6 +61,7 @@ class Options:
             solver=_solver_options(given, method, n_samples),
             prior=_choice(given["prior"], "prior", ("paper", "local")),
             extrapolate=bool(given["extrapolate"]),
+            refits=whole(given["refits"], "refits", _LEAST_REFITS if given["refits"] else 0),
             batch_size=None if batch_size is None else whole(batch_size, "batch_size", 1),
             progress=progress,
             executor=executor,
@@ -83,6 +86,8 @@ def _solver_options(given: dict[str, Any], method: str, n_samples: int) -> dict[
     for name in ("target_ess",) if method == "isde" else (*_SCHEME, "relaxation"):
         if given[name] is not None:
             raise InputError(f"{name}: has no meaning for method={method!r}. Leave it out.")
+    if method == "isde" and given["refits"]:
+        raise InputError("refits: the method 'isde' cannot make them. Use the method 'importance'.")
     if method == "importance":
         ess = given["target_ess"]
         return {"target_ess": positive(n_samples if ess is None else ess, "target_ess")}

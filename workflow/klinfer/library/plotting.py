@@ -71,8 +71,9 @@ def draw(posterior: Any, variables: list[Variable] | None, pairs: bool | None) -
             axes.spines[["top", "right"]].set_visible(False)
             legend = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True)) | legend
         labels = sorted(legend, key=lambda label: (label != "prior", label != "posterior", label))
+        wide = len(labels) if len(labels) <= size[0] / 1.3 else -(-len(labels) // 2)
         handles = [legend[label] for label in labels]
-        figure.legend(handles, labels, loc="outside lower center", ncols=2 + across, frameon=False)
+        figure.legend(handles, labels, loc="outside lower center", ncols=wide, frameon=False)
         if not posterior.converged:
             figure.suptitle("NOT CONVERGED: the best attempt", color=_ALARM, fontweight="bold")
     return figure
@@ -202,11 +203,17 @@ def _targets(axes: Axes, posterior: Any, column: _Column, *, paired: bool) -> No
 
 
 def _caption(axes: Axes, posterior: Any, indices: list[int]) -> None:
-    captions = [
-        f"{posterior.names[index]} = {posterior.moments[index]:.4g}, "
-        f"target {posterior.problem.wanted(index)}" + ("" if posterior.met[index] else ": not met")
-        for index in indices
-    ]
+    captions = []
+    for index in indices:
+        statistic = posterior.statistics[index]
+        what = statistic.label.replace(f"({statistic.variable}", "(", 1).replace("( ", "(")
+        if isinstance(statistic, Quantile) and statistic.level != 0.5:
+            what = f"{100 * statistic.level:.6g}% quantile"
+        elif not isinstance(statistic, Probability):
+            what = what.partition("(")[0]
+        wanted = posterior.problem.wanted(index, digits=4)
+        missed = "" if posterior.met[index] else ": not met"
+        captions.append(f"{what} {posterior.moments[index]:.4g}, target {wanted}{missed}")
     lines = [textwrap.fill(caption, 44) for caption in captions[:4]] + ["…"] * (len(captions) > 4)
     colour = "black" if posterior.met[indices].all() else _ALARM
     axes.set_title("\n".join(lines), fontsize=8, color=colour)

@@ -28,9 +28,11 @@ _SAVED_ENTRIES = 2**23  # 64 MB: larger samples are rebuilt from η, and not wri
 class Posterior(Sample):
     """The law p ∝ ζ exp(−λ·h) that is closest to the prior ζ and meets the targets.
 
-    It is a weighted `Sample`, with all the methods of one. Check `converged` before you use it.
+    It is a sample of weighted points. Check `converged` before you use it.
 
     Attributes:
+        weights: The points' weights (n,), which sum to 1.
+        variables: The names of the training columns, or None.
         messages: What is amiss. They come as a `ConvergenceWarning` too.
         notes: What is worth knowing but fails nothing, such as samples that may be impossible.
         names: The targets' names. The arrays below have an entry for each.
@@ -108,7 +110,7 @@ class Posterior(Sample):
         With any bound among the targets, the columns `at_least` and `at_most` give the limits, and
         `binds` says whether the target had to act.
 
-        Example:
+        Examples:
             >>> list(posterior.summary())
             ['prior', 'posterior', 'std_error', 'target', 'uncertainty', 'multiplier', 'met']
         """
@@ -141,7 +143,7 @@ class Posterior(Sample):
         Returns:
             A Matplotlib figure. A notebook shows it, and `savefig` writes it to a file.
 
-        Example:
+        Examples:
             >>> figure = posterior.plot(["stiffness", "strength"])
             >>> len(figure.axes)
             3
@@ -163,7 +165,7 @@ class Posterior(Sample):
         Args:
             path: The file, usually with the suffix `.nc`.
 
-        Example:
+        Examples:
             >>> posterior.save("beams.nc")
             >>> klinfer.Posterior.load("beams.nc").converged
             True

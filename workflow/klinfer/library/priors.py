@@ -20,11 +20,17 @@ _LOCAL_COPIES = 6  # of the kernels' covariances, while they are built
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """The `kernels` in the coordinates η of `space`, where the training points are `eta`."""
+    """The `kernels` in the coordinates η of `space`.
+
+    The training points are `eta` (N_d, ν), with their `shares` and their discrete `levels`.
+    """
 
     kernels: Kde | Mixture
     space: Space
     eta: Array
+    shares: Array
+    levels: Array
+    local: bool = False
     notes: tuple[str, ...] = ()
 
     @classmethod
@@ -49,17 +55,24 @@ class Prior:
                 f"method: 'isde' works with the paper's round kernels alone, so not with "
                 f"{needed[0]}. Use the method 'importance'."
             )
-        notes: tuple[str, ...] = ()
+        points = space, eta, table.shares, np.asarray(smoothed[:, fixed], dtype=float)
         if not needed:
-            return cls(Kde.fit(eta), space, eta)
+            return cls(Kde.fit(eta), *points)
         if local and len(eta) > 6 * eta.shape[1]:
             what = f"prior: {len(eta):,} local kernels in {eta.shape[1]} dimensions"
             require_memory(_LOCAL_COPIES * eta.size * eta.shape[1], what, "Use prior='paper'.")
-        levels = np.asarray(smoothed[:, fixed], dtype=float)
-        mixture, fallback = build_kernels(eta, table.shares, levels, local=local)
-        if fallback:
-            notes = (f"The prior falls back from 'local' on the paper's: {fallback}.",)
-        return cls(Kde.fit(eta) if fallback and len(needed) == 1 else mixture, space, eta, notes)
+        mixture, fallback = build_kernels(*points[1:], local=local)
+        if not fallback:
+            return cls(mixture, *points, local)
+        note = f"The prior falls back from 'local' on the paper's: {fallback}."
+        return cls(Kde.fit(eta) if len(needed) == 1 else mixture, *points, notes=(note,))
+
+    def resampled(self, rows: Array) -> Self:
+        """Return the prior of the training points at `rows`, in the same coordinates."""
+        eta, shares, levels = self.eta[rows], self.shares[rows], self.levels[rows]
+        shares = shares / shares.sum()
+        kernels = build_kernels(eta, shares, levels, local=self.local).mixture
+        return replace(self, kernels=kernels, eta=eta, shares=shares, levels=levels)
 
     def eta_of(self, drawn: Array) -> Array:
         """Return η (n, ν) of the points that a solver drew."""

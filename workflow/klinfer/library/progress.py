@@ -17,7 +17,7 @@ class Progress:
     Attributes:
         round: The round under way, from 1.
         max_rounds: The budget.
-        phase: "adapt" or "check", or "iterate" for the method "isde".
+        phase: "adapt", "check" or "refit", or "iterate" for the method "isde".
         evaluations: The points evaluated so far.
         finished: Whether this report ends the round.
         ess: The effective sample size after the last finished round, or None.
@@ -43,13 +43,13 @@ def progress_bar(n_samples: int) -> Iterator[Callable[[Progress], None]]:
     """Yield a function that draws a bar over the rounds begun, on a terminal or in a notebook."""
     hidden = False if "ipykernel" in sys.modules else None  # None: unless it is a terminal
     with tqdm(total=n_samples, unit=" points", disable=hidden, leave=False, delay=_DELAY) as bar:
-        rounds = 0
+        start = 0
 
         def show(report: Progress) -> None:
-            nonlocal rounds
-            bar.total = (rounds + 1) * n_samples
+            nonlocal start
+            bar.total = max(start + n_samples, report.evaluations)
             bar.set_description(f"round {report.round} ({report.phase})", refresh=False)
             bar.update(report.evaluations - bar.n)
-            rounds += report.finished
+            start = report.evaluations if report.finished else start
 
         yield show

@@ -1,6 +1,8 @@
 """A weighted sample, and the questions that it answers."""
 
+import warnings
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
@@ -9,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.errors import InputError
+from klinfer.errors import ConvergenceWarning, InputError
 from klinfer.learning.blocks import Stream, generator
 from klinfer.learning.weights import column_norms, effective_size, weighted_quantiles
 from klinfer.library import conditioning
@@ -20,6 +22,7 @@ from klinfer.targets.statistics import Variable, mean_and_std, standardized
 if TYPE_CHECKING:
     import pandas as pd
 
+_SUPPORTING = 0.8  # the share of the refits that must be able to answer a condition
 _LEVELS = (0.05, 0.5, 0.95)
 _BLOCK = 2**22  # entries of the samples that are built at a time
 
@@ -32,6 +35,7 @@ class Sample:
         weights: The points' weights (n,), which sum to 1.
         variables: The names of the training columns, or None.
         derived: The further quantities (n,) of `fit`, by name.
+        refits: The same law from resampled training sets, if `refits` were asked for.
         eta: The points (n, ν) in the normalized coordinates η.
         settings: The options of the run.
     """
@@ -42,6 +46,7 @@ class Sample:
     variables: Names | None
     settings: dict[str, Any]
     derived: Mapping[str, Array] = field(default_factory=dict)
+    refits: tuple["Sample", ...] = ()
 
     @property
     def ess(self) -> float:
@@ -105,7 +110,7 @@ class Sample:
         Returns:
             A number, or an array with one for each level.
 
-        Example:
+        Examples:
             >>> low, high = posterior.quantile("mass", [0.05, 0.95])
         """
         found = weighted_quantiles(self.column(variable), self.weights, _levels(level))
@@ -115,25 +120,32 @@ class Sample:
         """Return a row for each variable: its mean, standard deviation and quantiles.
 
         Each has a standard error, in a column that ends in `_error`. It covers the noise of
-        sampling, which more samples reduce, and not that of having few training points.
+        sampling. After a run with `refits`, it also covers that of having few training points.
 
         Args:
             levels: The levels of the quantiles. 0.05 gives the columns `5%` and `5%_error`.
 
-        Example:
+        Examples:
             >>> posterior.describe().loc["mass", ["mean", "mean_error", "95%"]].shape
             (3,)
         """
         import pandas as pd
 
         levels = np.atleast_1d(_levels(levels))
-        rows = [_description(column, self.weights, levels) for column in self._columns()]
+        rows = self._described(levels)
+        if self.refits:
+            values, errors = np.hsplit(rows, 2)
+            others = [np.hsplit(refit._described(levels), 2)[0] for refit in self.refits]
+            rows = np.hstack([values, np.fmax(errors, np.std(others, axis=0, ddof=1))])
         names = ["mean", "std", *(f"{100 * level:.12g}%" for level in levels)]
         return pd.DataFrame(
             rows,
             index=pd.Index([*self._labels(), *self.derived], name="variable"),
             columns=[*names, *(f"{name}_error" for name in names)],
         )
+
+    def _described(self, levels: Array) -> Array:
+        return np.array([_description(column, self.weights, levels) for column in self._columns()])
 
     def _labels(self) -> list[Variable]:
         return list(self.variables or range(self.space.width))
@@ -158,7 +170,7 @@ class Sample:
         Returns:
             A law with `describe`, `quantile`, `mean`, `std`, `resample`, `to_dataframe` and `ess`.
 
-        Example:
+        Examples:
             >>> heavy = posterior.given({"mass": (26, None), "stiffness": 12.0})
             >>> bool(heavy.quantile("strength", 0.05) > 25 and heavy.ess > 50)
             True
@@ -172,7 +184,20 @@ class Sample:
         eta, weights, derived = conditioning.condition(
             self.space, self.eta, self.weights, self.derived, read
         )
+        refits = []
+        for refit in self.refits:
+            with suppress(InputError):
+                refits.append(refit.given(conditions))
+        if len(refits) < _SUPPORTING * len(self.refits):
+            warnings.warn(
+                f"given: only {len(refits)} of the {len(self.refits)} refits support it, "
+                "so the errors of this law leave out the training set. Give a wider range.",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+            refits = []
         return Sample(
+            refits=tuple(refits),
             eta=eta,
             weights=weights,
             derived=derived,
@@ -194,7 +219,7 @@ class Sample:
         Returns:
             An array (n, n_x).
 
-        Example:
+        Examples:
             >>> posterior.resample(1000).shape
             (1000, 3)
         """
@@ -210,7 +235,7 @@ class Sample:
             seed: As for `resample`.
             derived: Whether to add the derived quantities.
 
-        Example:
+        Examples:
             >>> list(posterior.to_dataframe(1000))
             ['stiffness', 'strength', 'mass']
         """

@@ -15,6 +15,7 @@ from klinfer.library.patterns import broken_patterns
 from klinfer.library.posterior import Posterior
 from klinfer.library.priors import Prior
 from klinfer.library.progress import progress_bar
+from klinfer.library.refitting import with_refits
 from klinfer.library.solvers import Run
 from klinfer.library.space import require_memory
 from klinfer.library.table import Table
@@ -40,7 +41,19 @@ def solve(table: Table, goals: Goals, options: Options) -> Posterior:
     with ExitStack() as stack:
         progress = options.progress or stack.enter_context(progress_bar(options.n_samples))
         run = Run(prior, goals, _batches(table, prior, goals, options), options, progress)
-        result, pooled, first = run.solve()
+        posterior = _posterior(table, run)
+        if options.refits:
+            posterior = with_refits(posterior, run)
+    if posterior.messages:
+        outcome = "meets its targets, but" if posterior.converged else "has not converged"
+        text = "\n".join([f"The posterior {outcome}:", *posterior.messages])
+        warnings.warn(text, ConvergenceWarning, stacklevel=3)
+    return posterior
+
+
+def _posterior(table: Table, run: Run) -> Posterior:
+    goals, prior, options = run.goals, run.prior, run.options
+    result, pooled, first = run.solve()
     review = goals.review(result, pooled, first, options.extrapolate)
     verdict, problem = review.verdict, goals.problem
     tails = judge_tails(result.extrapolation)
@@ -70,12 +83,7 @@ def solve(table: Table, goals: Goals, options: Options) -> Posterior:
         **review.fields,
     )
     notes = [*table.notes, *prior.notes, *review.notes, *(tails if options.extrapolate else ())]
-    posterior = replace(posterior, notes=(*notes, *broken_patterns(table, posterior)))
-    if posterior.messages:
-        outcome = "meets its targets, but" if posterior.converged else "has not converged"
-        text = "\n".join([f"The posterior {outcome}:", *posterior.messages])
-        warnings.warn(text, ConvergenceWarning, stacklevel=3)
-    return posterior
+    return replace(posterior, notes=(*notes, *broken_patterns(table, posterior)))
 
 
 def _batches(table: Table, prior: Prior, goals: Goals, options: Options) -> Batches | None:

@@ -17,7 +17,7 @@ class AtLeast:
     Args:
         low: The least value allowed.
 
-    Example:
+    Examples:
         >>> klinfer.Mean("strength", klinfer.AtLeast(35))
         Mean(variable='strength', value=AtLeast(low=35), uncertainty=0.0)
     """
@@ -37,7 +37,7 @@ class AtMost:
     Args:
         high: The greatest value allowed.
 
-    Example:
+    Examples:
         >>> klinfer.Probability("drift", klinfer.AtMost(0.01), above=12).label
         'P(drift > 12)'
     """
@@ -56,7 +56,7 @@ class Between:
         low: The least value allowed.
         high: The greatest value allowed.
 
-    Example:
+    Examples:
         >>> klinfer.Std("mass", klinfer.Between(1, 1.5)).limits
         (1.0, 1.5)
     """

@@ -118,7 +118,7 @@ class Mean(Statistic):
         uncertainty: One standard deviation of the target. With 0, it is met exactly. Otherwise the
             posterior settles between the prior and the target.
 
-    Example:
+    Examples:
         >>> klinfer.Mean("stiffness", 11.5, uncertainty=0.1).label
         'mean(stiffness)'
     """
@@ -143,7 +143,7 @@ class Std(Statistic):
         value: A positive number, or a bound such as `AtMost(4)`.
         uncertainty: One standard deviation of the target, or 0 to meet it exactly.
 
-    Example:
+    Examples:
         >>> klinfer.Std("strength", 3.5).label
         'std(strength)'
     """
@@ -186,7 +186,7 @@ class Quantile(Statistic):
         value: A number in the variable's unit, or a bound such as `AtMost(27)`.
         uncertainty: One standard deviation of `value`, or 0 to meet it exactly.
 
-    Example:
+    Examples:
         >>> klinfer.Quantile("mass", 0.95, 27.0).label
         'quantile(mass, 0.95)'
     """
@@ -232,7 +232,7 @@ class Probability(Statistic):
         above: The event is that the variable exceeds this.
         below: Or the event is that it stays under this.
 
-    Example:
+    Examples:
         >>> klinfer.Probability("strength", 0.02, below=25).label
         'P(strength < 25)'
     """
@@ -283,7 +283,7 @@ class Correlation(Statistic):
         value: A number between −1 and 1, or a bound such as `AtLeast(0.5)`.
         uncertainty: One standard deviation of the target, or 0 to meet it exactly.
 
-    Example:
+    Examples:
         >>> klinfer.Correlation("stiffness", "strength", 0.6).label
         'correlation(stiffness, strength)'
     """

@@ -45,6 +45,12 @@ def write_summary(posterior: Posterior, path: Path) -> None:
     write_text("".join(map(_line, [columns, *zip(*columns.values(), strict=True)])), path)
 
 
+def write_description(posterior: Posterior, path: Path) -> None:
+    """Write one row for each variable, with its statistics and their errors."""
+    table = posterior.describe().reset_index().assign(converged=posterior.converged)
+    write_text("".join(map(_line, [table.columns, *table.to_numpy().tolist()])), path)
+
+
 def write_samples(posterior: Posterior, path: Path, *, count: int) -> int:
     """Write up to `count` equally weighted samples, and return how many the size limit allows."""
     names, ending = list(posterior.variables or ()), "\n"

@@ -1,0 +1,77 @@
+"""How the package's modules may depend on each other, and what it shows without DOLFINx."""
+
+import ast
+import doctest
+import os
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import klinfer
+
+PACKAGE = Path(klinfer.__file__).parent
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+    for path in PACKAGE.rglob("[!_]*.py")
+}
+
+
+def imports(path):
+    """Name all that a file imports, within functions and for type checking too."""
+    names = set()
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            names |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    return names
+
+
+def test_no_modules_import_each_other():
+    graph = {name: imports(path) & MODULES.keys() for name, path in MODULES.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES) > 100
+
+
+def test_the_command_line_has_no_means_to_compute_a_statistic():
+    used = {found for name, path in MODULES.items() if ".cli." in name for found in imports(path)}
+    assert "klinfer.library.fitting.fit" in used
+    numerical = ("numpy", "scipy", "pandas", "statistics", "klinfer.learning")
+    assert not [name for name in used if name.startswith(numerical)]
+
+
+def test_help_and_a_star_import_need_no_dolfinx():
+    script = (
+        "import sys; sys.modules['dolfinx'] = sys.modules['mpi4py'] = None\n"
+        "from klinfer import *\n"
+        "import klinfer, pydoc; assert 'Voigt' in pydoc.render_doc(klinfer)\n"
+        "try: homogenize([], [])\n"
+        "except KlinferError as error: print(error)"
+    )
+    variables = os.environ | {"PYTHONPATH": str(PACKAGE.parent)}
+    done = subprocess.run(
+        [sys.executable, "-c", script], env=variables, capture_output=True, text=True
+    )
+    assert "DOLFINx cannot be imported" in done.stdout, done.stderr
+
+
+@pytest.fixture(scope="module")
+def examples():
+    """What the reference page says that its examples start from."""
+    page = (PACKAGE.parents[1] / "docs/reference.md").read_text(encoding="utf-8")
+    exec(page.split("```python\n")[1].split("```")[0], names := {"np": np, "pd": pd})
+    return names
+
+
+@pytest.mark.parametrize(
+    "name", [n for n, path in MODULES.items() if ">>>" in path.read_text("utf-8")]
+)
+def test_the_examples_in_docstrings_hold(name, examples, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outcome = doctest.testmod(import_module(name), extraglobs=examples)
+    assert outcome.attempted and not outcome.failed
