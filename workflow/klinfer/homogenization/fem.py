@@ -4,12 +4,13 @@ This is the one module that imports DOLFINx.
 """
 
 import os
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from klinfer import hdf5  # noqa: F401  (before DOLFINx)
 from klinfer.arrays import Array
@@ -42,6 +43,8 @@ except ImportError as error:
     ) from None
 
 _UPPER = np.triu_indices(6)
+# FFCx writes many terms of a matrix with a common factor, which the compiler may only then collect.
+_C_FLAGS = ["-O3", "-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"]
 
 
 def _strain(displacement: Any) -> Any:
@@ -88,13 +91,14 @@ class ElasticBox:
         identity = [
             dolfinx.__file__,
             dolfinx.__version__,
+            _C_FLAGS,
             *(f.signature() for f in self._ufl.values()),
         ]
         self._forms = build_once("forms", identity, self._compile)
         self._number(space)
 
     def _compile(self, folder: Path) -> dict[str, Any]:
-        options = {"cache_dir": folder, "timeout": 1}
+        options = {"cache_dir": folder, "timeout": 1, "cffi_extra_compile_args": _C_FLAGS}
         return {
             name: dolfinx.fem.form(form, jit_options=options) for name, form in self._ufl.items()
         }
@@ -109,44 +113,57 @@ class ElasticBox:
             3 * self._node_of[1:-1, 1:-1, 1:-1, None] + np.arange(3, dtype=np.int32)
         ).ravel()
         points = self._entries.function_space.tabulate_dof_coordinates()
-        self._gauss_index = tuple(np.floor(2 * points / spacing).astype(int).T)
+        gauss_point = np.ravel_multi_index(tuple((2 * points // spacing).astype(int).T), 2 * cells)
+        self._entry_index = (36 * gauss_point[:, None] + 6 * _UPPER[0] + _UPPER[1]).ravel()
+        affine = self.grid.displacement(np.zeros((*self.grid.interior, 3, 6)))
+        self._affine = affine[*node.T].reshape(-1, 6)
 
     def _set_stiffness(self, stiffness: Array) -> None:
-        self._entries.x.array[:] = stiffness[..., *_UPPER][self._gauss_index].ravel()
+        self._entries.x.array[:] = np.take(stiffness, self._entry_index)
 
-    def _vectors(self, name: str, fluctuation: Array | None = None) -> Array:
-        """Assemble a linear form for each load, (6, all degrees of freedom)."""
-        form, vectors = self._forms[name], []
-        packed: Any = dolfinx.fem.pack_coefficients(form) if fluctuation is None else None
-        for load, macro in enumerate(np.eye(6)):
-            self._macro.value[:] = macro
-            if fluctuation is not None:
-                self._fluctuation.x.array[self._free] = fluctuation[..., load].ravel()
-            vectors.append(dolfinx.fem.assemble_vector(form, coeffs=packed).array.copy())
-        return np.array(vectors)
+    @cached_property
+    def _matrix(self) -> Any:
+        return dolfinx.fem.create_matrix(self._forms["stiffness"])
 
-    def solve(self, stiffness: Array, *, tolerance: float = 1e-10) -> tuple[Array, Array]:
+    @cached_property
+    def _free_part(self) -> tuple[Array, Array, Array]:
+        """The upper triangle among the free nodes in CSR, with the places of its 3×3 blocks."""
+        nodes, matrix = self._free[::3] // 3, self._matrix
+        places = sparse.csr_array(
+            (np.arange(1, len(matrix.indices) + 1), matrix.indices, matrix.indptr)
+        )
+        part = sparse.triu(places[nodes][:, nodes], format="csr")
+        part.sort_indices()
+        integer: Any = PETSc.IntType
+        return part.indptr.astype(integer), part.indices.astype(integer), part.data - 1
+
+    def solve(
+        self, stiffness: Array, *, tolerance: float = 1e-10, start: Array | None = None
+    ) -> tuple[Array, Array]:
         """Return the fluctuation and the effective matrix, by conjugate gradients.
 
-        `tolerance` bounds the relative residual. The error of the effective matrix is of the order
-        of its square.
+        `tolerance` bounds the residual, relative to that of no fluctuation. The error of the
+        effective matrix is of the order of its square. `start` is a guess of the fluctuation.
         """
+        if not self._free.size:
+            return np.zeros((*self.grid.interior, 3, 6)), stiffness.mean(axis=(0, 1, 2))
         self._set_stiffness(stiffness)
-        loads = self._vectors("load")[:, self._free]
-        solutions, energy = np.zeros_like(loads), np.zeros((6, 6))
-        if self._free.size:
-            assembled = dolfinx.fem.assemble_matrix(self._forms["stiffness"]).to_scipy()
-            matrix = assembled.tocsr()[self._free][:, self._free]
-            solutions = _conjugate_gradients(matrix, loads, tolerance)
-            work = loads @ solutions.T
-            energy = solutions @ (matrix @ solutions.T) - work - work.T
-        effective = stiffness.mean(axis=(0, 1, 2)) + (energy + energy.T) / 2 / np.prod(
-            self.grid.size
-        )
-        return solutions.T.reshape(*self.grid.interior, 3, 6), effective
+        matrix, (starts, columns, places) = self._matrix, self._free_part
+        matrix.data[:] = 0
+        dolfinx.fem.assemble_matrix(matrix, self._forms["stiffness"])
+        blocks = matrix.data.reshape(-1, 3, 3)
+        whole = sparse.bsr_array((blocks, matrix.indices, matrix.indptr))
+        loads = -(whole @ self._affine)[self._free]
+        guess = np.zeros_like(loads) if start is None else start.reshape(loads.shape)
+        upper = starts, columns, blocks[places].ravel()
+        solutions = _conjugate_gradients(upper, loads, guess, tolerance)
+        displacement = self._affine.copy()
+        displacement[self._free] += solutions
+        energy = displacement.T @ (whole @ displacement) / np.prod(self.grid.size)
+        return solutions.reshape(*self.grid.interior, 3, 6), (energy + energy.T) / 2
 
     def solve_plainly(self, stiffness: Array) -> Array:
-        """Return the fluctuation from six `LinearProblem` solves: a reference for `solve`."""
+        """Return the fluctuation from six `LinearProblem` solves, set up as in `solve`."""
         self._set_stiffness(stiffness)
         space = self._fluctuation.function_space
         boundary = np.setdiff1d(self._node_of, self._node_of[1:-1, 1:-1, 1:-1])
@@ -158,7 +175,8 @@ class ElasticBox:
             petsc_options_prefix="klinfer_plain_",
             petsc_options={
                 "ksp_type": "cg",
-                "pc_type": "jacobi",
+                "pc_type": "icc",
+                "ksp_norm_type": "unpreconditioned",
                 "ksp_rtol": 1e-10,
                 "ksp_error_if_not_converged": True,
             },
@@ -173,33 +191,37 @@ class ElasticBox:
     def observe(self, stiffness: Array, fluctuation: Array) -> tuple[Array, float]:
         """Return the symmetrized average stress and ρ̂ of any fluctuation, by assembly alone."""
         self._set_stiffness(stiffness)
-        forces = self._vectors("force", fluctuation)
+        forces = np.empty((6, len(self._affine)))
+        for load, macro in enumerate(np.eye(6)):
+            self._macro.value[:] = macro
+            self._fluctuation.x.array[self._free] = fluctuation[..., load].ravel()
+            forces[load] = dolfinx.fem.assemble_vector(self._forms["force"]).array
         # The work of the nodal forces on an affine displacement is the integral of the stress.
-        affine = self.grid.displacement(np.zeros_like(fluctuation))
-        on_grid = forces.reshape(6, -1, 3)[:, self._node_of]
-        average = np.einsum("xyzci,jxyzc->ij", affine, on_grid) / np.prod(self.grid.size)
+        average = forces @ self._affine / np.prod(self.grid.size)
         return (average + average.T) / 2, float(np.sqrt(np.mean(forces[:, self._free] ** 2)))
 
 
-def _conjugate_gradients(matrix: Any, loads: Array, tolerance: float) -> Array:
-    """Solve a symmetric CSR system, in 3×3 blocks, for each row of `loads`."""
+def _conjugate_gradients(
+    upper: tuple[Array, Array, Array], loads: Array, guess: Array, tolerance: float
+) -> Array:
+    """Solve for each column of `loads`. `upper` is the matrix's upper triangle, in 3×3 CSR."""
     petsc: Any = PETSc
-    rows = petsc.Mat().createAIJ(
-        matrix.shape, 3, csr=(matrix.indptr, matrix.indices, matrix.data), comm=petsc.COMM_SELF
-    )
-    rows.setOption(petsc.Mat.Option.SYMMETRIC, True)
+    rows = petsc.Mat().createSBAIJ(len(loads), 3, csr=upper, comm=petsc.COMM_SELF)
     solver = petsc.KSP().create(petsc.COMM_SELF)
-    solver.setOperators(rows.convert("sbaij"))
+    solver.setOperators(rows)
+    solver.setInitialGuessNonzero(bool(guess.any()))
     solver.setType("cg")
+    solver.setNormType(petsc.KSP.NormType.UNPRECONDITIONED)
     solver.setTolerances(rtol=tolerance, atol=0, max_it=20_000)
     solution, load = rows.createVecs()
     try:
         solutions = np.empty_like(loads)
-        for index, values in enumerate(loads):
+        for index, values in enumerate(loads.T):
             load.array[:] = values
             # Incomplete Cholesky is faster, but can break down near incompressibility.
             for preconditioner in ("icc", "jacobi"):
                 solver.getPC().setType(preconditioner)
+                solution.array[:] = guess[:, index]
                 solver.solve(load, solution)
                 if solver.getConvergedReason() > 0:
                     break
@@ -209,7 +231,7 @@ def _conjugate_gradients(matrix: Any, loads: Array, tolerance: float) -> Array:
                     f"(PETSc reason {solver.getConvergedReason()}). The stiffness may be too "
                     "contrasted or too near incompressibility: check the material."
                 )
-            solutions[index] = solution.array
+            solutions[:, index] = solution.array
         return solutions
     finally:
         for resource in (solver, rows, solution, load):

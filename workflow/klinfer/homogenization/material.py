@@ -7,7 +7,7 @@ The 21 components of G fill the upper triangle row by row.
 """
 
 import numpy as np
-from numpy.polynomial import Chebyshev
+from numpy.polynomial import chebyshev
 
 from klinfer.arrays import Array
 
@@ -16,6 +16,8 @@ DELTA_CAP = 0.999 * (7 / 11) ** 0.5  # just under the δ_C at which C⁻¹ loses
 UPPER = np.triu_indices(6)
 DIAGONAL = np.flatnonzero(UPPER[0] == UPPER[1])
 _LARGEST_GERM = 37.0  # Φ(−g) underflows beyond this
+_TERMS, _BLOCK = 29, 1500  # of the quantile's interpolant, and of the points built together
+_ROUNDING = 1e-12  # smaller terms of the interpolant are dropped
 
 
 def moduli(young_modulus: float, poisson_ratio: float) -> tuple[float, float]:
@@ -80,16 +82,25 @@ def stiffness(germ: Array, controls: Array, *, interpolate: bool = True) -> Arra
     which agrees to about 10⁻¹⁰ and is much cheaper.
     """
     bulk, shear, delta = parameters(controls)
-    factor = np.zeros((*germ.shape[:-1], 6, 6))
-    factor[..., *UPPER] = delta / np.sqrt(7) * germ
-    for row, component in enumerate(DIAGONAL):
-        values = germ[..., component]
-        if interpolate:
-            reach = np.abs(values).max() + 0.1
-            entry = Chebyshev.interpolate(diagonal_entry, 28, (-reach, reach), (delta, row))(values)
-        else:
-            entry = diagonal_entry(values, delta, row)
-        factor[..., row, row] = entry
-    mean_factor = isotropic_factor(bulk, shear)
-    root = (factor.reshape(-1, 6) @ mean_factor).reshape(factor.shape)
-    return (root.swapaxes(-1, -2) @ root + FLOOR * mean_factor.T @ mean_factor) / (1 + FLOOR)
+    points, rows = germ.reshape(-1, germ.shape[-1]), np.arange(6)[:, None]
+    if interpolate:
+        reach = np.abs(points[:, DIAGONAL]).max(axis=0)[:, None] + 0.1
+        nodes = chebyshev.chebpts1(_TERMS)
+        series = chebyshev.chebfit(nodes, diagonal_entry(reach * nodes, delta, rows).T, _TERMS - 1)
+        series = series[: np.count_nonzero(~(np.abs(series).max(axis=1) < _ROUNDING))]
+    mean_factor = isotropic_factor(bulk, shear) / np.sqrt(1 + FLOOR)
+    matrices = np.empty((len(points), 6, 6))
+    # With the points as the last axis of a block that fits the cache, NumPy's loops are long.
+    for start in range(0, len(points), _BLOCK):
+        block = points[start : start + _BLOCK].T
+        factor = np.zeros((6, 6, block.shape[1]))
+        factor[UPPER] = delta / np.sqrt(7) * block
+        factor[range(6), range(6)] = (
+            chebyshev.chebval(block[DIAGONAL] / reach, series[..., None], tensor=False)
+            if interpolate
+            else diagonal_entry(block[DIAGONAL], delta, rows)
+        )
+        root = mean_factor.T @ factor
+        product = np.einsum("kin,kjn->ijn", root, root).transpose(2, 0, 1)
+        np.add(product, FLOOR * mean_factor.T @ mean_factor, out=matrices[start : start + _BLOCK])
+    return matrices.reshape(*germ.shape[:-1], 6, 6)

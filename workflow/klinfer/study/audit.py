@@ -9,7 +9,7 @@ from klinfer.storage import read_dataset
 from klinfer.study.job import Job
 from klinfer.study.layout import MATRICES, PASCAL, reduction_of, training_set_of
 
-_TOLERANCE = 1e-5  # of the residual; the effective matrix is then exact to about its square
+_TOLERANCE = 3e-4  # of the residual; the effective matrix is then exact to less than its square
 
 
 def audit(job: Job) -> None:
@@ -25,7 +25,9 @@ def audit(job: Job) -> None:
     progress, solved = job.progress(label), []
     with job.working():
         for coefficients in reduction.coefficients(posterior["eta"].to_numpy()[rows]):
-            solved.append(box.solve(training.stiffness_at(coefficients), tolerance=_TOLERANCE)[1])
+            stiffness = training.stiffness_at(coefficients)
+            guess = training.fluctuation_at(coefficients)
+            solved.append(box.solve(stiffness, tolerance=_TOLERANCE, start=guess)[1])
             progress(len(solved), len(rows))
     learned = posterior["c_eff"].to_numpy()[rows]
     distance = np.linalg.norm(learned - solved, axis=(1, 2)) / np.linalg.norm(solved, axis=(1, 2))
