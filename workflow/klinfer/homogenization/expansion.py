@@ -9,6 +9,7 @@ from klinfer.homogenization.packing import GROUP
 from klinfer.native.lanes import (
     Cursor,
     Floats,
+    Lanes,
     add_pairs,
     inlined,
     registers,
@@ -21,6 +22,7 @@ from klinfer.native.target import LANES
 _COLUMNS = 3
 _ELEMENTS = LANES // 8  # AVX-512 also has twice the registers
 _BLOCK, _HALVES = 2 * _ELEMENTS * _COLUMNS, 2 * GROUP  # accumulators
+_THIN, _THIN_BASIS = 6, 12  # the modes across a box of about one correlation length
 
 
 @routine
@@ -64,12 +66,29 @@ def expand(
 @routine
 def expand_element(amplitudes: Cursor, modes: int, basis: Floats, out: Cursor) -> None:
     """Do as `expand` for one element and a width of 21."""
-    bottom = out + 3 * COMPONENTS
-    # A constant lets the compiler unroll the short sums of a thin box.
-    if modes == 6:
-        _strip(amplitudes, 6, basis, 2, out, bottom, COMPONENTS)
+    if modes == _THIN:
+        _expand_thin(amplitudes, basis, out)
     else:
-        _strip(amplitudes, modes, basis, 2, out, bottom, COMPONENTS)
+        _strip(amplitudes, modes, basis, 2, out, out + 3 * COMPONENTS, COMPONENTS)
+
+
+@inlined
+def _expand_thin(amplitudes: Cursor, basis: Floats, out: Cursor) -> None:
+    """Few modes leave room to keep the basis in registers."""
+    f = registers(_THIN_BASIS)
+    for k in range(_THIN_BASIS):
+        f[k] = splat(basis[k])
+    for column in range(COMPONENTS):
+        a, o = amplitudes + _THIN * column, out + column
+        first, second = _mirrored(a, f), _mirrored(a, f + _THIN)
+        o[0], o[3 * COMPONENTS] = first
+        o[COMPONENTS], o[2 * COMPONENTS] = second
+
+
+@inlined
+def _mirrored(a: Cursor, f: Cursor) -> tuple[Lanes, Lanes]:
+    even, odd = a[0] * f[0] + a[2] * f[2] + a[4] * f[4], a[1] * f[1] + a[3] * f[3] + a[5] * f[5]
+    return even + odd, even - odd
 
 
 @inlined
