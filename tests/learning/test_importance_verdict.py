@@ -105,7 +105,7 @@ def test_a_large_standard_error_confirms_nothing():
     assert "cannot be confirmed" in judge(3.0, 2.0, 5).messages[0]
 
 
-def test_a_check_that_would_pass_the_prior_too_says_what_n_would_not():
+def test_a_check_that_cannot_tell_prior_from_target_says_what_n_would():
     (message,) = judge(1.158, 0.059, 1.174).messages
     assert "is unconfirmed" in message and "the prior's 1.174" in message
     needed = int(re.search(r"N = ([\d,]+)", message).group(1).replace(",", ""))

@@ -72,6 +72,7 @@ def test_a_rare_event_just_beyond_the_data_passes_with_a_note(target):
 
 def test_a_slack_bound_beyond_the_range_is_no_fault():
     posterior = quiet(klinfer.fit, FRAME, [Mean("wear", AtMost(99)), Std("wear", AtMost(99))])
+    assert quiet(klinfer.fit, FRAME.assign(fixed=3), [Std("fixed", AtMost(1))]).converged
     assert posterior.converged and not posterior.messages
 
 

@@ -20,6 +20,7 @@ CONFLICT = 4.0  # uncertainties between a soft target and the posterior's moment
 FAR = 2.0  # kernel widths: a posterior this far out rests on the kernels' tails
 _HEAVY_POINT = 0.005  # a tail matters only once a single point has this share of the weight
 _CLEAR = 3.0, 0.1  # a clear miss by the prior: in its standard errors, and in its mean deviations
+_APART = 3.0, 2.5  # standard errors of the check, from the prior to the target and to the check
 _MOST_NAMED = 8
 
 _CAUSES = {
@@ -103,8 +104,8 @@ class Verdict:
             for index in culprits[:_MOST_NAMED]
         ] + [
             f"{self._lead(index)} is unconfirmed: the check gives {self.moments[index]:.4g} ± "
-            f"{self.errors[index]:.2g}, and would pass the prior's {self.prior_moments[index]:.4g} "
-            f"too. N = {self.unconfirmed[index]:,} samples would settle it."
+            f"{self.errors[index]:.2g}, too rough to tell the target from the prior's "
+            f"{self.prior_moments[index]:.4g}. N = {self.unconfirmed[index]:,} samples would settle it."
             for index in doubtful[:_MOST_NAMED]
         ]
         short = [index for index in np.flatnonzero(self.bystanders) if index not in self.causes]
@@ -171,13 +172,15 @@ def judge_targets(
     goals = problem.pinned(multipliers, prior.moments).expected(multipliers)
     gaps = np.abs(prior.moments - goals)
     clear = gaps > np.maximum(_CLEAR[0] * prior.errors, _CLEAR[1] * prior.scatter) + slack
+    distances = np.abs(prior.moments - moments)
+    blurred = (gaps < _APART[0] * errors) | (distances < _APART[1] * errors)
     return Verdict(
         problem=problem,
         causes=causes,
         bystanders=bystanders,
         unconfirmed={
             index: _rounded_up(2 * count * (critical * errors[index] / gaps[index]) ** 2)
-            for index in np.flatnonzero(met & clear & (gaps < critical * errors)).tolist()
+            for index in np.flatnonzero(met & clear & blurred).tolist()
         },
         covered=[f"The samples cover {h.min():.6g} to {h.max():.6g}" for h in values.T],
         moments=moments,

@@ -36,7 +36,7 @@ class Posterior(Sample):
         messages: What is amiss. They come as a `ConvergenceWarning` too.
         notes: What is worth knowing but fails nothing, such as samples that may be impossible.
         names: The targets' names. The arrays below have an entry for each.
-        targets: Their values. For a bound, it is the allowed value nearest to the posterior's.
+        targets: Their values. For a bound, it is the limit that is nearer to the posterior.
         limits: With any bound, the least and the greatest value allowed (n_c, 2). Else None.
         uncertainty: The targets' standard deviations σ.
         met: Whether each target is met.

@@ -5,6 +5,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from klinfer.errors import ConvergenceWarning, InputError
 from klinfer.learning.diagnosis import judge_tails
 from klinfer.library.calls import Batches, batch_rows
@@ -56,13 +58,14 @@ def _posterior(table: Table, run: Run) -> Posterior:
     result, pooled, first = run.solve()
     review = goals.review(result, pooled, first, options.extrapolate)
     verdict, problem = review.verdict, goals.problem
+    distances = np.abs(problem.ranges - verdict.moments[:, None])
     tails = judge_tails(result.extrapolation)
     posterior = Posterior(
         eta=pooled.eta,
         weights=result.weights,
         values=goals.constraints(pooled.quantities),
         names=tuple(problem.labels),
-        targets=problem.pinned(result.multipliers, verdict.moments).targets,
+        targets=np.where(distances[:, 0] < distances[:, 1], *problem.ranges.T),
         limits=problem.limits,
         uncertainty=problem.deviations,
         multipliers=result.multipliers,

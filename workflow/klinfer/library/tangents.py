@@ -102,6 +102,8 @@ class Tangents:
             return np.inf
         if isinstance(statistic, Quantile):
             return 0 if goal is None else abs(goal - tangent.at) / 2  # h follows most of that
+        if not tangent.stds.all():  # the statistic of a constant is what it is
+            return 0
         own = quantities[:, self._columns[index]]
         return abs(statistic.of(own, weights) - float(weights @ statistic.constraint(own, tangent)))
 
@@ -143,14 +145,14 @@ class Tangents:
         slots, influences, pulls, gaps = [], [], [], []
         for index in self.free:
             statistic, tangent = self._statistics[index], self._tangent(index)
-            if isinstance(statistic, Quantile):
+            if isinstance(statistic, Quantile) or not tangent.stds.all():
                 continue
             own = quantities[:, self._columns[index]]
             means, stds = mean_and_std(own, fit.weights)
             scores = standardized(own, tangent.means, tangent.stds)
             found = {"means": (means, scores), "stds": (stds, scores**2 / 2)}
             for name in found if isinstance(statistic, Correlation) else ["means"]:
-                for k, unit in enumerate(np.where(tangent.stds > 0, tangent.stds, 1)):
+                for k, unit in enumerate(tangent.stds):
                     nudged = statistic.constraint(own, _moved(tangent, name, k, _NUDGE * unit))
                     slots.append((index, name, k, unit))
                     influences.append(found[name][1][:, k])

@@ -91,7 +91,21 @@ def _too_far(point: str) -> InputError:
 
 
 def open_case(folder: str | Path) -> Case:
-    """Open the folder of a case, such as results/quick/SC1."""
+    """Open a finished case of the homogenization study, to turn its points η into fields.
+
+    Args:
+        folder: The case's folder, such as results/quick/SC1.
+
+    Returns:
+        A case. Its `observe(eta)` gives effective matrices and residuals, its `realization(eta)`
+        the stiffness and the displacement, and its `eta` the training points.
+
+    Examples:
+        ```python
+        case = klinfer.open_case("results/quick/SC1")
+        fields = case.realization(case.eta[0])
+        ```
+    """
     path = Path(folder) / "reduction.nc"
     if not path.is_file():
         cases = ", ".join(
