@@ -104,8 +104,9 @@ class Verdict:
             for index in culprits[:_MOST_NAMED]
         ] + [
             f"{self._lead(index)} is unconfirmed: the check gives {self.moments[index]:.4g} ± "
-            f"{self.errors[index]:.2g}, too rough to tell the target from the prior's "
-            f"{self.prior_moments[index]:.4g}. N = {self.unconfirmed[index]:,} samples would settle it."
+            f"{self.errors[index]:.2g}, too rough to tell it from the prior's "
+            f"{self.prior_moments[index]:.4g}. N = {self.unconfirmed[index]:,} samples would "
+            "settle it."
             for index in doubtful[:_MOST_NAMED]
         ]
         short = [index for index in np.flatnonzero(self.bystanders) if index not in self.causes]
