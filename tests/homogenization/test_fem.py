@@ -62,10 +62,10 @@ def test_the_solution_is_that_of_plain_linear_problems():
 def test_a_loose_solve_from_a_guess_errs_by_less_than_the_square_of_its_tolerance():
     box, medium = elastic_box(Grid(GRID.size, (8, 7, 3))), random_medium(5, (16, 14, 6))
     exact, effective = box.solve(medium)
-    fluctuation, loose = box.solve(medium, tolerance=3e-4, start=0.7 * exact)
-    assert 0 < np.linalg.norm(loose - effective) < 9e-8 * np.linalg.norm(effective)
+    fluctuation, loose = box.solve(medium, tolerance=6e-4, start=0.7 * exact)
+    assert 0 < np.linalg.norm(loose - effective) < 6e-4**2 * np.linalg.norm(effective)
     assert not np.allclose(fluctuation, exact, rtol=1e-7, atol=0)
-    np.testing.assert_array_equal(box.solve(medium, tolerance=3e-4, start=exact)[0], exact)
+    np.testing.assert_array_equal(box.solve(medium, tolerance=6e-4, start=exact)[0], exact)
 
 
 @pytest.mark.parametrize("unit", [1e-11, 1e9])

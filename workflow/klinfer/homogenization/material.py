@@ -89,10 +89,10 @@ def stiffness(germ: Array, controls: Array, *, interpolate: bool = True) -> Arra
         series = chebyshev.chebfit(nodes, diagonal_entry(reach * nodes, delta, rows).T, _TERMS - 1)
         series = series[: np.count_nonzero(~(np.abs(series).max(axis=1) < _ROUNDING))]
     mean_factor = isotropic_factor(bulk, shear) / np.sqrt(1 + FLOOR)
-    matrices = np.empty((len(points), 6, 6))
+    floor, matrices = FLOOR * mean_factor.T @ mean_factor, np.empty((len(points), 6, 6))
     # With the points as the last axis of a block that fits the cache, NumPy's loops are long.
     for start in range(0, len(points), _BLOCK):
-        block = points[start : start + _BLOCK].T
+        block = points[start : start + _BLOCK].T.copy()
         factor = np.zeros((6, 6, block.shape[1]))
         factor[UPPER] = delta / np.sqrt(7) * block
         factor[range(6), range(6)] = (
@@ -100,7 +100,9 @@ def stiffness(germ: Array, controls: Array, *, interpolate: bool = True) -> Arra
             if interpolate
             else diagonal_entry(block[DIAGONAL], delta, rows)
         )
-        root = mean_factor.T @ factor
-        product = np.einsum("kin,kjn->ijn", root, root).transpose(2, 0, 1)
-        np.add(product, FLOOR * mean_factor.T @ mean_factor, out=matrices[start : start + _BLOCK])
+        root, product = mean_factor.T @ factor, np.empty_like(factor)
+        for i in range(6):  # The root is upper triangular too, and the product symmetric.
+            row = np.einsum("kn,kjn->jn", root[: i + 1, i], root[: i + 1, i:]) + floor[i, i:, None]
+            product[i, i:] = product[i:, i] = row
+        matrices[start : start + _BLOCK] = product.transpose(2, 0, 1)
     return matrices.reshape(*germ.shape[:-1], 6, 6)

@@ -9,7 +9,7 @@ from klinfer.storage import read_dataset
 from klinfer.study.job import Job
 from klinfer.study.layout import MATRICES, PASCAL, reduction_of, training_set_of
 
-_TOLERANCE = 3e-4  # of the residual; the effective matrix is then exact to less than its square
+_TOLERANCE = 6e-4  # of the residual; the effective matrix is then exact to less than its square
 
 
 def audit(job: Job) -> None:
