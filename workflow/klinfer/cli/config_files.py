@@ -7,6 +7,7 @@ import json
 import os
 import re
 import sys
+from collections.abc import Callable, Mapping
 
 import yaml
 
@@ -17,15 +18,24 @@ from klinfer.planning.yaml_files import key_lines
 def prepared(arguments: list[str]) -> list[str]:
     """Return Snakemake's `arguments` with dotted keys nested. Refuse what it could not read."""
     checks = {"--configfile": _file, "--configfiles": _file, "--config": _entry, "-C": _entry}
-    result, check = [], None
+    return with_values_changed(arguments, checks)
+
+
+def with_values_changed(
+    arguments: list[str], changes: Mapping[str, Callable[[str], str]]
+) -> list[str]:
+    """Pass the values of each option in `changes` through its function."""
+    result, change = [], None
     for argument in arguments:
         if argument.startswith("-"):
             option, equals, value = argument.partition("=")
-            check = checks.get(option)
-            if check and equals:
-                argument, check = f"{option}={check(value)}", None
-        elif check:
-            argument = check(argument)
+            change = changes.get(option)
+            if change and equals:
+                argument, change = f"{option}={change(value)}", None
+        elif change:
+            argument = change(argument)
+            if option == "--profile":  # It takes one value, and the others take many.
+                change = None
         result.append(argument)
     return result
 

@@ -5,9 +5,11 @@ import os
 import re
 import sys
 from argparse import Namespace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+from klinfer.cli.config_files import prepared, with_values_changed
 from klinfer.errors import InputError, KlinferError
 from klinfer.native.cache import cache_root
 
@@ -56,8 +58,6 @@ def run(arguments: list[str]) -> int:
 
     from snakemake import cli
 
-    from klinfer.cli.config_files import prepared
-
     arguments = ["--snakefile", str(root / "Snakefile"), *_with_packaged_files(arguments, root)]
     arguments = prepared(arguments)
     try:
@@ -92,20 +92,9 @@ def _write_config(root: Path) -> None:
 
 def _with_packaged_files(arguments: list[str], root: Path) -> list[str]:
     """Point the config files and profiles that the working folder lacks to the packaged ones."""
-    finders = {"--configfile": _config_file, "--configfiles": _config_file, "--profile": _profile}
-    resolved, find = [], None
-    for argument in arguments:
-        if argument.startswith("-"):
-            option, equals, value = argument.partition("=")
-            find = finders.get(option)
-            if find and equals:
-                argument, find = f"{option}={find(value, root)}", None
-        elif find:
-            argument = find(argument, root)
-            if find is _profile:  # It takes one value, and --configfile takes many.
-                find = None
-        resolved.append(argument)
-    return resolved
+    config_file, profile = partial(_config_file, root=root), partial(_profile, root=root)
+    finders = {"--configfile": config_file, "--configfiles": config_file, "--profile": profile}
+    return with_values_changed(arguments, finders)
 
 
 def _config_file(name: str, root: Path) -> str:
