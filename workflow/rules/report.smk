@@ -64,7 +64,7 @@ rule draw_figures:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: 2
     resources:
         mem_mb=mem_mb(costs.report),
         runtime=runtime(costs.report),

@@ -18,7 +18,7 @@ PRINT: dict[Any, Any] = {
     "lines.linewidth": 1.2,
     "lines.markersize": 3.5,
     "legend.frameon": False,
-    "savefig.dpi": 200,
+    "figure.dpi": 200,
     "pdf.fonttype": 42,
 }
 # Lines differ in pattern as well as in colour, so that they can be told apart in grey.

@@ -1,5 +1,8 @@
 """Draw the figures from the digests."""
 
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import matplotlib.style
@@ -24,13 +27,26 @@ FIGURES = {
 
 
 def draw_figures(job: Job) -> None:
-    """Write each output, whose name says which figure it is and in which format."""
-    digests = [Digest.read(path) for path in job.input]
+    """Write each output, whose name says which figure it is and in which format.
+
+    Nothing else is left to run by now, so the figures share the cores.
+    """
     paths = [Path(path) for path in job.output]
+    draw = partial(_draw, [Digest.read(path) for path in job.input], paths)
+    # A forked process has the imports already, and so the very code that the job has checked.
+    with ProcessPoolExecutor(job.threads, multiprocessing.get_context("fork")) as pool:
+        list(pool.map(draw, dict.fromkeys(path.stem for path in reversed(paths))))
+    job.say(f"The figures are in {paths[0].parent}")
+
+
+def _draw(digests: list[Digest], paths: list[Path], name: str) -> None:
     with matplotlib.style.context(["default", PRINT]):
-        drawn = {name: FIGURES[name](digests) for name in {path.stem for path in paths}}
-        for path in paths:
+        figure = FIGURES[name](digests)
+        # The layout is most of the work, and each format would do it again.
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        for path in (path for path in paths if path.stem == name):
             undated = {"CreationDate": None} if path.suffix == ".pdf" else None
             with atomic(path) as scratch:
-                drawn[path.stem].savefig(scratch, metadata=undated)
-    job.say(f"The figures are in {paths[0].parent}")
+                figure.savefig(scratch, metadata=undated)
