@@ -19,11 +19,18 @@ def test_a_run_shows_its_progress_its_iterations_and_its_results(finished):
     table = output[output.index("\ncase  ") :]
     summary = pd.read_csv(finished / SUMMARY).set_index(["method", "quantity"])["value"]
     for method in ("isde", "importance"):
-        *numbers, verdict = re.search(rf"^SC2 +{method} +300 (.*)", table, re.MULTILINE)[1].split()
+        row = re.search(rf"^SC2 +{method} +300 (.*)", table, re.MULTILINE)[1]
+        *numbers, notes, verdict = row.split()
         keys = [(method, "err"), (method, "dispersion"), ("target", "dispersion")]
         expected = summary[[*keys, (method, "residual_moment")]].tolist()
         assert list(map(float, numbers)) == pytest.approx(expected, rel=5e-3)
-        assert verdict == "MISSED"
+        messages = read_dataset(
+            finished / f"results/tiny/SC2/posterior-{method}.nc", "posterior"
+        ).messages.splitlines()
+        log = (finished / f"results/tiny/logs/conclude_{method}/SC2.log").read_text()
+        assert (verdict, int(notes)) == ("MISSED", len(messages))
+        assert all(message in log for message in messages)
+        assert messages[0] in output and messages[-1] not in output
     assert "results/tiny/tables/" in table and "results/tiny/figures/" in table
     assert output.splitlines()[-1].startswith("Targets were missed by 2 of 2 posteriors")
 

@@ -7,7 +7,7 @@ from klinfer.errors import KlinferError
 from klinfer.planning.plan import Plan
 
 _REPORTS = ("tables/summary.csv", "figures/figure1.pdf", "provenance.yaml")
-_COLUMNS = ("case", "method", "N", "err", "dispersion", "target", "E{ρ²}", "targets")
+_COLUMNS = ("case", "method", "N", "err", "dispersion", "target", "E{ρ²}", "notes", "targets")
 
 
 class Closing:
@@ -46,10 +46,12 @@ class Closing:
         err, dispersion, moment = (f"{stored[name][stored['i_sol'] - 1]:#.3g}" for name in history)
         target = f"{self._plan.config.cases[case].target.dispersion:#.3g}"
         verdict = "met" if stored["converged"] else "MISSED"
-        return case, method, str(self._plan.sizes[-1]), err, dispersion, target, moment, verdict
+        n, notes = str(self._plan.sizes[-1]), str(len(stored.attrs["messages"].splitlines()))
+        return case, method, n, err, dispersion, target, moment, notes, verdict
 
     def _places(self, new: set[str]) -> list[str]:
         lines = [f"Posteriors: {self._plan.results}/<case>/posterior-<method>.nc"]
+        lines.append(f"Notes:      {self._plan.results}/logs/conclude_<method>/<case>.log")
         for label, path in zip(("Tables:", "Figures:"), self._reports, strict=False):
             if path in new:
                 lines.append(f"{label:11} {Path(path).parent}/")
@@ -70,6 +72,5 @@ def _misses(rows: list[tuple[str, ...]]) -> list[str]:
     if not missed:
         return []
     return [
-        f"\nTargets were missed by {len(missed)} of {len(rows)} posteriors: {', '.join(missed)}. "
-        "The attribute `messages` of each file says why."
+        f"\nTargets were missed by {len(missed)} of {len(rows)} posteriors: {', '.join(missed)}."
     ]

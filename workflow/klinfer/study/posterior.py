@@ -12,6 +12,8 @@ from klinfer.study.chunks import constraints_of
 from klinfer.study.job import Job
 from klinfer.study.layout import MATRICES, NEWTON, PASCAL, reduction_of
 
+_SHOWN = 2  # of a verdict's notes, on the terminal
+
 
 @np.errstate(all="ignore")
 def step_summary(job: Job, learned: xr.Dataset, weights: Array | None = None) -> dict[str, float]:
@@ -71,11 +73,13 @@ def write_posterior(
     label = f"{job.wildcards.case} {job.settings['method']} N={job.settings['n_samples']}"
     verdict = "targets met" if posterior["converged"] else "UNCONVERGED"
     step = posterior["i_sol"].item()
-    job.say(
-        "\n  ".join(
-            [f"{label}: {verdict}, err {history[step - 1]['err']:.4g} at step {step}", *messages]
-        )
-    )
+    lines = [f"{label}: {verdict}, err {history[step - 1]['err']:.4g} at step {step}"]
+    lines += messages[:_SHOWN]
+    if rest := messages[_SHOWN:]:
+        lines.append(f"The {len(messages)} notes are all in {job.log}")
+    job.say("\n  ".join(lines))
+    for message in rest:
+        job.record(f"  {message}")
 
 
 def _residual(learned: xr.Dataset) -> Array:
