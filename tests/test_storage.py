@@ -36,10 +36,34 @@ def test_a_file_says_what_made_it(path):
         lambda b: b[:99_000] + b"junk" + b[99_004:],
     ],
 )
-def test_a_damaged_file_is_named(path, damage):
+@pytest.mark.parametrize("read", [storage.read_dataset, storage.read_arrays])
+def test_a_damaged_file_is_named(path, damage, read):
+    if read is storage.read_arrays:
+        storage.write_arrays({"a": ("x", DATA["a"].to_numpy())}, path, "toy", {})
     path.write_bytes(damage(path.read_bytes()))
     with pytest.raises(InputError, match=r"data\.nc: truncated, damaged or not a NetCDF"):
-        storage.read_dataset(path, "toy")
+        read(path, "toy")
+
+
+def test_arrays_and_datasets_make_the_same_file(tmp_path):
+    variables = {
+        "name": ("name", ["ρ", "c11"]),
+        "matrix": (("name", "k"), np.arange(6, dtype=np.float32).reshape(2, 3), {"units": "Pa"}),
+        "flag": ("name", np.array([0, -127], np.int8)),  # NetCDF's default for a missing byte
+        "none": ("empty", np.empty(0)),
+        "err": ((), np.inf),
+    }
+    paths = tmp_path / "arrays.nc", tmp_path / "dataset.nc"
+    storage.write_arrays(variables, paths[0], "toy", {"seed": 1})
+    storage.write_dataset(xr.Dataset(variables), paths[1], "toy", {"seed": 1})
+    xr.testing.assert_identical(*(storage.read_dataset(path, "toy") for path in paths))
+    for path in paths:
+        stored = storage.read_arrays(path, "toy")
+        np.testing.assert_equal(dict(stored), {n: np.array(v[1]) for n, v in variables.items()})
+        assert storage.stored_settings(stored) == {"seed": 1}
+        assert storage.read_arrays(path, "toy", ["matrix"], np.s_[1, 2]) == {"matrix": 5}
+    with pytest.raises(ValueError, match="another length of k"):
+        storage.write_arrays(variables | {"short": ("k", [1])}, paths[0], "toy", {})
 
 
 def test_foreign_and_newer_files_are_refused(path):

@@ -31,7 +31,7 @@ _NEARLY_FULL = 2**20  # bytes
 _REMAKE = "Delete it and run the command that made it again."
 
 # By name, (dimensions, values) or (dimensions, values, attributes), as for a Dataset.
-Variables = Mapping[str, tuple[Any, ...]]
+Variables = dict[str, tuple[Any, ...]]
 
 
 class Arrays(dict[str, Array]):
@@ -149,14 +149,19 @@ def read_dataset(path: str | Path, kind: str) -> "xr.Dataset":
         return dataset.load()
 
 
-def read_arrays(path: str | Path, kind: str, names: Collection[str] | None = None) -> Arrays:
-    """Read the variables `names` of a file, or all, with the checks of `open_dataset`."""
+def read_arrays(
+    path: str | Path, kind: str, names: Collection[str] | None = None, part: Any = ...
+) -> Arrays:
+    """Read the variables `names` of a file, or all, with the checks of `open_dataset`.
+
+    `part` is an index into each of them.
+    """
     with _reading(path), netCDF4.Dataset(path) as file:
         attributes = {name: file.getncattr(name) for name in file.ncattrs()}
         _check_stamp(attributes, path, kind)
         file.set_auto_maskandscale(False)
         chosen = file.variables if names is None else names
-        return Arrays({name: np.asarray(file[name][...]) for name in chosen}, attributes)
+        return Arrays({name: np.asarray(file[name][part]) for name in chosen}, attributes)
 
 
 def stored_settings(dataset: "xr.Dataset | Arrays") -> dict[str, Any]:

@@ -5,6 +5,7 @@ Every job imports this module before any other, so it uses the standard library 
 
 import ast
 import hashlib
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -17,13 +18,9 @@ class Code:
     """The package's modules and a folder of scripts, as they are on disk at one moment."""
 
     def __init__(self, scripts: Path) -> None:
-        self.scripts = sorted(path.stem for path in scripts.glob("[!.]*.py"))
-        paths = {f"scripts/{name}": scripts / f"{name}.py" for name in self.scripts}
-        for path in PACKAGE.rglob("[!.]*.py"):
-            name = ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
-            if name.partition(".")[0] != "_study":  # the installed workflow
-                paths[name.removesuffix(".__init__")] = path
-        self._sources = {name: (path, path.read_bytes()) for name, path in sorted(paths.items())}
+        self._sources = {f"scripts/{name}": source for name, source in _read(str(scripts), "")}
+        self.scripts = [name.removeprefix("scripts/") for name in self._sources]
+        self._sources.update(_read(str(PACKAGE), ""))
         self._parsed: dict[str, tuple[str, set[str]]] = {}
 
     def seal(self) -> str:
@@ -47,9 +44,22 @@ class Code:
         if name not in self._parsed:
             path, source = self._sources[name]
             tree = ast.parse(source, path)
-            package = name if path.stem == "__init__" else name.rpartition(".")[0]
+            package = name if path.endswith("__init__.py") else name.rpartition(".")[0]
             self._parsed[name] = standard_form(tree), set(_imported(tree, package))
         return self._parsed[name]
+
+
+def _read(folder: str, prefix: str) -> Iterator[tuple[str, tuple[str, bytes]]]:
+    """Yield the modules under a folder, by name. pathlib would add a tenth to a short job."""
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+        name = entry.name.removesuffix(".py")
+        if not name.isidentifier() or name in ("__pycache__", "_study"):  # the installed workflow
+            continue
+        if entry.is_dir():
+            yield from _read(entry.path, f"{prefix}{name}.")
+        elif name != entry.name:
+            with open(entry.path, "rb", buffering=0) as file:  # noqa: PTH123
+                yield f"{prefix}{name}".removesuffix(".__init__"), (entry.path, file.read())
 
 
 def short_hash(parts: Iterable[bytes]) -> str:

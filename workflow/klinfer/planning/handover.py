@@ -37,7 +37,7 @@ def receive(workflow: Any, root: Path) -> Plan:
     """Return the next plan of the variable, unless the rules have changed since it was made."""
     if VARIABLE not in os.environ:
         raise KlinferError(
-            f"this job did not get the variable {VARIABLE}. Let the cluster pass the submitter's "
+            f"This job did not get the variable {VARIABLE}. Let the cluster pass the submitter's "
             "environment on, as `sbatch --export=ALL` does."
         )
     studies = _studies[id(workflow)]

@@ -11,6 +11,7 @@ from klinfer import __version__
 from klinfer.errors import KlinferError
 from klinfer.planning import handover
 from klinfer.planning.fingerprint import PACKAGE
+from klinfer.planning.pinning import Pins
 from klinfer.planning.plan import Plan
 from klinfer.planning.validation import Sources, validate
 from klinfer.planning.yaml_files import key_lines
@@ -52,10 +53,8 @@ def plan_study(workflow: Any, config: dict[str, Any], root: Path) -> Plan:
     """Validate the config and the target matrices, or exit with a message."""
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 50_000))  # Snakemake's DAG builder recurses
     if not workflow.is_main_process:
-        try:
-            return handover.receive(workflow, root)
-        except KlinferError as error:
-            refuse(f"error: {error}")
+        return _or_exit(lambda: handover.receive(workflow, root), "The job cannot start.")
+    _or_exit(lambda: Pins.of(root), "The code cannot be read.")
 
     def build() -> Plan:
         given = workflow.config_settings
@@ -96,8 +95,8 @@ def refuse(message: str) -> NoReturn:
     sys.exit(message)
 
 
-def _or_exit(action: Callable[[], T]) -> T:
+def _or_exit(action: Callable[[], T], heading: str = "The configuration cannot be used.") -> T:
     try:
         return action()
     except KlinferError as error:
-        refuse(f"The configuration cannot be used.\n{error}")
+        refuse(f"{heading}\n{error}")

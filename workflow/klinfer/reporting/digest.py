@@ -10,10 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from klinfer.arrays import Array
-from klinfer.storage import read_dataset, stored_settings
+from klinfer.storage import Arrays, Variables, read_arrays, stored_settings
 
 STATISTIC = ("method", "n_samples", "quantity", "value", "std_error")
 CURVE = ("curve_method", "curve_n_samples", "curve_name", "curve_length")
@@ -22,17 +21,17 @@ CURVE = ("curve_method", "curve_n_samples", "curve_name", "curve_length")
 def pack(
     statistics: Iterable[tuple[str, int, str, float, float]],
     curves: Iterable[tuple[str, int, str, Array, Array]],
-) -> xr.Dataset:
-    """Return the dataset of rows of `STATISTIC`, and of curves (method, N, name, x, y)."""
+) -> Variables:
+    """Return the variables of rows of `STATISTIC`, and of curves (method, N, name, x, y)."""
     *labels, xs, ys = zip(*curves, strict=True)
     described = zip(CURVE, [*labels, list(map(len, xs))], strict=True)
     listed = zip(STATISTIC, zip(*statistics, strict=True), strict=True)
-    variables: dict[str, Any] = {name: ("statistic", np.array(column)) for name, column in listed}
+    variables: Variables = {name: ("statistic", np.array(column)) for name, column in listed}
     variables |= {name: ("curve", np.array(column)) for name, column in described}
     variables |= {"x": ("point", np.concatenate(xs)), "y": ("point", np.concatenate(ys))}
     for name in ("value", "std_error", "x", "y"):
         variables[name] += ({"units": "SI units of the quantity that the row names"},)
-    return xr.Dataset(variables)
+    return variables
 
 
 @dataclass(frozen=True)
@@ -42,22 +41,22 @@ class Digest:
     settings: dict[str, Any]
     statistics: pd.DataFrame
     curves: dict[tuple[str, int, str], tuple[Array, Array]]
-    stored: xr.Dataset
+    stored: Arrays
 
     @classmethod
     def read(cls, path: str | Path) -> Self:
         """Read a digest, and set the published values beside those of the largest N."""
-        stored = read_dataset(path, "digest")
+        stored = read_arrays(path, "digest")
         settings = stored_settings(stored)
-        table = pd.DataFrame({name: stored[name].to_numpy() for name in STATISTIC})
+        table = pd.DataFrame({name: stored[name] for name in STATISTIC})
         largest = table["n_samples"] == table.groupby("method")["n_samples"].transform("max")
         published = [
             settings["published"].get(method, {}).get(quantity, np.nan)
             for method, quantity in zip(table["method"], table["quantity"], strict=True)
         ]
         table["published"] = np.where(largest, published, np.nan)
-        *labels, lengths = (stored[name].to_numpy().tolist() for name in CURVE)
-        xs, ys = (np.split(stored[name].to_numpy(), np.cumsum(lengths)[:-1]) for name in "xy")
+        *labels, lengths = (stored[name].tolist() for name in CURVE)
+        xs, ys = (np.split(stored[name], np.cumsum(lengths)[:-1]) for name in "xy")
         curves = dict(zip(zip(*labels, strict=True), zip(xs, ys, strict=True), strict=True))
         return cls(settings, table, curves, stored)
 

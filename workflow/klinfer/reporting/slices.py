@@ -20,13 +20,13 @@ def realization_slices(digests: Sequence[Digest]) -> Figure:
         stored, (x, y, z), method = digest.stored, digest.settings["box"], digest.methods[-1]
         state = ", unconverged" * digest.unconverged(method)
         plane.set_title(f"{digest.case}\n{method}{state}, row {stored['slice_sample'].item()}")
-        cuts = [stored[name].to_numpy() / 10.0**exponent for name in ("c11_plane", "c11_section")]
+        cuts = [stored[name] / 10.0**exponent for name in ("c11_plane", "c11_section")]
         limits = min(map(np.min, cuts)), max(map(np.max, cuts))
         for axes, cut, height in zip((plane, section), cuts, (y, z), strict=True):
             image = axes.imshow(cut.T, origin="lower", extent=(0, x, 0, height), aspect="auto")
             image.set_clim(*limits)
         figure.colorbar(image, ax=section, label=stiffness, location="bottom", fraction=0.3)
-        nodal = 1e3 * stored["fluctuation_plane"].to_numpy() / x
+        nodal = 1e3 * stored["fluctuation_plane"] / x
         reach = np.abs(nodal).max()
         mesh = displacement.pcolormesh(
             *(np.linspace(0, *span) for span in zip((x, y), nodal.shape, strict=True)),

@@ -1,19 +1,18 @@
 """Chunks: the share of a learned set that one job draws and evaluates, for either method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.homogenization.constraints import Constraints
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.kde import Kde
-from klinfer.storage import open_dataset, read_dataset
+from klinfer.storage import read_arrays
 from klinfer.study.job import Job
-from klinfer.study.layout import MATRICES, NEWTON, PASCAL, reduction_of, training_set_of
+from klinfer.study.layout import learned_variables, reduction_of, training_set_of
 
 # From the prior and the blocks to η and any other variables of the set, by name.
 Sampler = Callable[[Kde, list[tuple[int, int]]], dict[str, Array]]
@@ -21,9 +20,9 @@ Sampler = Callable[[Kde, list[tuple[int, int]]], dict[str, Array]]
 
 def evaluate_chunk(job: Job, label: str, sample: Sampler) -> None:
     """Draw the job's share of a set, and write it with its effective matrices and residuals."""
-    from klinfer.homogenization.evaluator import Evaluator  # Numba, which updates do without
+    from klinfer.homogenization.evaluator import Evaluator  # LLVM, which updates do without
 
-    stored = read_dataset(job.input.reduction, "reduction")
+    stored = read_arrays(job.input.reduction, "reduction")
     reduction, evaluator = reduction_of(stored), Evaluator(training_set_of(stored))
     share = int(job.wildcards.chunk) - 1, int(job.wildcards.chunks)
     with job.working():
@@ -33,45 +32,39 @@ def evaluate_chunk(job: Job, label: str, sample: Sampler) -> None:
             threads=job.threads,
             progress=job.progress(f"{label}, evaluating"),
         )
-    variables: dict[str, Any] = {
-        name: (("sample", "mode")[: values.ndim], values) for name, values in drawn.items()
-    }
-    variables |= {"c_eff": (MATRICES, c_eff, PASCAL), "raw_residual": ("sample", residual, NEWTON)}
-    job.write(xr.Dataset(variables), "chunk")
+    job.write(learned_variables(drawn | {"c_eff": c_eff, "raw_residual": residual}), "chunk")
 
 
-def join_chunks(job: Job) -> xr.Dataset:
+def join_chunks(job: Job) -> dict[str, Any]:
     """Read the whole set from the job's chunks."""
-    chunks = [read_dataset(path, "chunk") for path in job.input.chunks]
-    joined = xr.concat(chunks, "sample", combine_attrs="override").drop_attrs(deep=False)
-    if joined.sizes["sample"] != job.settings["n_samples"]:
+    chunks = [read_arrays(path, "chunk") for path in job.input.chunks]
+    count = sum(len(chunk.get("eta", ())) for chunk in chunks)
+    if count != job.settings["n_samples"]:
         raise InputError(
-            f"{job.input.chunks[0]} and the other chunks hold {joined.sizes['sample']} points, not "
+            f"{job.input.chunks[0]} and the other chunks hold {count} points, not "
             f"{job.settings['n_samples']}. Delete them and run the command again."
         )
-    return joined
+    return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
 def references(
-    learned: xr.Dataset, earlier: xr.Dataset | None, constraints: Constraints
+    learned: Mapping[str, Array], earlier: Mapping[str, Array] | None, constraints: Constraints
 ) -> dict[str, Any]:
     """Return the mean residual and the error terms of the prior, which scale ρ and err.
 
     They come from a chain's first set, and each later one copies them from an `earlier` one.
     """
     if earlier is not None:
-        return {name: earlier[name].variable for name in ("residual_scale", "prior_errors")}
-    scale = learned["raw_residual"].to_numpy().mean()
-    errors = constraints.errors(learned["c_eff"].to_numpy())
+        return {name: earlier[name] for name in ("residual_scale", "prior_errors")}
+    scale, errors = learned["raw_residual"].mean(), constraints.errors(learned["c_eff"])
     if not np.isfinite([scale, *errors]).all():
         raise InputError("The prior's moduli overflow. Check `material` in the config.")
-    return {"residual_scale": ((), scale, NEWTON), "prior_errors": ("error_term", errors)}
+    return {"residual_scale": scale, "prior_errors": np.asarray(errors)}
 
 
 def read_prior(job: Job) -> Kde:
     """Return the prior of the job's case, without reading the training fields."""
-    with open_dataset(job.input.reduction, "reduction") as stored:
-        return Kde.fit(stored["eta"].to_numpy())
+    return Kde.fit(read_arrays(job.input.reduction, "reduction", ["eta"])["eta"])
 
 
 def constraints_of(settings: dict[str, Any]) -> Constraints:

@@ -31,6 +31,7 @@ def conclude(job: Job) -> None:
         "multipliers": ("constraint", result.multipliers),
         "multiplier_errors": ("constraint", result.multiplier_errors),
         "pareto_k": result.pareto_k,
+        "extrapolation": result.extrapolation,
         "i_sol": len(stored),
         "converged": int(result.converged),
     }

@@ -3,19 +3,19 @@
 The chain has a fixed length. Once the solver is done, its remaining jobs write empty files.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import Constraints, total_error
 from klinfer.learning import importance
 from klinfer.learning.kde import Kde
-from klinfer.storage import open_dataset, read_dataset
+from klinfer.storage import read_arrays
 from klinfer.study.chunks import constraints_of, evaluate_chunk, join_chunks, read_prior, references
 from klinfer.study.job import Job
+from klinfer.study.layout import learned_variables
 
 _STATE = "state_"  # the prefix of the solver's variables in a round's file
 
@@ -23,9 +23,9 @@ _STATE = "state_"  # the prefix of the solver's variables in a round's file
 def sample_chunk(job: Job) -> None:
     """Draw a share of the round from the current proposal, and evaluate it."""
     if _is_done(job):
-        job.write(xr.Dataset(), "chunk")
+        job.write({}, "chunk")
         return
-    state = state_of(read_dataset(job.input.previous[-1], "round")) if job.input.previous else None
+    state = state_of(read_arrays(job.input.previous[-1], "round")) if job.input.previous else None
 
     def sample(kde: Kde, blocks: list[tuple[int, int]]) -> dict[str, Array]:
         current = state or importance.start(kde)
@@ -37,12 +37,12 @@ def sample_chunk(job: Job) -> None:
 def update_multipliers(job: Job) -> None:
     """Write the round's points, its out-of-sample error and the solver's next state."""
     if _is_done(job):
-        job.write(xr.Dataset({"done": 1}), "round")
+        job.write(learned_variables({"done": 1}), "round")
         return
     kde, constraints = read_prior(job), constraints_of(job.settings)
-    earlier = [read_dataset(path, "round") for path in job.input.previous]
+    earlier = [read_arrays(path, "round") for path in job.input.previous]
     learned = join_chunks(job)
-    learned = learned.assign(references(learned, earlier[0] if earlier else None, constraints))
+    learned |= references(learned, earlier[0] if earlier else None, constraints)
     before = state_of(earlier[-1]) if earlier else importance.start(kde)
     with job.working():
         rounds = rounds_of([*earlier, learned], constraints)
@@ -55,29 +55,30 @@ def update_multipliers(job: Job) -> None:
             rounds_left=job.settings["rounds_left"],
         )
         weights = np.exp(importance.round_weights(kde, state, len(rounds), *rounds[-1]))
-    errors = constraints.errors(learned["c_eff"].to_numpy(), weights)
-    error = total_error(errors, learned["prior_errors"].to_numpy())
-    learned = learned.assign({_STATE + name: array for name, array in state.to_arrays().items()})
-    learned = learned.assign(weight=("sample", weights), err=error, done=int(state.phase == "done"))
-    job.write(learned, "round")
+    error = total_error(constraints.errors(learned["c_eff"], weights), learned["prior_errors"])
+    learned |= {"weight": weights, "err": error, "done": int(state.phase == "done")}
+    solver = {_STATE + name: variable for name, variable in state.to_arrays().items()}
+    job.write(learned_variables(learned) | solver, "round")
     role = " (independent check)" if before.phase == "check" else ""
     stage = f", {state.stages[-1]:.0%} of the way to the targets" if state.stages[-1] < 1 else ""
     job.say(f"{_label(job)}{role}: err {error:.4g}, pooled ESS {state.pooled_ess[-1]:.0f}{stage}")
 
 
-def state_of(stored: xr.Dataset) -> importance.State:
-    """Return the solver's state after a round."""
-    names = [str(name) for name in stored.data_vars if str(name).startswith(_STATE)]
+def state_of(stored: Mapping[Any, Any]) -> importance.State:
+    """Return the solver's state after a round, from its arrays or its Dataset."""
+    names = [name for name in stored if name.startswith(_STATE)]
     return importance.State.from_arrays({name.removeprefix(_STATE): stored[name] for name in names})
 
 
-def rounds_of(stored: Sequence[xr.Dataset], constraints: Constraints) -> list[tuple[Array, Array]]:
+def rounds_of(
+    stored: Sequence[Mapping[Any, Any]], constraints: Constraints
+) -> list[tuple[Array, Array]]:
     """Return η and h of each round. Centred on the target mean, h is the same function in all."""
     rounds = []
     for learned in stored:
-        residual = (learned["raw_residual"] / learned["residual_scale"]).to_numpy()
-        values = constraints.values(learned["c_eff"].to_numpy(), residual, constraints.mean)
-        rounds.append((learned["eta"].to_numpy(), values))
+        residual = np.asarray(learned["raw_residual"] / learned["residual_scale"])
+        values = constraints.values(np.asarray(learned["c_eff"]), residual, constraints.mean)
+        rounds.append((np.asarray(learned["eta"]), values))
     return rounds
 
 
@@ -98,7 +99,5 @@ def _label(job: Job) -> str:
 
 
 def _is_done(job: Job) -> bool:
-    if not job.input.previous:
-        return False
-    with open_dataset(job.input.previous[-1], "round") as stored:
-        return bool(stored["done"])
+    previous = job.input.previous
+    return bool(previous and read_arrays(previous[-1], "round", ["done"])["done"])

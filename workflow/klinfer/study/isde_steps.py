@@ -1,15 +1,17 @@
 """One iteration of the paper's algorithm: chunks that sample and evaluate, then an update."""
 
 import numpy as np
-import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import total_error
 from klinfer.learning import isde
 from klinfer.learning.kde import Kde
-from klinfer.storage import open_dataset
+from klinfer.storage import Arrays, read_arrays
 from klinfer.study.chunks import constraints_of, evaluate_chunk, join_chunks, references
 from klinfer.study.job import Job
+from klinfer.study.layout import learned_variables
+
+_STATE = ("next_multipliers", "eta", "potential")
 
 
 def sample_chunk(job: Job) -> None:
@@ -35,9 +37,9 @@ def update_multipliers(job: Job) -> None:
     """Write the iteration's set, its error and the next λ."""
     learned, previous = join_chunks(job), _previous(job)
     state, constraints = _state(previous), constraints_of(job.settings)
-    eta, c_eff, raw = (learned[name].to_numpy() for name in ("eta", "c_eff", "raw_residual"))
-    learned = learned.assign(references(learned, previous, constraints))
-    scale, first = learned["residual_scale"].item(), learned["prior_errors"].to_numpy()
+    eta, c_eff, raw = (learned[name] for name in ("eta", "c_eff", "raw_residual"))
+    learned |= references(learned, previous, constraints)
+    scale, first = learned["residual_scale"].item(), learned["prior_errors"]
     with job.working(), np.errstate(all="ignore"):
         # Points that overflowed would spoil the centre, and with it every other point's h.
         kept = isde.usable(constraints.values(c_eff, raw / scale, constraints.mean))
@@ -49,14 +51,15 @@ def update_multipliers(job: Job) -> None:
         moment = np.mean((raw / scale) ** 2)
     overflowed = np.count_nonzero(~kept)
     error = np.inf if overflowed else total_error(constraints.errors(c_eff), first)
-    learned = learned.assign(
-        multipliers=("constraint", state.multipliers if state else np.zeros(values.shape[1])),
-        next_multipliers=("constraint", following.multipliers),
-        potential=("sample", following.potential),
-        err=error,
-        overflowed=overflowed,
-    )
-    job.write(learned.assign_coords(constraint=list(constraints.names)), "iteration")
+    learned |= {
+        "multipliers": state.multipliers if state else np.zeros(values.shape[1]),
+        "next_multipliers": following.multipliers,
+        "potential": following.potential,
+        "err": error,
+        "overflowed": overflowed,
+        "constraint": constraints.names,
+    }
+    job.write(learned_variables(learned), "iteration")
     note = f", {overflowed} points overflowed and are left out of the step" if overflowed else ""
     job.say(f"{_label(job)}: err {error:.4g}, E{{ρ²}} {moment:.4g}{note}")
 
@@ -65,16 +68,10 @@ def _label(job: Job) -> str:
     return f"{job.wildcards.case} isde N={job.wildcards.n} iteration {job.wildcards.step}"
 
 
-def _previous(job: Job) -> xr.Dataset | None:
-    if not job.input.previous:
-        return None
-    with open_dataset(job.input.previous[0], "iteration") as stored:
-        return stored.drop_vars("c_eff").load()
+def _previous(job: Job) -> Arrays | None:
+    names = [*_STATE, "residual_scale", "prior_errors"]
+    return read_arrays(job.input.previous[0], "iteration", names) if job.input.previous else None
 
 
-def _state(stored: xr.Dataset | None) -> isde.State | None:
-    if stored is None:
-        return None
-    return isde.State(
-        *(stored[name].to_numpy() for name in ("next_multipliers", "eta", "potential"))
-    )
+def _state(stored: Arrays | None) -> isde.State | None:
+    return None if stored is None else isde.State(*(stored[name] for name in _STATE))

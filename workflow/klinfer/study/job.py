@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from klinfer.errors import KlinferError
 from klinfer.native.threads import Progress
-from klinfer.storage import write_dataset
+from klinfer.storage import Variables, write_arrays, write_dataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -84,9 +84,12 @@ class Job:
             yield
         self.work_seconds += time.process_time() - start
 
-    def write(self, dataset: "xr.Dataset", kind: str) -> None:
+    def write(self, data: "xr.Dataset | Variables", kind: str) -> None:
         """Write the job's one output, stamped with its settings."""
-        write_dataset(dataset, self.output[0], kind, self.settings)
+        if isinstance(data, dict):
+            write_arrays(data, self.output[0], kind, self.settings)
+        else:
+            write_dataset(data, self.output[0], kind, self.settings)
 
 
 def run(job: Job, load: Callable[[], Callable[[Job], None]]) -> None:
@@ -112,8 +115,10 @@ def run(job: Job, load: Callable[[], Callable[[Job], None]]) -> None:
         job.say(f"error: {type(error).__name__}: {error}. The traceback is in {job.log}.")
         sys.exit(1)
     gc.freeze()
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # bytes on macOS, else kB
+    uses = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+    seconds = sum(use.ru_utime + use.ru_stime for use in uses)
+    peak = max(use.ru_maxrss for use in uses)  # bytes on macOS, else kB
     job.record(
-        f"cost: cpu_s={time.process_time():.2f} work_s={job.work_seconds:.2f} "
+        f"cost: cpu_s={seconds:.2f} work_s={job.work_seconds:.2f} "
         f"peak_mb={peak / (2**20 if sys.platform == 'darwin' else 2**10):.0f}"
     )

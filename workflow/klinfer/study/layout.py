@@ -1,20 +1,39 @@
 """Dimensions and conversions that the study's files share."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import xarray as xr
+import numpy as np
 
 from klinfer.homogenization.field import GermField
 from klinfer.homogenization.grid import Grid
 from klinfer.homogenization.training_set import TrainingSet
 from klinfer.learning.reduction import Reduction
-from klinfer.storage import stored_settings
+from klinfer.storage import Arrays, Variables, stored_settings
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 AMPLITUDE = ("wave_x", "wave_y", "wave_z", "germ_component")
 FLUCTUATION = ("interior_x", "interior_y", "interior_z", "component", "load")
 MATRICES = ("sample", "i", "j")
 PASCAL, METRE, NEWTON = {"units": "Pa"}, {"units": "m"}, {"units": "N"}
+# The variables of a chunk, an iteration or a round that have a dimension or a unit.
+_LEARNED: dict[str, tuple[Any, dict[str, str]]] = {
+    "eta": (("sample", "mode"), {}),
+    "c_eff": (MATRICES, PASCAL),
+    "raw_residual": ("sample", NEWTON),
+    "residual_scale": ((), NEWTON),
+    "prior_errors": ("error_term", {}),
+    **dict.fromkeys(("changed_kernel", "potential", "weight"), ("sample", {})),
+    **dict.fromkeys(("constraint", "multipliers", "next_multipliers"), ("constraint", {})),
+}
+
+
+def learned_variables(learned: Mapping[str, Any]) -> Variables:
+    """Give the values of a learned set their dimensions and units. The others are plain numbers."""
+    layouts = {name: _LEARNED.get(name, ((), {})) for name in learned}
+    return {name: (dims, learned[name], units) for name, (dims, units) in layouts.items()}
 
 
 def germ_field(settings: Mapping[str, Any]) -> GermField:
@@ -23,12 +42,12 @@ def germ_field(settings: Mapping[str, Any]) -> GermField:
     return GermField(grid, tuple(settings["correlation_lengths"]))
 
 
-def reduction_of(dataset: xr.Dataset) -> Reduction:
+def reduction_of(stored: "xr.Dataset | Arrays") -> Reduction:
     """Return the normalization that a reduction file holds."""
-    return Reduction(dataset["eta"].to_numpy(), dataset["eigenvalues"].to_numpy())
+    return Reduction(np.asarray(stored["eta"]), np.asarray(stored["eigenvalues"]))
 
 
-def training_set_of(dataset: xr.Dataset) -> TrainingSet:
+def training_set_of(stored: "xr.Dataset | Arrays") -> TrainingSet:
     """Return the training points that a reduction file holds."""
-    arrays = (dataset[name].to_numpy() for name in ("amplitudes", "fluctuation", "controls"))
-    return TrainingSet(germ_field(stored_settings(dataset)), *arrays)
+    arrays = (np.asarray(stored[name]) for name in ("amplitudes", "fluctuation", "controls"))
+    return TrainingSet(germ_field(stored_settings(stored)), *arrays)

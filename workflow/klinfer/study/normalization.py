@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.homogenization import material
 from klinfer.learning.reduction import normalize
-from klinfer.storage import open_dataset
+from klinfer.storage import Variables, read_arrays
 from klinfer.study.job import Job
 from klinfer.study.layout import AMPLITUDE, FLUCTUATION, MATRICES, METRE, PASCAL, germ_field
 
@@ -28,7 +27,7 @@ def reduce_training_set(job: Job) -> None:
 
     def columns_of_x() -> Iterator[Array]:
         for start in range(0, interior[0], planes):
-            block = _gather(job, "fluctuation", interior_x=slice(start, start + planes))
+            block = _gather(job, "fluctuation", np.s_[:, start : start + planes])
             fluctuation[start : start + planes] = np.moveaxis(block, 0, -1)
             yield block.reshape(count, -1)
         yield np.array([field.isometric(realization) for realization in amplitudes])
@@ -37,7 +36,7 @@ def reduce_training_set(job: Job) -> None:
     with job.working():
         reduction = normalize(columns_of_x())
     bulk, shear, delta = material.parameters(controls)
-    variables = {
+    variables: Variables = {
         "eta": (("sample", "mode"), reduction.eta),
         "eigenvalues": ("mode", reduction.eigenvalues),
         "c_eff": (MATRICES, c_eff, PASCAL),
@@ -48,14 +47,10 @@ def reduce_training_set(job: Job) -> None:
         "amplitudes": ((*AMPLITUDE, "sample"), np.moveaxis(amplitudes, 0, -1).astype(np.float32)),
         "fluctuation": ((*FLUCTUATION, "sample"), fluctuation, METRE),
     }
-    job.write(xr.Dataset(variables), "reduction")
+    job.write(variables, "reduction")
     job.say(f"{job.wildcards.case} training: {count} solves, {len(reduction.eigenvalues)} modes")
 
 
-def _gather(job: Job, name: str, **part: Any) -> Array:
+def _gather(job: Job, name: str, part: Any = ...) -> Array:
     """Read a variable, or a part of it, from every batch."""
-    pieces = []
-    for path in job.input:
-        with open_dataset(path, "training") as batch:
-            pieces.append(batch[name].isel(part).to_numpy())
-    return np.concatenate(pieces)
+    return np.concatenate([read_arrays(path, "training", [name], part)[name] for path in job.input])

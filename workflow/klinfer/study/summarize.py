@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import ENTRY_NAMES, total_error
@@ -11,11 +10,10 @@ from klinfer.learning.weights import effective_size
 from klinfer.reporting import density
 from klinfer.reporting.digest import pack
 from klinfer.reporting.statistics import Estimates, estimate, matrix_quantities, squared_deviations
-from klinfer.storage import read_dataset, stored_settings
-from klinfer.study.case import Case
+from klinfer.storage import Arrays, Variables, read_arrays, stored_settings
 from klinfer.study.chunks import constraints_of
 from klinfer.study.job import Job
-from klinfer.study.layout import METRE, PASCAL
+from klinfer.study.layout import METRE, PASCAL, reduction_of, training_set_of
 from klinfer.study.selection import drawn_rows
 
 Curves = dict[str, tuple[Array, Array]]
@@ -24,45 +22,44 @@ _CONTROLS = ("bulk", "shear", "delta")
 
 def summarize_case(job: Job) -> None:
     """Write the statistics and curves of the training set, the targets and every posterior."""
-    settings, training = job.settings, read_dataset(job.input.reduction, "reduction")
+    settings, training = job.settings, read_arrays(job.input.reduction, "reduction")
     audits = {
-        stored_settings(a)["method"]: a
-        for a in (read_dataset(p, "audit") for p in job.input.audits)
+        stored_settings(a)["method"]: a for a in (read_arrays(p, "audit") for p in job.input.audits)
     }
     with job.working():
         parts = {
-            ("training", training.sizes["sample"]): _training(training, settings["seed"]),
+            ("training", len(training["eta"])): _training(training, settings["seed"]),
             ("target", 0): (_targets(settings), {}),
         }
         for path in job.input.posteriors:  # the last is the one to show
-            posterior = read_dataset(path, "posterior")
+            posterior = read_arrays(path, "posterior")
             method, n = (stored_settings(posterior)[key] for key in ("method", "n_samples"))
             estimates, curves = _posterior(posterior)
             if method in audits and n == settings["sizes"][-1]:
                 estimates |= _audit(audits[method])
             parts[method, n] = estimates, curves
-        slices = _slices(Case(training), posterior, settings["seed"])
+        slices = _slices(training, posterior, settings["seed"])
     digest = pack(
         [(*key, name, *pair) for key, part in parts.items() for name, pair in part[0].items()],
         [(*key, name, *pair) for key, part in parts.items() for name, pair in part[1].items()],
     )
-    job.write(digest.assign(slices), "digest")
+    job.write(digest | slices, "digest")
 
 
 def _exact(**values: Any) -> Estimates:
     return {name: (float(value), np.nan) for name, value in values.items()}
 
 
-def _densities(stored: xr.Dataset, weights: Array, *names: str) -> Curves:
-    variables = {name: stored[name].to_numpy() for name in (*_CONTROLS, *names)}
-    variables["deviation"] = squared_deviations(stored["c_eff"].to_numpy(), weights)
+def _densities(stored: Arrays, weights: Array, *names: str) -> Curves:
+    variables = {name: stored[name] for name in (*_CONTROLS, *names)}
+    variables["deviation"] = squared_deviations(stored["c_eff"], weights)
     return {name: density.curve(values, weights) for name, values in variables.items()}
 
 
-def _training(stored: xr.Dataset, seed: int) -> tuple[Estimates, Curves]:
-    weights, eigenvalues = np.ones(stored.sizes["sample"]), stored["eigenvalues"].to_numpy()
-    controls = {name: stored[name].to_numpy() for name in _CONTROLS}
-    estimates = estimate(stored["c_eff"].to_numpy(), weights, controls, np.random.default_rng(seed))
+def _training(stored: Arrays, seed: int) -> tuple[Estimates, Curves]:
+    weights, eigenvalues = np.ones(len(stored["eta"])), stored["eigenvalues"]
+    controls = {name: stored[name] for name in _CONTROLS}
+    estimates = estimate(stored["c_eff"], weights, controls, np.random.default_rng(seed))
     curves = _densities(stored, weights)
     return estimates, curves | {"eigenvalues": (np.arange(len(eigenvalues)) + 1, eigenvalues)}
 
@@ -78,20 +75,21 @@ def _targets(settings: dict[str, Any]) -> Estimates:
     return estimates | _exact(**{f"correlation_length_{k}": v for k, v in enumerate(lengths, 1)})
 
 
-def _posterior(stored: xr.Dataset) -> tuple[Estimates, Curves]:
-    settings, weights = stored_settings(stored), stored["weight"].to_numpy()
-    check = stored.isel(sample=slice(-settings["n_samples"], None))
-    c_eff, check_weights = check["c_eff"].to_numpy(), check["check_weight"].to_numpy()
-    constraints, first = constraints_of(settings), stored["prior_errors"].to_numpy()
+def _posterior(stored: Arrays) -> tuple[Estimates, Curves]:
+    settings, weights = stored_settings(stored), stored["weight"]
+    names = ("c_eff", "check_weight", "residual", *_CONTROLS)
+    check = {name: stored[name][-settings["n_samples"] :] for name in names}
+    c_eff, check_weights = check["c_eff"], check["check_weight"]
+    constraints, first = constraints_of(settings), stored["prior_errors"]
 
     def errors(weights: Array) -> dict[str, float]:
         terms = constraints.errors(c_eff, weights)
         return {"err": total_error(terms, first), "err_mean": terms[0], "err_dispersion": terms[1]}
 
-    scalars = {name: check[name].to_numpy() for name in _CONTROLS}
-    scalars["residual_moment"] = check["residual"].to_numpy() ** 2
+    scalars = {name: check[name] for name in _CONTROLS}
+    scalars["residual_moment"] = check["residual"] ** 2
     rng = np.random.default_rng(settings["seed"])
-    prior_residual = stored["prior_residual"].to_numpy()
+    prior_residual = stored["prior_residual"]
     estimates = estimate(c_eff, check_weights, scalars, rng, errors) | _exact(
         converged=stored["converged"],
         i_sol=stored["i_sol"],
@@ -104,20 +102,20 @@ def _posterior(stored: xr.Dataset) -> tuple[Estimates, Curves]:
     )
     if settings["method"] == "isde":
         estimates |= _exact(
-            kernel_changes=stored["kernel_changes"].sel(step=stored["i_sol"]),
+            kernel_changes=stored["kernel_changes"][stored["i_sol"] - 1],
             overflowed=stored["overflowed"].sum(),
         )
     else:
         estimates |= _exact(pareto_k=stored["pareto_k"])
     return estimates, _densities(stored, weights, "residual") | {
         "prior_residual": density.curve(prior_residual, np.ones(len(prior_residual))),
-        "err": (stored["step"].to_numpy(), stored["err"].to_numpy()),
+        "err": (stored["step"], stored["err"]),
     }
 
 
-def _audit(stored: xr.Dataset) -> Estimates:
-    distance = stored["distance"].to_numpy()
-    learned, solved = (stored[name].to_numpy().mean(axis=0) for name in ("c_learned", "c_solved"))
+def _audit(stored: Arrays) -> Estimates:
+    distance = stored["distance"]
+    learned, solved = (stored[name].mean(axis=0) for name in ("c_learned", "c_solved"))
     return _exact(
         audit_points=len(distance),
         audit_median=np.median(distance),
@@ -127,15 +125,15 @@ def _audit(stored: xr.Dataset) -> Estimates:
     )
 
 
-def _slices(case: Case, posterior: xr.Dataset, seed: int) -> dict[str, Any]:
+def _slices(stored: Arrays, posterior: Arrays, seed: int) -> Variables:
     """Cut the first exported realization at mid-thickness, and across the middle of y."""
-    row = drawn_rows(posterior["weight"].to_numpy(), 1, seed)[0]
-    fields, grid = case.realization(posterior["eta"][row]), case.training.field.grid
-    c11 = fields["stiffness"].to_numpy()[..., 0, 0].astype(np.float32)
-    affine = grid.displacement(np.zeros((*grid.interior, 3, 6)))
-    fluctuation = (fields["displacement"].to_numpy() - affine)[..., 0, 0].astype(np.float32)
+    row = drawn_rows(posterior["weight"], 1, seed)[0]
+    training = training_set_of(stored)
+    grid, (point,) = training.field.grid, reduction_of(stored).coefficients(posterior["eta"][[row]])
+    c11 = training.stiffness_at(point)[..., 0, 0].astype(np.float32)
+    fluctuation = np.pad(training.fluctuation_at(point)[..., 0, 0], 1).astype(np.float32)
     return {
-        "slice_sample": row,
+        "slice_sample": ((), row),
         "c11_plane": (("gauss_x", "gauss_y"), c11[:, :, grid.cells[2]], PASCAL),
         "c11_section": (("gauss_x", "gauss_z"), c11[:, grid.cells[1]], PASCAL),
         "fluctuation_plane": (("node_x", "node_y"), fluctuation[:, :, grid.cells[2] // 2], METRE),

@@ -1,11 +1,11 @@
 """Draw realizations of the prior and solve them with DOLFINx (Soize, section 5.6)."""
 
 import numpy as np
-import xarray as xr
 
 from klinfer.homogenization import material
 from klinfer.homogenization.fem import elastic_box
 from klinfer.learning.blocks import Stream, generator
+from klinfer.storage import Variables
 from klinfer.study.job import Job
 from klinfer.study.layout import AMPLITUDE, FLUCTUATION, MATRICES, METRE, PASCAL, germ_field
 
@@ -32,10 +32,11 @@ def solve_batch(job: Job) -> None:
             solved.append((controls, amplitudes, *box.solve(stiffness)))
             progress(len(solved), len(indices))
     controls, amplitudes, fluctuation, c_eff = map(np.array, zip(*solved, strict=True))
-    variables = {
+    variables: Variables = {
+        "sample": ("sample", indices),
         "controls": (("sample", "control"), controls),
         "amplitudes": (("sample", *AMPLITUDE), amplitudes),
         "fluctuation": (("sample", *FLUCTUATION), fluctuation, METRE),
         "c_eff": (MATRICES, c_eff, PASCAL),
     }
-    job.write(xr.Dataset(variables, {"sample": list(indices)}), "training")
+    job.write(variables, "training")
