@@ -1,5 +1,7 @@
 """One iteration of the paper's algorithm: chunks that sample and evaluate, then an update."""
 
+import warnings
+
 import numpy as np
 
 from klinfer.arrays import Array
@@ -19,15 +21,18 @@ def sample_chunk(job: Job) -> None:
     state, settings = _state(_previous(job)), job.settings
 
     def sample(kde: Kde, blocks: list[tuple[int, int]]) -> dict[str, Array]:
-        eta, moved = isde.draw(
-            kde,
-            state,
-            isde.Dynamics(**settings["dynamics"]),
-            settings["seed"],
-            blocks,
-            threads=job.threads,
-            progress=job.progress(f"{_label(job)}, sampling"),
-        )
+        with warnings.catch_warnings(record=True) as caught:
+            eta, moved = isde.draw(
+                kde,
+                state,
+                isde.Dynamics(**settings["dynamics"]),
+                settings["seed"],
+                blocks,
+                threads=job.threads,
+                progress=job.progress(f"{_label(job)}, sampling"),
+            )
+        for warning in caught:
+            job.say(f"{_label(job)}: {warning.message}")
         return {"eta": eta, "changed_kernel": moved.astype(np.int8)}
 
     evaluate_chunk(job, _label(job), sample)
