@@ -44,6 +44,7 @@ include: RULES / "outputs.smk"
 include: RULES / "training.smk"
 include: RULES / "inference.smk"
 include: RULES / "report.smk"
+include: RULES / "validation.smk"
 include: RULES / "reference.smk"
 
 
@@ -81,6 +82,11 @@ rule realizations:
         expand(
             rules.export_realizations.output, case=plan.config.run_cases, method=plan.methods[-1]
         ),
+
+
+rule validation:
+    input:
+        rules.report_validation.output,
 
 
 rule benchmarks:

@@ -56,6 +56,7 @@ nav:
       - outputs.md
       - cluster.md
       - reproduction.md
+      - validation.md
       - performance.md
   - How it works:
       - method.md

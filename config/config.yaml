@@ -32,12 +32,15 @@ training:
 methods: [isde, importance]
 n_samples: [1000, 2000, 6000, 10000] # N
 residual_constraint: true
+bound_delta: false # true keeps the learned δ_C within delta_range
+replicates: 1 # independent training sets
 
 isde:
   max_iterations: 30 # i_max
   steps: 30 # M_s
   damping: 4 # f_0
   steps_per_period: 20
+  scheme: adaptive # or plain, the paper's fixed step
   relaxation: 1 # or a ramp: {start: 0.05, end: 0.5, length: 10}
 
 importance:
@@ -47,6 +50,16 @@ importance:
 
 audit:
   n_points: 100
+
+validation: # the target of that name
+  mesh: [12, 12, 2]
+  n_solves: 4000 # for the exact posterior of each case
+  plain_solves: 6400
+  training_sets: 16
+  ablation_sets: 4
+  n_samples: 4000 # N of importance
+  isde_samples: 1000
+  iterations: 30
 
 export: # the target `realizations`
   samples: [] # rows of the posterior file

@@ -1,5 +1,6 @@
 # Values as published in Soize, arXiv:2202.05112, Tables 1 to 5: N = 10,000 on the 60×60×6 mesh.
-# They are shown beside a case of the same name, specimen and targets. They enter no computation.
+# They are shown beside a case of the same name, specimen and targets. They enter no computation, but for
+# the one variant of the ablation that is labelled so.
 specimen:
   box: [1.0, 1.0, 0.1]
   material:

@@ -94,6 +94,10 @@ def test_an_installed_wheel_completes_the_quick_study_and_the_fit_example(wheel,
 
     assert run(command, "--version", folder=folder) == f"klinfer {klinfer.__version__}\n"
     check_fit_example(prefix, tmp_path / "fit")
+    tutorial = ROOT / "docs/tutorial.md"
+    assert "3.0 kN: 95%" in run_page(
+        tutorial, tmp_path / "fit", prefix=prefix, variables=foreign_variables()
+    )
 
     if not package.with_name("dolfinx").exists():
         pytest.skip("the extra `dolfinx` installs nothing on this platform")
@@ -128,6 +132,8 @@ def check_study(results):
         for method in ("isde", "importance")
         for n in config["n_samples"]
     }
+    verdicts = pd.read_csv(results / "tables/summary.csv").query("quantity == 'converged'")
+    assert verdicts.query("method == 'importance'")["value"].tolist() == [1] * 6
 
 
 def check_fit_example(prefix, folder):

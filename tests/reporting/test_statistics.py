@@ -6,15 +6,32 @@ from klinfer.reporting import density
 from klinfer.reporting.statistics import estimate
 
 
-def test_the_density_is_scipys_weighted_estimate():
+def test_the_density_is_scipys_weighted_estimate_of_the_logarithm():
     rng = np.random.default_rng(0)
-    values, weights = rng.gamma(5, size=500), rng.random(500)
+    values, weights = rng.gamma(1.5, size=500), rng.random(500)
     x, y = density.curve(values, weights)
-    reference = stats.gaussian_kde(values, 1, weights)
+    reference = stats.gaussian_kde(np.log(values), 1, weights)
     reference.set_bandwidth(
-        density.bandwidth(values, weights) / np.sqrt(reference.covariance[0, 0])
+        density.bandwidth(np.log(values), weights) / np.sqrt(reference.covariance[0, 0])
     )
-    np.testing.assert_allclose(y, reference(x), atol=2e-3 * y.max())
+    np.testing.assert_allclose(y * x, reference(np.log(x)), atol=2e-3 * (y * x).max())
+    # Nothing leaks below 0, and the curve comes down to the axis.
+    assert np.trapezoid(y, x) == pytest.approx(1, abs=2e-3) and x[0] > 0 and y[-1] < 1e-4 * y.max()
+
+
+def test_points_at_a_ceiling_keep_their_weight_and_the_tail_counts_every_point():
+    values = np.minimum(np.random.default_rng(0).exponential(size=4000), 3)
+    x, y = density.curve(values, np.ones(4000), ceiling=3)
+    assert x[-1] == pytest.approx(3) and np.trapezoid(y, x) == pytest.approx(0.95, abs=0.02)
+    x, shares = density.exceedance(values, np.ones(4000))
+    np.testing.assert_allclose(shares[x < 3], np.exp(-x[x < 3]), atol=0.02)
+
+
+def test_a_reflected_density_is_right_at_zero():
+    x, y = density.reflected_curve(
+        np.abs(np.random.default_rng(0).normal(size=20_000)), np.ones(20_000)
+    )
+    np.testing.assert_allclose(y, stats.halfnorm.pdf(x), atol=0.03)
 
 
 def test_a_constant_has_a_narrow_peak():

@@ -24,6 +24,11 @@ TINY = {
     "isde": {"max_iterations": 2, "steps": 10},
     "importance": {"max_rounds": 2},
     "audit": {"n_points": 2},
+    "validation": {
+        "mesh": [4, 3, 2],
+        **{"n_solves": 100, "plain_solves": 50, "training_sets": 2, "ablation_sets": 1},
+        **{"n_samples": 300, "isde_samples": 128, "iterations": 2},
+    },
 }
 
 

@@ -4,8 +4,10 @@ import shutil
 
 import pandas as pd
 import pytest
+import xarray as xr
 import yaml
 
+from klinfer.reporting.accuracy import Estimates, validation_csv
 from klinfer.reporting.digest import Digest
 from klinfer.reporting.tables import summary
 from support.study import ROOT, planned, snakemake, write_config
@@ -16,9 +18,18 @@ REFERENCE = ROOT / "results/reference"
 def test_the_shipped_results_are_small_and_come_from_the_default_config():
     record = yaml.safe_load((REFERENCE / "provenance.yaml").read_text())
     default = yaml.safe_load((ROOT / "config/config.yaml").read_text())
-    for key in ("seed", "mesh", "material", "run_cases", "methods", "n_samples", "importance"):
+    for key in (
+        "seed",
+        "mesh",
+        "material",
+        "run_cases",
+        "methods",
+        "n_samples",
+        "importance",
+        "validation",
+    ):
         assert record["config"][key] == default[key]
-    assert sum(path.stat().st_size for path in REFERENCE.rglob("*")) < 10e6
+    assert sum(path.stat().st_size for path in REFERENCE.rglob("*")) < 15e6
 
 
 def test_the_shipped_data_opens_and_gives_the_shipped_summary():
@@ -31,9 +42,18 @@ def test_the_shipped_importance_posterior_meets_its_targets(case):
     table = pd.read_csv(REFERENCE / "tables/summary.csv").query("case == @case")
     values = table.groupby(["method", "quantity"])["value"].last()
     ours = values["importance"]
-    assert ours["converged"] == 1 and ours["err"] <= 0.05
+    assert ours["converged"] == 1 and ours["err"] <= 0.02
     assert ours["dispersion"] == pytest.approx(values["target", "dispersion"], rel=0.03)
     assert ours["residual_moment"] == pytest.approx(1, rel=0.05)
+
+
+def test_the_shipped_validation_has_a_sound_reference_in_every_case():
+    estimates = Estimates.read(REFERENCE / "validation/estimates.csv")
+    assert validation_csv(estimates) == (REFERENCE / "tables/validation.csv").read_text()
+    assert estimates.cases == ["SC1", "SC2", "SC3"]
+    for case in estimates.cases:
+        assert estimates.truth(case)["converged"] and estimates.truth(case)["ess"] >= 2000
+        assert len(estimates.of("importance", case)) >= 16
 
 
 def test_only_the_papers_study_is_shipped(study):
@@ -49,13 +69,43 @@ def test_a_published_study_is_rebuilt_from_its_data_alone(tmp_path):
     (results / "reference/data/dropped-case.nc").touch()
     snakemake(tmp_path, "reference", cores=2)
     assert [path.name for path in (results / "reference/data").iterdir()] == ["SC2.nc"]
+    table = pd.read_csv(results / "reference/tables/validation.csv")
+    assert list(table) == [
+        "case",
+        "quantity",
+        "brute_force",
+        "brute_force_error",
+        "learned",
+        "spread",
+        "rms_error",
+    ]
+    assert {"bulk", "shear", "delta", "std_delta", "std_c11", "std_c14"} < set(table["quantity"])
+    # The first trial has the study's seed and mesh, so its one job must give what the rules gave.
+    posterior = xr.load_dataset(results / "paper/SC2/posterior-importance.nc")
+    trial = Estimates.read(results / "reference/validation/estimates.csv").of("importance").loc[1]
+    assert trial["bulk"] == pytest.approx(
+        (posterior["weight"] @ posterior["bulk"]).item(), rel=1e-3
+    )
     shutil.rmtree(results / "paper")
 
     jobs = planned(tmp_path, "reference_tables")
-    assert jobs.keys() == {"rewrite_tables", "redraw_figures", "reference_tables"}
-    snakemake(tmp_path, "reference_tables", cores=2)
+    assert jobs.keys() == {
+        "rewrite_tables",
+        "redraw_figures",
+        "rewrite_validation",
+        "reference_tables",
+    }
+    assert (
+        "come from today's numerical code"
+        in snakemake(tmp_path, "reference_tables", cores=2).stdout
+    )
+    record = results / "reference/provenance.yaml"
+    record.write_text(
+        record.read_text().replace("update_isde: ", "update_isde: old", 1).replace("old'", "'old")
+    )
+    assert "digests differ for update_isde." in snakemake(tmp_path, "reference_tables").stdout
     rebuilt = [*results.glob("regenerated/tables/*"), *results.glob("regenerated/figures/*.png")]
-    assert len(rebuilt) == 1 + 6 * 4 + 8
+    assert len(rebuilt) == 2 + 10 * 4 + 9
     for path in rebuilt:
         assert (
             path.read_bytes() == (results / "reference" / path.parent.name / path.name).read_bytes()

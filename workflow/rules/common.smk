@@ -23,7 +23,7 @@ CHUNK_FILES = {
 
 
 wildcard_constraints:
-    case="|".join(map(re.escape, plan.config.run_cases)),
+    case="|".join(map(re.escape, plan.cases)),
     method="isde|importance",
     batch=r"[1-9]\d*",
     n=r"[1-9]\d*",

@@ -84,6 +84,32 @@ use rule conclude_isde as conclude_smaller_isde with:
         f"{TIMES}/conclude_isde/{{case}}-N{{n}}.tsv"
 
 
+rule check_isde:
+    """Run the solution's chains again on fresh noise, and measure its surrogate's gradient."""
+    input:
+        reduction=REDUCTION,
+        posterior=rules.conclude_isde.output[0],
+        steps=all_steps("isde"),
+    output:
+        f"{RESULTS}/{{case}}/fresh-isde.nc",
+    log:
+        f"{LOGS}/check_isde/{{case}}.log",
+    benchmark:
+        f"{TIMES}/check_isde/{{case}}.tsv"
+    priority: BEFORE_ISDE
+    conda:
+        ENVIRONMENT
+    threads: chunk_threads
+    resources:
+        mem_mb=mem_mb(costs.check),
+        runtime=runtime(costs.check),
+    params:
+        settings=lambda w: plan.inference("isde", *case_and_size(w)) | plan.code("check_isde"),
+        call=calls.call,
+    shell:
+        calls.command("check_isde")
+
+
 rule sample_importance:
     """Draw a share of a round from the proposal, and evaluate h there."""
     input:

@@ -1,7 +1,7 @@
 from klinfer.planning.published import published_values
 from klinfer.planning.start import refuse
 
-DIGESTS = expand(f"{RESULTS}/{{case}}/digest.nc", case=plan.config.run_cases)
+DIGESTS = expand(f"{RESULTS}/{{case}}/digest.nc", case=plan.cases)
 TABLE_TITLES = {
     "table1": "Table 1: correlation lengths",
     "table2": "Table 2: norms",
@@ -22,9 +22,13 @@ FIGURE_TITLES = {
     "realizations": "Slices of realizations",
 }
 USUAL_PROBLEMS = [
-    {"method": "importance", "sizes": {"n_samples": 10_000, "n_d": 500, "n_x": 10}},
-    {"method": "importance", "sizes": {"n_samples": 10_000, "n_d": 50, "n_x": 10_000}},
-    {"method": "isde", "sizes": {"n_samples": 1000, "n_d": 500, "n_x": 10}},
+    {"method": method, "prior": prior, "sizes": {"n_samples": n, "n_d": n_d, "n_x": n_x}}
+    for method, prior, n, n_d, n_x in (
+        ("importance", "paper", 10_000, 500, 10),
+        ("importance", "local", 10_000, 500, 10),
+        ("importance", "paper", 10_000, 50, 10_000),
+        ("isde", "paper", 1000, 500, 10),
+    )
 ]
 
 
@@ -35,6 +39,15 @@ def posterior_files(wildcards):
 def audit_files(wildcards):
     methods = plan.methods if plan.config.audit.n_points else []
     return [f"{RESULTS}/{wildcards.case}/audit-{method}.nc" for method in methods]
+
+
+def first_set(wildcards):
+    """The set that the prior gave, with λ = 0."""
+    return step_files(plan.methods[0], wildcards, [1])
+
+
+def fresh_set(wildcards):
+    return [f"{RESULTS}/{wildcards.case}/fresh-isde.nc"] * ("isde" in plan.methods)
 
 
 def shown(path, in_report, caption, category, title):
@@ -61,17 +74,33 @@ def figure_files(folder, in_report=False):
     return files
 
 
+def validation_files(folder):
+    names = "accuracy", "variants", "plain_solves", "ablation"
+    tables = expand(
+        f"{folder}/tables/{{name}}.{{form}}", name=names, form=("csv", "md", "tex", "html")
+    )
+    figure = multiext(f"{folder}/figures/validation", ".pdf", ".png")
+    return [f"{folder}/tables/validation.csv", *tables, *figure]
+
+
 def reference_files(wildcards):
-    if plan.config.name != "paper":
+    made_by = [rules.write_tables, rules.record_provenance]
+    if plan.config.name == "paper":
+        made_by += [rules.draw_figures, rules.run_benchmarks, rules.report_validation]
+        made_by += [rules.collect_estimates]
+    elif plan.config.name != SIDE_STUDY:
         refuse(
             "The target `reference` ships the study named `paper`. Run it with the default config."
         )
-    made_by = rules.write_tables, rules.draw_figures, rules.record_provenance, rules.run_benchmarks
     return [str(path) for maker in made_by for path in maker.output]
 
 
-def reference_digests(wildcards):
-    folder = Path(REFERENCE if Path(REFERENCE).is_dir() else ROOT / REFERENCE) / "data"
-    return sorted(map(str, folder.glob("*.nc"))) or refuse(
-        f"{REFERENCE}/data holds no data. It comes with a git clone, not with the installed package."
-    )
+def shipped(pattern, required=True):
+    """The files of results/reference/, in the working folder or else in the clone."""
+    folder = Path(REFERENCE if Path(REFERENCE).is_dir() else ROOT / REFERENCE)
+    found = sorted(map(str, folder.glob(pattern)))
+    if required and not found:
+        refuse(
+            f"{REFERENCE}/data holds no data. It comes with a git clone, not with the installed package."
+        )
+    return found

@@ -1,5 +1,6 @@
 REFERENCE = "results/reference"
 REGENERATED = "results/regenerated"
+SIDE_STUDY = "no-residual"  # It is shipped in a folder of that name, with tables alone.
 
 
 rule reference:
@@ -19,7 +20,10 @@ rule reference:
         mem_mb=mem_mb(costs.report),
         runtime=runtime(costs.report),
     params:
-        settings={"study": RESULTS, "reference": REFERENCE},
+        settings={
+            "study": RESULTS,
+            "reference": REFERENCE + f"/{SIDE_STUDY}" * (plan.config.name == SIDE_STUDY),
+        },
         call=calls.call,
     shell:
         calls.command("publish_reference")
@@ -27,7 +31,7 @@ rule reference:
 
 use rule write_tables as rewrite_tables with:
     input:
-        reference_digests,
+        lambda _: shipped("data/*.nc"),
     output:
         table_files(REGENERATED, TABLE_TITLES),
     log:
@@ -40,7 +44,7 @@ use rule write_tables as rewrite_tables with:
 
 use rule draw_figures as redraw_figures with:
     input:
-        reference_digests,
+        lambda _: shipped("data/*.nc"),
     output:
         figure_files(REGENERATED),
     log:
@@ -51,8 +55,53 @@ use rule draw_figures as redraw_figures with:
         settings=plan.code("draw_figures"),
 
 
+use rule write_tables as rewrite_side_tables with:
+    input:
+        lambda _: shipped(f"{SIDE_STUDY}/data/*.nc"),
+    output:
+        table_files(
+            f"{REGENERATED}/{SIDE_STUDY}", [name for name in TABLE_TITLES if name != "audit"]
+        ),
+    log:
+        f"{REGENERATED}/logs/rewrite_side_tables.log",
+    benchmark:
+        f"{REGENERATED}/benchmarks/rewrite_side_tables.tsv"
+    params:
+        settings=plan.code("write_tables"),
+
+
+use rule report_validation as rewrite_validation with:
+    input:
+        lambda _: shipped("validation/estimates.csv"),
+    output:
+        validation_files(REGENERATED),
+    log:
+        f"{REGENERATED}/logs/rewrite_validation.log",
+    benchmark:
+        f"{REGENERATED}/benchmarks/rewrite_validation.tsv"
+
+
 rule reference_tables:
     """Rebuild every table and figure of results/reference/ from its data, with no solve."""
     input:
         rules.rewrite_tables.output,
         rules.redraw_figures.output,
+        rules.rewrite_validation.output if shipped("validation/*", required=False) else [],
+        rules.rewrite_side_tables.output if shipped(f"{SIDE_STUDY}/data", required=False) else [],
+        records=shipped("**/provenance.yaml", required=False),
+    log:
+        f"{REGENERATED}/logs/reference_tables.log",
+    benchmark:
+        f"{REGENERATED}/benchmarks/reference_tables.tsv"
+    localrule: True
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=mem_mb(costs.report),
+        runtime=runtime(costs.report),
+    params:
+        settings={"code_digests": plan.pins.recorded},
+        call=calls.call,
+    shell:
+        calls.command("compare_reference")

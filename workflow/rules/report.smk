@@ -4,6 +4,8 @@ rule summarize_case:
         reduction=REDUCTION,
         posteriors=posterior_files,
         audits=audit_files,
+        first=first_set,
+        fresh=fresh_set,
     output:
         f"{RESULTS}/{{case}}/digest.nc",
     log:
@@ -44,8 +46,7 @@ rule write_tables:
         mem_mb=mem_mb(costs.report),
         runtime=runtime(costs.report),
     params:
-        settings={"cases": plan.config.run_cases, "tables": list(TABLES)}
-        | plan.code("write_tables"),
+        settings={"cases": plan.cases, "tables": list(TABLES)} | plan.code("write_tables"),
         call=calls.call,
     shell:
         calls.command("write_tables")
@@ -69,7 +70,7 @@ rule draw_figures:
         mem_mb=mem_mb(costs.report),
         runtime=runtime(costs.report),
     params:
-        settings={"cases": plan.config.run_cases} | plan.code("draw_figures"),
+        settings={"cases": plan.cases} | plan.code("draw_figures"),
         call=calls.call,
     shell:
         calls.command("draw_figures")
@@ -165,16 +166,17 @@ rule run_benchmarks:
 
 
 rule measure_scaling:
-    """Time the library on usual problems, and on ones ten times larger."""
+    """Time the library on usual problems, and on ones ten times larger, and on two processes."""
     output:
-        f"{RESULTS}/tables/scaling.csv",
+        scaling=f"{RESULTS}/tables/scaling.csv",
+        workers=f"{RESULTS}/tables/workers.csv",
     log:
         f"{LOGS}/measure_scaling.log",
     benchmark:
         f"{TIMES}/measure_scaling.tsv"
     conda:
         ENVIRONMENT
-    threads: 1
+    threads: all_cores
     resources:
         mem_mb=mem_mb(costs.scaling),
         runtime=runtime(costs.scaling),

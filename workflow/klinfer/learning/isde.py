@@ -7,7 +7,7 @@ update of iteration i − 1 returned.
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -84,21 +84,17 @@ def run_chains(
     *,
     threads: int = 1,
     progress: Progress | None = None,
+    surrogate: Any = None,
 ) -> Chains:
     """Run the chains of `blocks` (Soize, section 4.2).
 
     The initial conditions and the Wiener paths depend on the seed and the block alone, so they are
-    the same in every iteration.
+    the same in every iteration. `surrogate` replaces that of `state`.
     """
     dimension = kde.centres.shape[1]
     if not blocks:
         return Chains(np.empty((0, dimension)), *(np.empty(0, kind) for kind in (bool, int, bool)))
-    surrogate = None
-    if state is not None and state.multipliers.any():
-        from klinfer.learning.surrogate import Surrogate  # LLVM, which `update` does without
-
-        kept = np.isfinite(state.potential)
-        surrogate = Surrogate(state.eta[kept], state.potential[kept], len(state.multipliers))
+    surrogate = surrogate or surrogate_of(state)
     fitting = _NOISE_VALUES // (WINDOW * BLOCK * dimension)
     size = max(1, min(_TOGETHER, fitting, -(-len(blocks) // threads)))
     pieces = [blocks[at : at + size] for at in range(0, len(blocks), size)]
@@ -109,6 +105,16 @@ def run_chains(
         progress,
     )
     return Chains(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def surrogate_of(state: State | None, widening: float = 1) -> Any:
+    """Return the `Surrogate` of λ·h, with `widening` times the paper's bandwidth. None if λ = 0."""
+    if state is None or not state.multipliers.any():
+        return None
+    from klinfer.learning.surrogate import Surrogate  # LLVM, which `update` does without
+
+    kept = np.isfinite(state.potential)
+    return Surrogate(state.eta[kept], state.potential[kept], len(state.multipliers), widening)
 
 
 @np.errstate(all="ignore")  # `usable` finds the chains that flew off

@@ -26,13 +26,13 @@ class Surrogate:
     """â(u) = Σ_ℓ a_ℓ w_ℓ(u), where the weights w_ℓ ∝ exp(−‖(η_ℓ − u) / (s_SB σ)‖² / 2) sum to 1.
 
     `eta` is (N, ν), with standard deviations σ. `values` (N,) holds a_ℓ = λ·h(η_ℓ): the drift needs
-    no other combination of h, so the Jacobian is never formed.
+    no other combination of h, so the Jacobian is never formed. `widening` multiplies s_SB.
     """
 
-    def __init__(self, eta: Array, values: Array, n_constraints: int) -> None:
+    def __init__(self, eta: Array, values: Array, n_constraints: int, widening: float = 1) -> None:
         count, dimension = eta.shape
         joint = n_constraints + dimension
-        silverman = (4 / (count * (2 + joint))) ** (1 / (joint + 4))
+        silverman = widening * (4 / (count * (2 + joint))) ** (1 / (joint + 4))
         # In these units a weight is 2^(−distance²).
         self._origin = eta.mean(axis=0)
         self._widths = silverman * eta.std(axis=0, ddof=1) * np.sqrt(2 * np.log(2))

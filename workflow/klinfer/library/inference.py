@@ -44,6 +44,7 @@ def infer(
     steps: int | None = None,
     damping: float | None = None,
     steps_per_period: float | None = None,
+    scheme: str | None = None,
 ) -> Posterior:
     """Find the law that is closest to the training data and gives a function h a target mean.
 
@@ -85,6 +86,8 @@ def infer(
         steps: M_s, the time steps of a chain of "isde". By default 30.
         damping: f₀ of "isde". By default 4.
         steps_per_period: 2π ŝ / Δt of "isde". By default 20.
+        scheme: The time steps of "isde": "adaptive", the default, which are halved where the drift
+            is stiff, or the paper's "plain" ones.
 
     Returns:
         The posterior. If it has `messages`, they come as a `ConvergenceWarning` too.

@@ -83,7 +83,7 @@ def _choice(value: Any, name: str, valid: Any) -> str:
 
 
 def _solver_options(given: dict[str, Any], method: str, n_samples: int) -> dict[str, Any]:
-    for name in ("target_ess",) if method == "isde" else (*_SCHEME, "relaxation"):
+    for name in ("target_ess",) if method == "isde" else (*_SCHEME, "relaxation", "scheme"):
         if given[name] is not None:
             raise InputError(f"{name}: has no meaning for method={method!r}. Leave it out.")
     if method == "isde" and given["refits"]:
@@ -96,7 +96,12 @@ def _solver_options(given: dict[str, Any], method: str, n_samples: int) -> dict[
         for name in _SCHEME
         if given[name] is not None
     }
-    return {"relaxation": _ramp(given["relaxation"]), "scheme": scheme}
+    named = (
+        {}
+        if given["scheme"] is None
+        else {"scheme": _choice(given["scheme"], "scheme", ("adaptive", "plain"))}
+    )
+    return {"relaxation": _ramp(given["relaxation"]), "scheme": scheme | named}
 
 
 def _ramp(relaxation: Any) -> list[float]:

@@ -65,7 +65,7 @@ def _posterior(table: Table, run: Run) -> Posterior:
         weights=result.weights,
         values=goals.constraints(pooled.quantities),
         names=tuple(problem.labels),
-        targets=np.where(distances[:, 0] < distances[:, 1], *problem.ranges.T),
+        targets=problem.ranges[np.arange(len(distances)), distances.argmin(axis=1)],
         limits=problem.limits,
         uncertainty=problem.deviations,
         multipliers=result.multipliers,

@@ -114,6 +114,7 @@ class Isde(Section):
     damping: Positive
     steps_per_period: Annotated[Number, Field(ge=4)]  # the scheme is unstable below π
     relaxation: Ramp
+    scheme: Literal["adaptive", "plain"] = "adaptive"
 
     @field_validator("relaxation", mode="before")
     @classmethod
@@ -136,6 +137,17 @@ class Export(Section):
     n_drawn: Annotated[Integer, Field(ge=0)]
 
 
+class Validation(Section):
+    mesh: tuple[Cells, Cells, Cells] = (12, 12, 2)
+    n_solves: Annotated[Integer, Field(ge=100)] = 4000
+    plain_solves: Annotated[Integer, Field(ge=0)] = 6400
+    training_sets: Annotated[Integer, Field(ge=2, le=1000)] = 16
+    ablation_sets: Annotated[Integer, Field(ge=1, le=1000)] = 4
+    n_samples: Annotated[Integer, Field(ge=50, le=100_000)] = 4000
+    isde_samples: Annotated[Integer, Field(ge=100, le=100_000)] = 1000
+    iterations: Iterations = 30
+
+
 class Config(Section):
     """The settings of a study."""
 
@@ -153,6 +165,10 @@ class Config(Section):
     isde: Isde
     importance: Importance
     audit: Audit
+    # These have defaults, so that a config written before them stays valid.
+    bound_delta: bool = False
+    replicates: Annotated[Integer, Field(ge=1, le=1000)] = 1
+    validation: Validation = Validation()
     export: Export
     chunks: Annotated[Integer, Field(ge=1, le=1000)]
     threads: Annotated[Count | None, BeforeValidator(_none_if_spelled)]

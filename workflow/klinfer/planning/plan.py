@@ -15,7 +15,7 @@ from klinfer.homogenization.field import COMPONENTS, GermField
 from klinfer.homogenization.grid import Grid
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.isde import relaxation_at
-from klinfer.planning.config import Config
+from klinfer.planning.config import Case, Config
 from klinfer.planning.pinning import Pins
 from klinfer.planning.validation import Sources
 from klinfer.reading.matrix import UNITS, read_stiffness
@@ -24,6 +24,11 @@ Settings = dict[str, Any]
 
 _MAX_ELEMENTS = 2_000_000
 _MAX_AMPLITUDES = 10_000_000
+
+
+def without_replicate(case: str) -> str:
+    """Return the name that the config gives to a case."""
+    return case.partition("@")[0]
 
 
 class Plan:
@@ -35,6 +40,13 @@ class Plan:
         self.sizes = sorted(config.n_samples)
         # The last method is the one whose realizations are shown.
         self.methods = [method for method in ("isde", "importance") if method in config.methods]
+        # A further training set is a case of its own: SC1@2 is SC1 with the next seed.
+        suffixes = ["", *(f"@{number}" for number in range(2, config.replicates + 1))]
+        self.cases = [case + suffix for case in config.run_cases for suffix in suffixes]
+
+    def given(self, case: str) -> Case:
+        """Return the config of a case, or of one of its replicates."""
+        return self.config.cases[without_replicate(case)]
 
     @classmethod
     def checked(cls, config: Config, sources: Sources, root: Path) -> Self:
@@ -72,7 +84,7 @@ class Plan:
     def field(self, case: str) -> GermField:
         """Return a case's germ field."""
         grid = Grid(self.config.box, self.config.mesh)
-        return GermField(grid, self.config.cases[case].correlation_lengths)
+        return GermField(grid, self.given(case).correlation_lengths)
 
     def batches(self) -> list[range]:
         """Return the realizations of each training job."""
@@ -86,7 +98,7 @@ class Plan:
     def steps(self, method: str, case: str, n: int) -> int:
         """Return the length of a chain: i_max, or the rounds that the budget allows."""
         if method == "isde":
-            return self.config.cases[case].max_iterations or self.config.isde.max_iterations
+            return self.given(case).max_iterations or self.config.isde.max_iterations
         return min(self.config.importance.max_rounds, self.config.importance.max_evaluations // n)
 
     def posterior(self, method: str, case: str, n: int) -> str:
@@ -102,7 +114,8 @@ class Plan:
     def prior(self, case: str) -> Settings:
         """Return what a case's realizations depend on."""
         settings = self.config.model_dump(mode="json", include={"seed", "box", "mesh", "material"})
-        return settings | {"correlation_lengths": list(self.config.cases[case].correlation_lengths)}
+        settings["seed"] += int(case.partition("@")[2] or 1) - 1
+        return settings | {"correlation_lengths": list(self.given(case).correlation_lengths)}
 
     def training(self, case: str, batch: int) -> Settings:
         """Return the settings of a training job."""
@@ -111,18 +124,22 @@ class Plan:
 
     def reduction(self, case: str) -> Settings:
         """Return the settings of a case's normalization."""
-        return self.prior(case) | {"n_training": self.config.training.n_samples}
+        bound = {"bound_delta": True} if self.config.bound_delta else {}
+        return self.prior(case) | {"n_training": self.config.training.n_samples} | bound
 
     def inference(self, method: str, case: str, n: int) -> Settings:
         """Return what every job of a chain depends on."""
-        target = self.config.cases[case].target
-        moments = {"mean": self.target_means[case], "dispersion": target.dispersion}
+        target = self.given(case).target
+        moments = {
+            "mean": self.target_means[without_replicate(case)],
+            "dispersion": target.dispersion,
+        }
         settings = self.reduction(case) | {
             "n_samples": n,
             "residual_constraint": self.config.residual_constraint,
         }
         if method == "isde":
-            dynamics = self.config.isde.model_dump(include={"steps", "damping", "steps_per_period"})
+            dynamics = self.config.isde.model_dump(exclude={"max_iterations", "relaxation"})
             return settings | {"target": moments, "dynamics": dynamics}
         moments["mean_uncertainty"] = target.mean_uncertainty * UNITS[target.unit]
         moments["dispersion_uncertainty"] = target.dispersion_uncertainty
@@ -154,6 +171,8 @@ class Plan:
             "reduce_training_set",
             "audit_posterior",
             "summarize_case",
+            *("solve_prior", "find_truth", "run_trial", "run_ablation"),
+            *["check_isde"] * ("isde" in self.methods),
         ]
         scripts += [
             f"{step}_{m}" for m in self.methods for step in ("sample", "update", "conclude")
@@ -166,7 +185,7 @@ class Plan:
     def digest(self, case: str) -> Settings:
         """Return the settings of a case's digest."""
         return self.reduction(case) | {
-            "case": case,
+            "case": without_replicate(case),
             "methods": self.methods,
             "sizes": self.sizes,
             "target": self.inference("importance", case, self.sizes[-1])["target"],

@@ -83,6 +83,15 @@ class Costs:
         megabytes = count * point + 4 * self._set_mb(n) + threads * per_thread
         return Cost(megabytes, each * n / self._plan.chunks(n))
 
+    def check(self, wildcards: Any) -> Cost:
+        """A whole set on fresh noise, and the finite differences."""
+        n, chunk = self._size(wildcards), self.chunk(wildcards)
+        points = n + 120 * self._config.training.n_samples
+        return Cost(
+            chunk.megabytes + 2 * self._set_mb(points),
+            chunk.seconds * self._plan.chunks(n) * points / n,
+        )
+
     def pooling(self, wildcards: Any) -> Cost:
         """An update or a conclusion, which may hold every round of `importance`."""
         n = self._size(wildcards)
@@ -122,5 +131,5 @@ class Costs:
         if self._config.threads:
             return self._config.threads
         n = self._size(wildcards)
-        share = n / (sum(self._plan.sizes) * len(self._config.run_cases) * self._plan.chunks(n))
+        share = n / (sum(self._plan.sizes) * len(self._plan.cases) * self._plan.chunks(n))
         return ceil(local_cores * share)

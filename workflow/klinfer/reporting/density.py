@@ -7,6 +7,7 @@ from klinfer.learning.weights import effective_size
 
 _BINS_PER_WIDTH = 40
 _MOST_BINS = 40_000
+_POINTS = 300  # of a curve
 
 
 def quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
@@ -26,23 +27,54 @@ def bandwidth(values: Array, weights: Array) -> float:
 def density(values: Array, weights: Array, width: float, top: float) -> tuple[Array, Array]:
     """Return abscissas from 0 to `top` and the density there, for a positive variable.
 
-    The points are binned far more finely than the bandwidth `width`. There is no correction at 0.
+    The points are binned far more finely than the bandwidth `width`. There is no correction at 0,
+    which would move the mode that defines δ_ML.
     """
-    low, high = values.min() - 4 * width, top + 4 * width
+    x, y = _smoothed(values, weights, width, values.min() - 4 * width, top + 4 * width)
+    kept = (x >= 0) & (x <= top + x[1] - x[0])
+    return x[kept], y[kept]
+
+
+def _smoothed(
+    values: Array, weights: Array, width: float, low: float, high: float
+) -> tuple[Array, Array]:
     step = max(width / _BINS_PER_WIDTH, (high - low) / _MOST_BINS)
     count, reach = int((high - low) / step) + 1, int(4 * width / step)
     mass, edges = np.histogram(values, count, (low, low + count * step), weights=weights)
     kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) * step / width) ** 2)
-    smooth = np.convolve(mass, kernel / kernel.sum(), "same") / (step * weights.sum())
-    centres = edges[:-1] + step / 2
-    kept = (centres >= 0) & (centres <= top + step)
-    return centres[kept], smooth[kept]
+    smooth = np.convolve(mass, kernel / kernel.sum())[reach : reach + count]
+    return edges[:-1] + step / 2, smooth / (step * weights.sum())
 
 
-def curve(values: Array, weights: Array, points: int = 400) -> tuple[Array, Array]:
-    """Return the density over the bulk of the values, at about `points` abscissas."""
+def curve(values: Array, weights: Array, ceiling: float = np.inf) -> tuple[Array, Array]:
+    """Return the density of a positive variable, out to where it vanishes.
+
+    The kernels are laid on its logarithm, so none leaks below 0. Points at the `ceiling` keep their
+    weight but are not shown, and the curve ends there.
+    """
+    shown = (values > 0) & (values < ceiling) & (weights > 0)
+    if not shown.any():
+        return np.zeros(2), np.zeros(2)
+    logs, share = np.log(values[shown]), weights[shown].sum() / weights.sum()
+    width = max(bandwidth(logs, weights[shown]), 1e-4)
+    low, high = quantiles(logs, weights[shown], [1e-4, 1 - 1e-4]) + np.array([-4, 4]) * width
+    x, y = _smoothed(logs, weights[shown], width, low, high)
+    grid = np.linspace(low, min(high, np.log(ceiling)), _POINTS)
+    return np.exp(grid), share * np.interp(grid, x, y) / np.exp(grid)
+
+
+def reflected_curve(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the estimate of `density`, with what would leak below 0 folded back."""
     width = bandwidth(values, weights)
-    x, y = density(values, weights, width, quantiles(values, weights, [0.995])[0] + 3 * width)
-    # Denser at the left, where a long-tailed variable has its peak.
-    kept = np.unique(np.rint(np.linspace(0, 1, points) ** 2 * (len(x) - 1)).astype(int))
-    return x[kept], y[kept]
+    top = quantiles(values, weights, [0.999])[0] + 4 * width
+    x, y = _smoothed(values, weights, width, -4 * width, top + 4 * width)
+    grid = top * np.linspace(0, 1, _POINTS) ** 2  # denser where a long-tailed variable has its peak
+    return grid, np.interp(grid, x, y) + np.interp(-grid, x, y, left=0)
+
+
+def exceedance(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return values up to the largest, and the share of the weight at or above each."""
+    order = np.argsort(-values)
+    order = order[weights[order] > 0]
+    kept = np.unique(np.geomspace(1, len(order), _POINTS).astype(int)) - 1
+    return values[order][kept], (weights[order].cumsum() / weights.sum())[kept]

@@ -4,7 +4,7 @@ In its file the statistics and the curves are long tables, whose rows name a met
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -66,6 +66,11 @@ class Digest:
         return self.settings["case"]
 
     @property
+    def replicates(self) -> int:
+        """The number of training sets behind the statistics."""
+        return self.settings.get("replicates", 1)
+
+    @property
     def methods(self) -> list[str]:
         """The methods that were run."""
         return self.settings["methods"]
@@ -85,6 +90,11 @@ class Digest:
         rows = self.series(method, quantity)
         return float(rows[column].iloc[-1]) if len(rows) else np.nan
 
+    @property
+    def margin(self) -> str:
+        """The column that ± shows: the spread between training sets, if there are several."""
+        return "spread" if self.replicates > 1 else "std_error"
+
     def curve(self, method: str, name: str, n: int | None = None) -> tuple[Array, Array]:
         """Return a curve, by default at the largest N."""
         return self.curves[
@@ -92,8 +102,35 @@ class Digest:
         ]
 
     def unconverged(self, method: str) -> bool:
-        """Return whether a method missed its targets at the largest N."""
-        return self.get(method, "converged") == 0
+        """Return whether a method missed its targets at the largest N, on any training set."""
+        return self.get(method, "converged") < 1
+
+
+def read_cases(paths: Iterable[str | Path]) -> list[Digest]:
+    """Read digests, and join those that are replicates of one case."""
+    by_case: dict[str, list[Digest]] = {}
+    for digest in map(Digest.read, paths):
+        by_case.setdefault(digest.case, []).append(digest)
+    return [
+        _joined(sorted(group, key=lambda one: one.settings["seed"])) for group in by_case.values()
+    ]
+
+
+def _joined(digests: list[Digest]) -> Digest:
+    """Average the statistics over the training sets. The curves are those of the first."""
+    first, count = digests[0], len(digests)
+    if count == 1:
+        return first
+    keys = list(STATISTIC[:3])
+    values = pd.concat([digest.statistics.set_index(keys)["value"] for digest in digests], axis=1)
+    table = first.statistics.set_index(keys)
+    table["value"], table["spread"] = values.mean(axis=1), values.std(axis=1)
+    is_target = table.index.get_level_values("method") == "target"
+    table["std_error"] = table["std_error"].where(is_target, table["spread"] / np.sqrt(count))
+    table["spread"] = table["spread"].where(~is_target, table["std_error"])
+    return replace(
+        first, settings=first.settings | {"replicates": count}, statistics=table.reset_index()
+    )
 
 
 def modulus_exponent(digests: Iterable[Digest]) -> int:

@@ -2,20 +2,29 @@
 
 from collections.abc import Sequence
 from itertools import cycle
+from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from klinfer.arrays import Array
+from klinfer.homogenization.material import DELTA_CAP
 from klinfer.reporting.digest import Digest, modulus_exponent
-from klinfer.reporting.style import STYLES, finish, new_figure, panels
+from klinfer.reporting.style import STYLES, finish, named, new_figure, panels
 
 Digests = Sequence[Digest]
+_VISIBLE = 0.005  # of its peak: below that, a density has met the axis
 _PUBLISHED_N = 10_000
 _TOP_ERROR = 2.0  # Figure 2 marks larger errors at its edge
+# From the largest N down. They differ in marker and pattern too, so as to be told apart in grey.
+_BY_SIZE = [
+    ("#D55E00", "s", "-"),
+    ("black", "^", "--"),
+    ("#009E73", "D", "-."),
+    ("#CC79A7", "v", ":"),
+]
 
 
 def eigenvalues(digests: Digests) -> Figure:
@@ -35,21 +44,34 @@ def eigenvalues(digests: Digests) -> Figure:
 def error_by_step(digests: Digests) -> Figure:
     """Figure 2."""
     figure, cases = panels(digests, sharey=True)
+    figure.set_figheight(1.35 * figure.get_figheight())
+    highest = max(
+        errors[errors <= _TOP_ERROR].max()
+        for digest in digests
+        for (_, _, name), (_, errors) in digest.curves.items()
+        if name == "err"
+    )
+    top = min(_TOP_ERROR, 1.05 * highest)
     for digest, (axes,) in cases:
         if "isde" in digest.methods:
-            shades = colormaps["Oranges"](np.linspace(1, 0.4, len(digest.sizes))[::-1])
-            for n, shade in zip(digest.sizes, shades, strict=True):
+            for n, (colour, marker, dashes) in zip(digest.sizes[::-1], cycle(_BY_SIZE)):
                 steps, errors = digest.curve("isde", "err", n)
-                axes.plot(steps, errors, color=shade, label=f"isde, N = {n:,}")
-                _mark_beyond(axes, steps, errors, _TOP_ERROR, shade)
+                style: dict[str, Any] = {
+                    "marker": marker,
+                    "markersize": 2.2,
+                    "linestyle": dashes,
+                    "linewidth": 0.9,
+                }
+                axes.plot(steps, errors, color=colour, label=f"isde, $N$ = {n:,}", **style)
+                _mark_beyond(axes, steps, errors, top, colour)
         if "importance" in digest.methods:
             steps, errors = digest.curve("importance", "err")
-            label = f"importance, N = {digest.sizes[-1]:,}"
+            label = f"importance, $N$ = {digest.sizes[-1]:,}"
             axes.plot(steps, errors, marker="o", label=label, **STYLES["importance"])
-            _mark_beyond(axes, steps, errors, _TOP_ERROR, STYLES["importance"]["color"])
+            _mark_beyond(axes, steps, errors, top, STYLES["importance"]["color"])
         step, error = (digest.get("isde", name, "published") for name in ("i_sol", "err"))
         _published(axes, step, error)
-        axes.set(xlabel="iteration or round $i$", ylabel="err($i$)", ylim=(0, _TOP_ERROR))
+        axes.set(xlabel="iteration or round $i$", ylabel="err($i$)", ylim=(0, top))
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     return finish(figure)
 
@@ -61,7 +83,14 @@ def error_by_cost(digests: Digests) -> Figure:
         for method in digest.methods:
             steps, errors = digest.curve(method, "err")
             cost = steps * digest.sizes[-1]
-            axes.plot(cost, errors, marker="o", markersize=2.5, label=method, **STYLES[method])
+            axes.plot(
+                cost,
+                errors,
+                marker="o",
+                markersize=2.5,
+                label=named(digests, method),
+                **STYLES[method],
+            )
             highest = errors[np.isfinite(errors)].max()
             _mark_beyond(axes, cost, errors, highest, STYLES[method]["color"])
         step, error = (digest.get("isde", name, "published") for name in ("i_sol", "err"))
@@ -75,16 +104,24 @@ def error_by_cost(digests: Digests) -> Figure:
 
 
 def deviation_density(digests: Digests) -> Figure:
-    """Figure 3."""
-    figure, cases = panels(digests)
-    for digest, (axes,) in cases:
+    """Figure 3. `importance` has a row of its own, since its peak would flatten the others."""
+    methods = digests[0].methods
+    figure, cases = panels(digests, len(methods))
+    for digest, stack in cases:
         target = digest.get("target", "dispersion") ** 2
-        for method in ("training", *digest.methods):
-            axes.plot(*digest.curve(method, "deviation"), label=method, **STYLES[method])
-        axes.axvline(target, **STYLES["target"] | {"label": r"target of $E\{\Delta_2\}$"})
-        _published(axes, digest.get("isde", "dispersion_ml", "published") ** 2, 0, "published mode")
-        top = max(1.5 * digest.get("training", "dispersion") ** 2, 3 * target)
-        axes.set(xlabel=r"$\Delta_2$", ylabel="density", xlim=(0, top), ylim=(0, None))
+        for axes, method in zip(stack, methods, strict=True):
+            for shown in ("training", method):
+                axes.plot(
+                    *digest.curve(shown, "deviation"), label=named(digests, shown), **STYLES[shown]
+                )
+            axes.axvline(target, **STYLES["target"] | {"label": r"target of $E\{\Delta_2\}$"})
+            top = 5 * target
+            if method == "isde":
+                mode = digest.get("isde", "dispersion_ml", "published") ** 2
+                _published(axes, mode, 0, "mode of isde, published")
+                top = max(1.5 * digest.get("training", "dispersion") ** 2, 3 * target)
+            axes.set(xlabel=r"$\Delta_2$", ylabel="density", xlim=(0, top), ylim=(0, None))
+            axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     return finish(figure)
 
 
@@ -104,11 +141,13 @@ def statistics_by_size(digests: Digests) -> Figure:
             )
             for method in digest.methods:
                 series = digest.series(method, quantity)
-                values, errors = (series[name].to_numpy() / unit for name in ("value", "std_error"))
+                values, errors = (
+                    series[name].to_numpy() / unit for name in ("value", digest.margin)
+                )
                 axes.errorbar(
                     digest.sizes, values, errors, marker="o", label=method, **STYLES[method]
                 )
-                missed = digest.series(method, "converged")["value"].to_numpy() == 0
+                missed = digest.series(method, "converged")["value"].to_numpy() < 1
                 if missed.any():
                     hollow = {
                         "color": STYLES[method]["color"],
@@ -116,10 +155,9 @@ def statistics_by_size(digests: Digests) -> Figure:
                         "zorder": 4,
                     }
                     axes.plot(np.array(digest.sizes)[missed], values[missed], "o", **hollow)
-                    axes.plot([], [], "o", label="unconverged", **hollow | {"color": "0.3"})
-            axes.axhline(
-                digest.get("target", quantity.removesuffix("_ml")) / unit, **STYLES["target"]
-            )
+                    axes.plot([], [], "o", label="targets not met", **hollow | {"color": "0.3"})
+            if quantity != "dispersion_ml":  # nothing constrains the mode
+                axes.axhline(digest.get("target", quantity) / unit, **STYLES["target"])
             _published(axes, _PUBLISHED_N, digest.get("isde", quantity, "published") / unit)
             axes.set_ylabel(label)
         right = max(axes.get_xlim()[1] for axes in stack)
@@ -130,15 +168,25 @@ def statistics_by_size(digests: Digests) -> Figure:
 
 
 def residual_density(digests: Digests) -> Figure:
-    """Figure 5. The residual vanishes at the training points, so the prior is the first set."""
-    figure, cases = panels(digests, sharey=True)
-    for digest, (axes,) in cases:
-        x, y = digest.curve(digest.methods[0], "prior_residual")
-        axes.plot(x, y, label="prior (first learned set)", **STYLES["training"])
-        for method in digest.methods:
-            axes.plot(*digest.curve(method, "residual"), label=method, **STYLES[method])
-        axes.set(xlabel=r"normalized residual $\rho$", ylabel="density", xlim=(0, None))
-    figure.axes[0].set_ylim(bottom=0)
+    """Figure 5, and its tail. The residual vanishes at the training points, so λ = 0 stands in."""
+    figure, cases = panels(digests, 2, sharex="row", sharey="row")
+    for digest, (body, tail) in cases:
+        shown = [(digest.methods[0], "prior_residual", r"$\lambda = 0$", STYLES["training"])]
+        shown += [(m, "residual", named(digests, m), STYLES[m]) for m in digest.methods]
+        for method, name, label, style in shown:
+            body.plot(*digest.curve(method, name), label=label, **style)
+            if (method, digest.sizes[-1], f"{name}_tail") in digest.curves:  # older digests lack it
+                tail.semilogy(
+                    *digest.curve(method, f"{name}_tail"), drawstyle="steps-post", **style
+                )
+        body.set(xlabel=r"normalized residual $\rho$", ylabel="density", xlim=(0, 3.5))
+        tail.set(xlabel=r"normalized residual $\rho$", ylabel="share of points above")
+    for axes in figure.axes:
+        is_tail = axes.get_yscale() == "log"
+        axes.set(
+            xlim=(0, None if is_tail else 3.5),
+            ylim=(0.1 / digests[0].sizes[-1], 1.5) if is_tail else (0, None),
+        )
     return finish(figure)
 
 
@@ -152,18 +200,26 @@ def parameter_densities(digests: Digests) -> Figure:
         ("delta", r"$\delta_C$", 1),
     ]
     figure, cases = panels(digests, len(rows), sharex="row", sharey="row")
+    reach: dict[str, float] = {}
+    stacks = []
     for digest, stack in cases:
         for axes, (name, label, unit) in zip(stack, rows, strict=True):
             for method in ("training", *digest.methods):
                 x, y = digest.curve(method, name)
-                axes.plot(x / unit, y * unit, label=method, **STYLES[method])
+                axes.plot(x / unit, y * unit, label=named(digests, method), **STYLES[method])
+                seen = x[y > _VISIBLE * y.max()].max(initial=0) / unit
+                reach[name] = max(reach.get(name, 0), seen)
             axes.set(xlabel=label, ylabel="density")
-    for axes in figure.axes:
-        axes.set(xlim=(0, None), ylim=(0, None))
+        stack[-1].axvline(DELTA_CAP, color="black", linewidth=0.8, label=r"cap on $\delta_C$")
+        stacks.append(stack)
+    for stack in stacks:
+        for axes, (name, _, _) in zip(stack, rows, strict=True):
+            right = 1.04 * DELTA_CAP if name == "delta" else reach[name] or None
+            axes.set(xlim=(0, right), ylim=(0, None))
     return finish(figure)
 
 
-def _published(axes: Axes, x: float, y: float, label: str = "published") -> None:
+def _published(axes: Axes, x: float, y: float, label: str = "isde, published") -> None:
     if np.isfinite([x, y]).all():
         axes.plot(x, y, clip_on=False, **STYLES["published"] | {"label": label})
 

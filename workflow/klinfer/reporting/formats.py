@@ -25,6 +25,8 @@ _LATEX = {
     "‖E{C}‖": r"$\Vert E\{C\}\Vert_F$",
     "δ_ML": r"$\delta_{\mathrm{ML}}$",
     "δ": r"$\delta$",
+    "λ": r"$\lambda$",
+    "α": r"$\alpha$",
 }
 SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _PLAIN = {raised: plain for plain, raised in SUPERSCRIPTS.items()}
@@ -63,6 +65,7 @@ class Table:
     caption: str
     keys: tuple[str, ...]
     rows: list[tuple[tuple[str, ...], dict[str, Cell]]]
+    margin: str = "std error"  # what ± stands for, in the header of a CSV file
 
     def _filled(self) -> tuple[list[str], list[tuple[tuple[str, ...], dict[str, Cell]]]]:
         rows = [row for row in self.rows if any(map(str, row[1].values()))]
@@ -92,7 +95,7 @@ class Table:
             for column in columns:
                 record[column] = _number(cells[column].value)
                 if column in with_errors:
-                    record[f"{column} std error"] = _number(cells[column].std_error)
+                    record[f"{column} {self.margin}"] = _number(cells[column].std_error)
             if any(cell.unconverged for _, others in rows for cell in others.values()):
                 record["unconverged"] = "; ".join(c for c in columns if "†" in str(cells[c]))
             records.append(record)
@@ -144,6 +147,9 @@ class Table:
             )
             lines.append(f"<tr>{''.join(cells)}</tr>")
         return "\n".join([*lines, "</table>\n"]).encode("ascii", "xmlcharrefreplace").decode()
+
+
+FORMATS = {".csv": Table.csv, ".md": Table.markdown, ".tex": Table.latex, ".html": Table.html}
 
 
 def _number(value: float) -> str:

@@ -10,8 +10,6 @@ from klinfer.reporting.density import bandwidth, density, quantiles
 
 Estimates = dict[str, tuple[float, float]]  # value and standard error; NaN where there is none
 
-_REPLICATES = 200
-
 
 def squared_deviations(c_eff: Array, weights: Array) -> Array:
     """Return Δ₂ = ‖C − E{C}‖²_F / ‖E{C}‖²_F, (n,) (Soize, section 5.5)."""
@@ -32,6 +30,7 @@ def estimate(
     scalars: Mapping[str, Array],
     rng: np.random.Generator,
     extra: Callable[[Array], dict[str, float]] = lambda _: {},
+    bootstraps: int = 200,
 ) -> Estimates:
     """Return the moments of `c_eff` (n, 6, 6), the mean of each of `scalars` (n,), and `extra`.
 
@@ -56,7 +55,7 @@ def estimate(
 
     count = len(weights)
     replicates: list[list[float]] = []
-    while len(replicates) < _REPLICATES:
+    while len(replicates) < bootstraps:
         resampled = weights * np.bincount(rng.integers(count, size=count), minlength=count)
         if resampled.any():
             replicates.append(list(statistics(resampled).values()))

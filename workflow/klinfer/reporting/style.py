@@ -28,12 +28,13 @@ STYLES: dict[str, dict[str, Any]] = {
     "importance": {"color": "#0072B2", "linestyle": "-"},
     "target": {"color": "#009E73", "linestyle": "-.", "linewidth": 1, "label": "target"},
     "published": {
-        "color": "black",
+        "color": "#D55E00",
         "marker": "*",
-        "markersize": 7,
-        "markeredgewidth": 0,
+        "markersize": 9,
+        "markeredgecolor": "black",
+        "markeredgewidth": 0.5,
         "linestyle": "none",
-        "label": "published",
+        "label": "isde, published",
         "zorder": 5,
     },
 }
@@ -54,12 +55,18 @@ def panels(
     grid = figure.subplots(rows * bands, columns, squeeze=False, **options)
     stacks = [list(stack) for band in np.split(grid, bands) for stack in band.T]
     for digest, stack in zip(digests, stacks, strict=False):
-        missed = [method for method in digest.methods if digest.unconverged(method)]
-        stack[0].set_title(digest.case + f" († {', '.join(missed)})" * bool(missed))
+        stack[0].set_title(digest.case)
     for stack in stacks[len(digests) :]:
         for axes in stack:
             axes.remove()
     return figure, zip(digests, stacks, strict=False)
+
+
+def named(digests: Sequence[Digest], method: str) -> str:
+    """Return a method's entry in a legend, which says where it missed its targets."""
+    missed = [digest.case for digest in digests if digest.unconverged(method)]
+    where = f" in {', '.join(missed)}" * (len(missed) < len(digests))
+    return method + f" (targets not met{where})" * bool(missed)
 
 
 def finish(figure: Figure) -> Figure:
@@ -71,13 +78,11 @@ def finish(figure: Figure) -> Figure:
         place = axes.get_subplotspec()
         if place and not place.is_first_col():
             axes.set_ylabel("")
-    marked = any("†" in axes.get_title() for axes in figure.axes)
-    most = 6 if figure.get_figwidth() > 6 else 3
+    most = 4 if figure.get_figwidth() > 6 else 2
     figure.legend(
         entries.values(),
         entries.keys(),
         loc="outside lower center",
         ncols=-(-len(entries) // -(-len(entries) // most)),
-        title="† unconverged: the targets were not met" if marked else None,
     )
     return figure

@@ -10,6 +10,7 @@ from klinfer.reporting.digest import Digest, modulus_exponent
 from klinfer.reporting.formats import SUPERSCRIPTS, Cell, Table
 
 Digests = Sequence[Digest]
+_HEADS = {"prior": "λ = 0", "fresh": "isde, fresh noise"}
 _PRINTED_ENTRIES = ("c11", "c12", "c13", "c22", "c23", "c33", "c44", "c55", "c66")
 
 
@@ -27,6 +28,7 @@ def summary(digests: Digests) -> str:
     table = pd.concat([digest.statistics.assign(case=digest.case) for digest in digests])
     table["n_samples"] = table["n_samples"].astype("Int64").replace(0, pd.NA)
     columns = ["case", "method", "n_samples", "quantity", "value", "std_error", "published"]
+    columns += ["spread"] * ("spread" in table)
     return table[columns].to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 
@@ -36,13 +38,15 @@ def _cells(digest: Digest, methods: Sequence[str], quantity: Quantity) -> dict[s
     for method in methods:
         value, error, published = (
             digest.get(method, quantity.name, column) / quantity.unit
-            for column in ("value", "std_error", "published")
+            for column in ("value", digest.margin, "published")
         )
         is_result = quantity.decimals > 0  # counts are exact, converged or not
-        cells[method] = Cell(
+        cells[_HEADS.get(method, method)] = Cell(
             value, error, quantity.decimals, is_result and digest.unconverged(method)
         )
-        cells[f"{method} published"] = Cell(published, decimals=quantity.decimals)
+        cells[f"{_HEADS.get(method, method)} published"] = Cell(
+            published, decimals=quantity.decimals
+        )
     return cells
 
 
@@ -55,7 +59,7 @@ def _by_quantity(
             cells = _cells(digest, methods, quantity)
             cells.pop("target published", None)  # the same number, by definition
             rows.append(((digest.case, quantity.label), cells))
-    return Table(caption, ("case", "quantity"), list(rows))
+    return Table(caption, ("case", "quantity"), list(rows), digests[0].margin.replace("_", " "))
 
 
 def _modulus(digests: Digests) -> tuple[float, str]:
@@ -63,12 +67,24 @@ def _modulus(digests: Digests) -> tuple[float, str]:
     return 10.0**exponent, f"10{str(exponent).translate(SUPERSCRIPTS)} Pa"
 
 
+def _margin(digest: Digest) -> str:
+    if digest.replicates > 1:
+        return (
+            f"Values are means over {digest.replicates} training sets, and ± is the standard "
+            "deviation between those."
+        )
+    return (
+        "± is one standard error of sampling. For learned points it holds the training set fixed, "
+        "and another training set would move a value by more."
+    )
+
+
 def _setting(digests: Digests) -> str:
     """The end of a caption: the sizes, and what the columns mean."""
     settings = digests[0].settings
     text = (
         f"Mesh {'×'.join(map(str, settings['mesh']))}, {settings['n_training']} training points, "
-        f"N = {settings['sizes'][-1]:,}. ± is one standard error."
+        f"N = {settings['sizes'][-1]:,}. {_margin(digests[0])}"
     )
     if any(digest.settings["published"] for digest in digests):
         text += " Published values are Soize's: mesh 60×60×6, N = 10,000."
@@ -102,9 +118,8 @@ def norms(digests: Digests) -> Table:
     unit, name = _modulus(digests)
     norm = Quantity("mean_norm", "", unit)
     caption = f"Frobenius norm of the mean effective matrix, in {name}. {_setting(digests)}"
-    return Table(
-        caption, ("case",), [((d.case,), _cells(d, ("training", "target"), norm)) for d in digests]
-    )
+    rows = [((d.case,), _cells(d, ("training", "target"), norm)) for d in digests]
+    return Table(caption, ("case",), list(rows), digests[0].margin.replace("_", " "))
 
 
 def errors(digests: Digests) -> Table:
@@ -113,15 +128,20 @@ def errors(digests: Digests) -> Table:
         Quantity("i_max", "steps allowed (i_max)", decimals=0),
         Quantity("i_sol", "step of the solution (i_sol)", decimals=0),
         Quantity("err", "err"),
+        Quantity("err_mean_term", "its term of the mean", decimals=3),
+        Quantity("err_dispersion_term", "its term of the dispersion", decimals=3),
         Quantity("evaluations", "evaluations of h", decimals=0),
         Quantity("ess", "effective sample size", decimals=0),
         Quantity("kernel_changes", "chains that change kernel, %", 0.01, 2),
+        Quantity("gradient_share", "gradient that the surrogate recovers, %", 0.01, 1),
         Quantity("capped", "points with δ capped", decimals=0),
     ]
     caption = (
-        f"Error of the solution, which is 1.4142 for the prior, and its cost. {_setting(digests)}"
+        f"Error of the solution, and its cost. Each term of err is 1 for λ = 0. {_setting(digests)}"
     )
-    return _by_quantity(digests, caption, ("isde", "importance"), quantities)
+    if any("isde" in digest.settings["published"] for digest in digests):
+        caption += " The published terms are derived from the paper's tables."
+    return _by_quantity(digests, caption, ("isde", "fresh", "importance"), quantities)
 
 
 _ALL = ("training", "isde", "importance", "target")
@@ -140,7 +160,8 @@ def statistics(digests: Digests) -> Table:
         f"Second moment of the normalized residual, norm of the mean effective matrix in {name}, "
         "most likely dispersion, and the dispersion, which is what the target constrains. "
     )
-    return _by_quantity(digests, caption + _setting(digests), _ALL, quantities)
+    methods = ("training", "prior", "isde", "fresh", "importance", "target")
+    return _by_quantity(digests, caption + _setting(digests), methods, quantities)
 
 
 def entries(digests: Digests) -> Table:
@@ -167,7 +188,7 @@ def audit(digests: Digests) -> Table:
     caption = (
         "Relative distance, in Frobenius norm, between the learned effective matrix and that of a "
         "new DOLFINx solve, at points drawn from the posterior."
-    )
+    ) + f" {_margin(digests[0])}" * (digests[0].replicates > 1)
     return _by_quantity(digests, caption, ("isde", "importance"), quantities)
 
 

@@ -1,14 +1,16 @@
 """Draw the figures from the digests."""
 
 import multiprocessing
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import matplotlib.style
+from matplotlib.figure import Figure
 
 from klinfer.reporting import figures
-from klinfer.reporting.digest import Digest
+from klinfer.reporting.digest import Digest, read_cases
 from klinfer.reporting.slices import realization_slices
 from klinfer.reporting.style import PRINT
 from klinfer.storage import atomic
@@ -32,7 +34,7 @@ def draw_figures(job: Job) -> None:
     Nothing else is left to run by now, so the figures share the cores.
     """
     paths = [Path(path) for path in job.output]
-    draw = partial(_draw, [Digest.read(path) for path in job.input], paths)
+    draw = partial(_draw, read_cases(job.input), paths)
     # A forked process has the imports already, and so the very code that the job has checked.
     with ProcessPoolExecutor(job.threads, multiprocessing.get_context("fork")) as pool:
         list(pool.map(draw, dict.fromkeys(path.stem for path in reversed(paths))))
@@ -40,13 +42,18 @@ def draw_figures(job: Job) -> None:
 
 
 def _draw(digests: list[Digest], paths: list[Path], name: str) -> None:
+    save_figure(partial(FIGURES[name], digests), [path for path in paths if path.stem == name])
+
+
+def save_figure(make: Callable[[], Figure], paths: list[Path]) -> None:
+    """Make a figure in the style for print, and save it in the format of each path."""
     with matplotlib.style.context(["default", PRINT]):
-        figure = FIGURES[name](digests)
+        figure = make()
         # The layout is most of the work, and each format would do it again.
         if engine := figure.get_layout_engine():
             engine.execute(figure)
             figure.set_layout_engine(None)
-        for path in (path for path in paths if path.stem == name):
+        for path in paths:
             undated = {"CreationDate": None} if path.suffix == ".pdf" else None
             with atomic(path) as scratch:
                 figure.savefig(scratch, metadata=undated)

@@ -1,10 +1,15 @@
 """The solution of the paper's algorithm: the iteration of least error (Soize, section 5.9)."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
+from klinfer.arrays import Array
+from klinfer.homogenization.constraints import Constraints
 from klinfer.learning import chains
 from klinfer.learning.dual import Problem
+from klinfer.learning.kde import Kde
 from klinfer.learning.result import Result
 from klinfer.storage import read_dataset
 from klinfer.study.chunks import constraints_of, read_prior
@@ -25,8 +30,14 @@ def conclude(job: Job) -> None:
     best = int(np.argmin([row["err"] for row in history]))
     first, solution = (read_dataset(job.input.steps[index], "iteration") for index in (0, best))
 
-    result = _judge(job, solution, first)
+    with job.working():
+        result = judge_set(read_prior(job), solution, first, constraints_of(job.settings))
     messages = list(result.messages)
+    if stiff := np.count_nonzero(solution["unresolved"]):
+        messages.append(
+            f"{stiff} chains met a drift too stiff for their time step, even refined. Try a "
+            "smaller isde.relaxation, or a larger isde.steps_per_period."
+        )
     if spoiled := [str(step) for step, row in enumerate(history, 1) if row["overflowed"]]:
         messages.append(
             f"Some points overflowed in iterations {', '.join(spoiled)}, whose err is inf."
@@ -43,19 +54,18 @@ def conclude(job: Job) -> None:
     write_posterior(job, [solution], first, history, xr.Dataset(results), messages)
 
 
-def _judge(job: Job, solution: xr.Dataset, first: xr.Dataset) -> Result:
+def judge_set(kde: Kde, solution: Any, first: Any, constraints: Constraints) -> Result:
     """Judge a set as `infer` does. As in the paper, the variance is about the set's own mean."""
-    constraints = constraints_of(job.settings)
-    centre = solution["c_eff"].to_numpy().mean(axis=0)
-    values, prior_values = (
-        constraints.values(
-            c_eff := learned["c_eff"].to_numpy(),
-            (learned["raw_residual"] / learned["residual_scale"]).to_numpy(),
-            c_eff.mean(axis=0),
+
+    def values(learned: Any) -> Array:
+        c_eff, residual = (
+            np.asarray(learned["c_eff"]),
+            learned["raw_residual"] / learned["residual_scale"],
         )
-        for learned in (solution, first)
+        return constraints.values(c_eff, np.asarray(residual), c_eff.mean(axis=0))
+
+    eta, c_eff, multipliers = (
+        np.asarray(solution[name]) for name in ("eta", "c_eff", "multipliers")
     )
-    problem = Problem(constraints.targets(centre), None, constraints.names)
-    eta, multipliers = (solution[name].to_numpy() for name in ("eta", "multipliers"))
-    with job.working():
-        return chains.judge(read_prior(job), eta, values, multipliers, problem, prior_values)
+    problem = Problem(constraints.targets(c_eff.mean(axis=0)), None, constraints.names)
+    return chains.judge(kde, eta, values(solution), multipliers, problem, values(first))

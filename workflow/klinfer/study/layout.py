@@ -25,7 +25,7 @@ _LEARNED: dict[str, tuple[Any, dict[str, str]]] = {
     "raw_residual": ("sample", NEWTON),
     "residual_scale": ((), NEWTON),
     "prior_errors": ("error_term", {}),
-    **dict.fromkeys(("changed_kernel", "potential", "weight"), ("sample", {})),
+    **dict.fromkeys(("changed_kernel", "unresolved", "potential", "weight"), ("sample", {})),
     **dict.fromkeys(("constraint", "multipliers", "next_multipliers"), ("constraint", {})),
 }
 
@@ -49,5 +49,15 @@ def reduction_of(stored: "xr.Dataset | Arrays") -> Reduction:
 
 def training_set_of(stored: "xr.Dataset | Arrays") -> TrainingSet:
     """Return the training points that a reduction file holds."""
-    arrays = (np.asarray(stored[name]) for name in ("amplitudes", "fluctuation", "controls"))
-    return TrainingSet(germ_field(stored_settings(stored)), *arrays)
+    settings = stored_settings(stored)
+    amplitudes, fluctuation, controls = (
+        np.asarray(stored[name]) for name in ("amplitudes", "fluctuation", "controls")
+    )
+    return TrainingSet(
+        germ_field(settings), amplitudes, fluctuation, controls, delta_range(settings)
+    )
+
+
+def delta_range(settings: Mapping[str, Any]) -> tuple[float, float] | None:
+    """Return the range within which a job's settings keep δ_C, if they do."""
+    return tuple(settings["material"]["delta_range"]) if settings.get("bound_delta") else None

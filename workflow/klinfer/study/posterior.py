@@ -7,10 +7,11 @@ import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.homogenization import material
+from klinfer.homogenization.training_set import combined_controls
 from klinfer.storage import open_dataset
 from klinfer.study.chunks import constraints_of
 from klinfer.study.job import Job
-from klinfer.study.layout import MATRICES, NEWTON, PASCAL, reduction_of
+from klinfer.study.layout import MATRICES, NEWTON, PASCAL, delta_range, reduction_of
 
 _SHOWN = 2  # of a verdict's notes, on the terminal
 
@@ -47,7 +48,11 @@ def write_posterior(
     """
     eta, c_eff = (np.concatenate([one[name] for one in sets]) for name in ("eta", "c_eff"))
     with open_dataset(job.input.reduction, "reduction") as stored:
-        controls = reduction_of(stored).coefficients(eta) @ stored["controls"].to_numpy().T
+        coefficients, trained = (
+            reduction_of(stored).coefficients(eta),
+            stored["controls"].to_numpy(),
+        )
+    controls = combined_controls(coefficients, trained, delta_range(job.settings))
     bulk, shear, delta = material.parameters(controls)
     steps = np.arange(1, len(history) + 1)
     posterior = results.assign(

@@ -1,7 +1,9 @@
-"""Copy a finished study into results/reference/."""
+"""Copy a finished study into results/reference/, and check what lies there."""
 
 import shutil
 from pathlib import Path
+
+import yaml
 
 from klinfer.storage import atomic
 from klinfer.study.job import Job
@@ -17,8 +19,22 @@ def publish_reference(job: Job) -> None:
     for copy, original in copies.items():
         with atomic(copy) as scratch:
             shutil.copyfile(original, scratch)
-    for folder in ("data", "figures", "tables"):
-        for path in set((reference / folder).iterdir()) - copies.keys():
+    for folder in {copy.parent for copy in copies} - {reference}:
+        for path in set(folder.iterdir()) - copies.keys():
             path.unlink()
     size = sum(copy.stat().st_size for copy in copies) / 1e6
     job.say(f"Copied {len(copies)} files, {size:.1f} MB, to {reference}")
+
+
+def compare_reference(job: Job) -> None:
+    """Say whether the shipped results come from today's numerical code."""
+    today = job.settings["code_digests"]
+    for path in job.input.records:
+        shipped = yaml.safe_load(Path(path).read_text(encoding="utf-8"))["code_digests"]
+        if changed := [name for name, digest in shipped.items() if today.get(name) != digest]:
+            job.say(
+                f"warning: the results beside {path} come from other code than today's. The "
+                f"digests differ for {', '.join(changed)}. The target `reference` makes them anew."
+            )
+        else:
+            job.say(f"The results beside {path} come from today's numerical code.")

@@ -1,11 +1,13 @@
 """Reduce a case's files to its digest."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import ENTRY_NAMES, total_error
+from klinfer.homogenization.material import DELTA_CAP
 from klinfer.learning.weights import effective_size
 from klinfer.reporting import density
 from klinfer.reporting.digest import pack
@@ -38,6 +40,15 @@ def summarize_case(job: Job) -> None:
             if method in audits and n == settings["sizes"][-1]:
                 estimates |= _audit(audits[method])
             parts[method, n] = estimates, curves
+        first = read_arrays(job.input.first[0], "iteration" if job.input.fresh else "round")
+        largest = settings["sizes"][-1]
+        parts["prior", largest] = _equally_weighted(settings, first, first), {}
+        for path in job.input.fresh:
+            fresh = read_arrays(path, "fresh set")
+            parts["fresh", largest] = _equally_weighted(settings, fresh, first), {}
+            if "gradient_share" in fresh:
+                share = fresh["gradient_share"].item(), fresh["gradient_share_error"].item()
+                parts["isde", largest][0]["gradient_share"] = share
         slices = _slices(training, posterior, settings["seed"])
     digest = pack(
         [(*key, name, *pair) for key, part in parts.items() for name, pair in part[0].items()],
@@ -51,9 +62,12 @@ def _exact(**values: Any) -> Estimates:
 
 
 def _densities(stored: Arrays, weights: Array, *names: str) -> Curves:
-    variables = {name: stored[name] for name in (*_CONTROLS, *names)}
-    variables["deviation"] = squared_deviations(stored["c_eff"], weights)
-    return {name: density.curve(values, weights) for name, values in variables.items()}
+    curves = {
+        name: density.curve(stored[name], weights, DELTA_CAP if name == "delta" else np.inf)
+        for name in (*_CONTROLS, *names)
+    }
+    deviations = squared_deviations(stored["c_eff"], weights)
+    return curves | {"deviation": density.reflected_curve(deviations, weights)}
 
 
 def _training(stored: Arrays, seed: int) -> tuple[Estimates, Curves]:
@@ -75,17 +89,38 @@ def _targets(settings: dict[str, Any]) -> Estimates:
     return estimates | _exact(**{f"correlation_length_{k}": v for k, v in enumerate(lengths, 1)})
 
 
+def _errors(
+    settings: dict[str, Any], c_eff: Array, first: Array
+) -> Callable[[Array], dict[str, float]]:
+    """Return err and its parts as a function of weights. `first` holds the prior's two errors."""
+
+    def errors(weights: Array) -> dict[str, float]:
+        own = constraints_of(settings).errors(c_eff, weights)
+        names = "err_mean", "err_dispersion", "err_mean_term", "err_dispersion_term"
+        return {"err": total_error(own, first)} | dict(
+            zip(names, [*own, *own / first], strict=True)
+        )
+
+    return errors
+
+
+def _equally_weighted(settings: dict[str, Any], learned: Arrays, first: Arrays) -> Estimates:
+    c_eff, residual = learned["c_eff"], learned["raw_residual"] / first["residual_scale"]
+    if not np.isfinite([c_eff.sum(), residual.sum()]).all():
+        return _exact(err=np.inf)
+    errors, rng = (
+        _errors(settings, c_eff, first["prior_errors"]),
+        np.random.default_rng(settings["seed"]),
+    )
+    return estimate(c_eff, np.ones(len(c_eff)), {"residual_moment": residual**2}, rng, errors, 50)
+
+
 def _posterior(stored: Arrays) -> tuple[Estimates, Curves]:
     settings, weights = stored_settings(stored), stored["weight"]
     names = ("c_eff", "check_weight", "residual", *_CONTROLS)
     check = {name: stored[name][-settings["n_samples"] :] for name in names}
     c_eff, check_weights = check["c_eff"], check["check_weight"]
-    constraints, first = constraints_of(settings), stored["prior_errors"]
-
-    def errors(weights: Array) -> dict[str, float]:
-        terms = constraints.errors(c_eff, weights)
-        return {"err": total_error(terms, first), "err_mean": terms[0], "err_dispersion": terms[1]}
-
+    errors = _errors(settings, c_eff, stored["prior_errors"])
     scalars = {name: check[name] for name in _CONTROLS}
     scalars["residual_moment"] = check["residual"] ** 2
     rng = np.random.default_rng(settings["seed"])
@@ -95,8 +130,6 @@ def _posterior(stored: Arrays) -> tuple[Estimates, Curves]:
         i_sol=stored["i_sol"],
         i_max=settings["steps"],
         evaluations=stored["evaluations"][-1],
-        ess=effective_size(weights),
-        check_ess=effective_size(check_weights),
         capped=stored["capped"],
         prior_residual_moment=np.mean(prior_residual**2),
     )
@@ -106,9 +139,15 @@ def _posterior(stored: Arrays) -> tuple[Estimates, Curves]:
             overflowed=stored["overflowed"].sum(),
         )
     else:
-        estimates |= _exact(pareto_k=stored["pareto_k"])
+        estimates |= _exact(
+            ess=effective_size(weights),
+            check_ess=effective_size(check_weights),
+            pareto_k=stored["pareto_k"],
+        )
     return estimates, _densities(stored, weights, "residual") | {
         "prior_residual": density.curve(prior_residual, np.ones(len(prior_residual))),
+        "prior_residual_tail": density.exceedance(prior_residual, np.ones(len(prior_residual))),
+        "residual_tail": density.exceedance(stored["residual"], weights),
         "err": (stored["step"], stored["err"]),
     }
 

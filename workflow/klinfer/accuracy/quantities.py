@@ -1,0 +1,36 @@
+"""The quantities on which posteriors are compared. None of them is a target."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.homogenization import material
+from klinfer.learning.weights import weighted_quantiles
+from klinfer.storage import Variables
+
+_ENTRIES = {"c11": (0, 0), "c12": (0, 1), "c14": (0, 3), "c44": (3, 3)}
+_LOW = ("bulk", "shear", "c11", "c44")  # these have a 1% quantile
+
+
+def untargeted(controls: Array, c_eff: Array, weights: Array) -> dict[str, float]:
+    """Return the statistics of W (n, 3) and C_eff (n, 6, 6), in SI units, by name."""
+    columns = dict(zip(("bulk", "shear", "delta"), material.parameters(controls), strict=True))
+    found = {name: weights @ values for name, values in columns.items()}
+    columns |= {name: c_eff[:, i, j] for name, (i, j) in _ENTRIES.items()}
+    for name, values in columns.items():
+        found[f"std_{name}"] = np.sqrt(weights @ (values - weights @ values) ** 2)
+    for name in _LOW:
+        found[f"q01_{name}"] = weighted_quantiles(columns[name], weights, np.array([0.01]))[0]
+    return {name: float(value) for name, value in found.items()}
+
+
+def as_variables(rows: Mapping[tuple[str, int], Mapping[str, float]]) -> Variables:
+    """Lay out numbers as a long table. `rows` is by variant and by the number of the trial."""
+    records = [(*key, *pair) for key, numbers in rows.items() for pair in numbers.items()]
+    names = ("variant", "trial", "quantity", "value")
+    columns = zip(names, zip(*records, strict=True), strict=True)
+    return {
+        name: ("row", np.array(column, float if name == "value" else None))
+        for name, column in columns
+    }

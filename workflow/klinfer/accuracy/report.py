@@ -1,0 +1,23 @@
+"""Write the validation's tables and draw its figure, from its table of estimates."""
+
+from pathlib import Path
+
+from klinfer.reporting import accuracy
+from klinfer.reporting.accuracy_figure import accuracy_figure
+from klinfer.reporting.formats import FORMATS
+from klinfer.storage import write_text
+from klinfer.study.draw import save_figure
+from klinfer.study.job import Job
+
+
+def report_validation(job: Job) -> None:
+    """Write each output, whose name says which table it is and in which format."""
+    estimates, paths = accuracy.Estimates.read(job.input[0]), [Path(path) for path in job.output]
+    figures = [path for path in paths if path.suffix not in FORMATS]
+    for path in (path for path in paths if path not in figures):
+        if path.stem == "validation":
+            write_text(accuracy.validation_csv(estimates), path)
+        else:
+            write_text(FORMATS[path.suffix](accuracy.TABLES[path.stem](estimates)), path)
+    save_figure(lambda: accuracy_figure(estimates), figures)
+    job.say(f"The validation is in {paths[0]}, and in the tables and the figure beside it")

@@ -1,0 +1,3 @@
+from klinfer.accuracy.collection import collect_estimates
+
+step = collect_estimates

@@ -1,0 +1,3 @@
+from klinfer.study.publish import compare_reference
+
+step = compare_reference

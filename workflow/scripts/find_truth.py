@@ -1,0 +1,3 @@
+from klinfer.accuracy.brute_force import find_truth
+
+step = find_truth

@@ -1,0 +1,3 @@
+from klinfer.accuracy.report import report_validation
+
+step = report_validation

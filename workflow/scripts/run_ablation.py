@@ -1,0 +1,3 @@
+from klinfer.accuracy.ablation import run_ablation
+
+step = run_ablation

@@ -1,0 +1,3 @@
+from klinfer.accuracy.trials import run_trial
+
+step = run_trial

@@ -1,0 +1,3 @@
+from klinfer.accuracy.brute_force import solve_prior
+
+step = solve_prior
