@@ -105,11 +105,18 @@ def write_dataset(
 
 
 def write_arrays(
-    variables: Variables, path: str | Path, kind: str, settings: Mapping[str, Any]
+    variables: Variables,
+    path: str | Path,
+    kind: str,
+    settings: Mapping[str, Any],
+    notes: Mapping[str, str] | None = None,
 ) -> None:
-    """Write what `write_dataset` would. A variable with its dimension's name is a coordinate."""
+    """Write what `write_dataset` would. A variable with its dimension's name is a coordinate.
+
+    `notes` are further attributes of the file.
+    """
     with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
-        file.setncatts(_stamp(kind, settings))
+        file.setncatts({**(notes or {}), **_stamp(kind, settings)})
         for name, (dimensions, given, *attributes) in variables.items():
             values = np.asarray(given)
             names = (dimensions,) if isinstance(dimensions, str) else dimensions

@@ -75,7 +75,7 @@ class Target(Section):
     dispersion_uncertainty: Annotated[Number, Field(ge=0)] = 0
 
 
-class Case(Section):
+class CaseConfig(Section):
     correlation_lengths: tuple[Positive, Positive, Positive]
     target: Target
     max_iterations: Annotated[Iterations | None, BeforeValidator(_none_if_spelled)] = None
@@ -156,7 +156,7 @@ class Config(Section):
     box: tuple[Positive, Positive, Positive]
     mesh: tuple[Cells, Cells, Cells]
     material: Material
-    cases: dict[Name, Case]
+    cases: dict[Name, CaseConfig]
     run_cases: Annotated[list[Name], *Selection]
     training: Training
     methods: Annotated[list[Literal["isde", "importance"]], *Selection]

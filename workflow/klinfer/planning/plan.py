@@ -15,7 +15,7 @@ from klinfer.homogenization.field import COMPONENTS, GermField
 from klinfer.homogenization.grid import Grid
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.isde import relaxation_at
-from klinfer.planning.config import Case, Config
+from klinfer.planning.config import CaseConfig, Config
 from klinfer.planning.pinning import Pins
 from klinfer.planning.validation import Sources
 from klinfer.reading.matrix import UNITS, read_stiffness
@@ -44,7 +44,7 @@ class Plan:
         suffixes = ["", *(f"@{number}" for number in range(2, config.replicates + 1))]
         self.cases = [case + suffix for case in config.run_cases for suffix in suffixes]
 
-    def given(self, case: str) -> Case:
+    def given(self, case: str) -> CaseConfig:
         """Return the config of a case, or of one of its replicates."""
         return self.config.cases[without_replicate(case)]
 

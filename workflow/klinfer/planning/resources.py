@@ -54,7 +54,7 @@ class Costs:
 
     def _solves(self, count: int) -> Cost:
         # Iterations grow with the number of elements across the box's least dimension.
-        seconds = 7e-5 * self._elements * max(1, min(self._config.mesh) / 12)
+        seconds = 7.5e-5 * self._elements * max(1, min(self._config.mesh) / 12)
         return Cost(0.03 * self._elements, count * seconds)
 
     def _size(self, wildcards: Any) -> int:
@@ -75,9 +75,9 @@ class Costs:
     def chunk(self, wildcards: Any) -> Cost:
         n, count = self._size(wildcards), self._config.training.n_samples
         point = self._point_mb(wildcards.case)
-        each = 2.2e-7 * self._elements + 4e-6 * count * point
-        each += 3e-9 * self._elements * self._plan.field(wildcards.case).modes[1]
-        each += 1e-10 * n * count * self._config.isde.steps  # the drift; importance has none
+        each = 1e-7 * self._elements + 2e-6 * count * point
+        each += 1.5e-9 * self._elements * self._plan.field(wildcards.case).modes[1]
+        each += 5e-11 * n * count * self._config.isde.steps  # the drift; importance has none
         per_thread = 6e-4 * n + 40 * point
         threads = self._config.threads or 1
         megabytes = count * point + 4 * self._set_mb(n) + threads * per_thread

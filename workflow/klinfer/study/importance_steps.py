@@ -64,21 +64,21 @@ def update_multipliers(job: Job) -> None:
     job.say(f"{_label(job)}{role}: err {error:.4g}, pooled ESS {state.pooled_ess[-1]:.0f}{stage}")
 
 
-def state_of(stored: Mapping[Any, Any]) -> importance.State:
-    """Return the solver's state after a round, from its arrays or its Dataset."""
+def state_of(stored: Mapping[str, Array]) -> importance.State:
+    """Return the solver's state after a round."""
     names = [name for name in stored if name.startswith(_STATE)]
     return importance.State.from_arrays({name.removeprefix(_STATE): stored[name] for name in names})
 
 
 def rounds_of(
-    stored: Sequence[Mapping[Any, Any]], constraints: Constraints
+    stored: Sequence[Mapping[str, Array]], constraints: Constraints
 ) -> list[tuple[Array, Array]]:
     """Return η and h of each round. Centred on the target mean, h is the same function in all."""
     rounds = []
     for learned in stored:
-        residual = np.asarray(learned["raw_residual"] / learned["residual_scale"])
-        values = constraints.values(np.asarray(learned["c_eff"]), residual, constraints.mean)
-        rounds.append((np.asarray(learned["eta"]), values))
+        residual = learned["raw_residual"] / learned["residual_scale"]
+        values = constraints.values(learned["c_eff"], residual, constraints.mean)
+        rounds.append((learned["eta"], values))
     return rounds
 
 

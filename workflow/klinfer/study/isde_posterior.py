@@ -1,9 +1,8 @@
 """The solution of the paper's algorithm: the iteration of least error (Soize, section 5.9)."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
-import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import Constraints
@@ -11,7 +10,7 @@ from klinfer.learning import chains
 from klinfer.learning.dual import Problem
 from klinfer.learning.kde import Kde
 from klinfer.learning.result import Result
-from klinfer.storage import read_dataset
+from klinfer.storage import Variables, read_arrays
 from klinfer.study.chunks import constraints_of, read_prior
 from klinfer.study.job import Job
 from klinfer.study.posterior import step_summary, write_posterior
@@ -21,14 +20,14 @@ def conclude(job: Job) -> None:
     """Write set i_sol with the multipliers that generated it, and the history of the chain."""
     history = []
     for path in job.input.steps:
-        learned = read_dataset(path, "iteration")
+        learned = read_arrays(path, "iteration")
         extras = {
             "kernel_changes": learned["changed_kernel"].mean().item(),
             "overflowed": learned["overflowed"].item(),
         }
         history.append(step_summary(job, learned) | extras)
     best = int(np.argmin([row["err"] for row in history]))
-    first, solution = (read_dataset(job.input.steps[index], "iteration") for index in (0, best))
+    first, solution = (read_arrays(job.input.steps[index], "iteration") for index in (0, best))
 
     with job.working():
         result = judge_set(read_prior(job), solution, first, constraints_of(job.settings))
@@ -42,30 +41,27 @@ def conclude(job: Job) -> None:
         messages.append(
             f"Some points overflowed in iterations {', '.join(spoiled)}, whose err is inf."
         )
-    weights = ("sample", np.full(solution.sizes["sample"], 1 / solution.sizes["sample"]))
-    results = {
+    weights = ("sample", np.full(len(solution["eta"]), 1 / len(solution["eta"])))
+    results: Variables = {
         "weight": weights,
         "check_weight": weights,
-        "multipliers": ("constraint", solution["multipliers"].to_numpy()),
-        "i_sol": best + 1,
-        "converged": int(result.converged),
-        "extrapolation": result.extrapolation,
+        "multipliers": ("constraint", solution["multipliers"]),
+        "i_sol": ((), best + 1),
+        "converged": ((), int(result.converged)),
+        "extrapolation": ((), result.extrapolation),
     }
-    write_posterior(job, [solution], first, history, xr.Dataset(results), messages)
+    write_posterior(job, [solution], first, history, results, messages)
 
 
-def judge_set(kde: Kde, solution: Any, first: Any, constraints: Constraints) -> Result:
+def judge_set(
+    kde: Kde, solution: Mapping[str, Array], first: Mapping[str, Array], constraints: Constraints
+) -> Result:
     """Judge a set as `infer` does. As in the paper, the variance is about the set's own mean."""
 
-    def values(learned: Any) -> Array:
-        c_eff, residual = (
-            np.asarray(learned["c_eff"]),
-            learned["raw_residual"] / learned["residual_scale"],
-        )
-        return constraints.values(c_eff, np.asarray(residual), c_eff.mean(axis=0))
+    def values(learned: Mapping[str, Array]) -> Array:
+        residual = learned["raw_residual"] / learned["residual_scale"]
+        return constraints.values(learned["c_eff"], residual, learned["c_eff"].mean(axis=0))
 
-    eta, c_eff, multipliers = (
-        np.asarray(solution[name]) for name in ("eta", "c_eff", "multipliers")
-    )
-    problem = Problem(constraints.targets(c_eff.mean(axis=0)), None, constraints.names)
+    problem = Problem(constraints.targets(solution["c_eff"].mean(axis=0)), None, constraints.names)
+    eta, multipliers = solution["eta"], solution["multipliers"]
     return chains.judge(kde, eta, values(solution), multipliers, problem, values(first))
