@@ -74,6 +74,14 @@ def figure_files(folder, in_report=False):
     return files
 
 
+def solves_of(kind):
+    def files(wildcards):
+        batches = range(1, len(trials.batches(wildcards.case, kind)) + 1)
+        return expand(SOLVES, case=wildcards.case, kind=kind, batch=batches)
+
+    return files
+
+
 def validation_files(folder):
     names = "accuracy", "variants", "plain_solves", "ablation"
     tables = expand(

@@ -1,6 +1,7 @@
 REFERENCE = "results/reference"
 REGENERATED = "results/regenerated"
 SIDE_STUDY = "no-residual"  # It is shipped in a folder of that name, with tables alone.
+SHIPPED_TO = f"{REFERENCE}/{SIDE_STUDY}" if plan.config.name == SIDE_STUDY else REFERENCE
 
 
 rule reference:
@@ -22,7 +23,7 @@ rule reference:
     params:
         settings={
             "study": RESULTS,
-            "reference": REFERENCE + f"/{SIDE_STUDY}" * (plan.config.name == SIDE_STUDY),
+            "reference": SHIPPED_TO,
         },
         call=calls.call,
     shell:

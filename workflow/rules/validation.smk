@@ -10,14 +10,6 @@ wildcard_constraints:
     trial=r"[1-9]\d*",
 
 
-def solves_of(kind):
-    def files(wildcards):
-        batches = range(1, len(trials.batches(wildcards.case, kind)) + 1)
-        return expand(SOLVES, case=wildcards.case, kind=kind, batch=batches)
-
-    return files
-
-
 rule solve_prior:
     """Solve a batch of realizations of the true prior, for brute force."""
     input:
