@@ -45,11 +45,14 @@ def test_every_file_opens_and_the_case_gives_the_stored_observations(folder):
 
 
 def test_the_reports_are_made_again_from_the_stored_posteriors(folder):
-    released = pd.read_csv(folder / SUMMARY)
+    # The release called the chains of isde an effective sample, which they are not.
+    released = pd.read_csv(folder / SUMMARY).query(
+        "method != 'isde' or ~quantity.str.endswith('ess')"
+    )
     snakemake(folder, "all", "realizations", "--forcerun", "summarize_case")
     assert {path.stem for path in folder.glob("results/released/logs/*")} == {
         *("summarize_case", "write_tables", "draw_figures", "record_provenance"),
-        "export_realizations",
+        *("export_realizations", "check_isde"),
     }
     keys = ["case", "method", "n_samples", "quantity"]
     today = released[keys].merge(pd.read_csv(folder / SUMMARY), how="left")

@@ -28,10 +28,9 @@ def test_points_at_a_ceiling_keep_their_weight_and_the_tail_counts_every_point()
 
 
 def test_a_reflected_density_is_right_at_zero():
-    x, y = density.reflected_curve(
-        np.abs(np.random.default_rng(0).normal(size=20_000)), np.ones(20_000)
-    )
-    np.testing.assert_allclose(y, stats.halfnorm.pdf(x), atol=0.03)
+    values = stats.halfnorm.ppf((np.arange(20_000) + 0.5) / 20_000)
+    x, y = density.reflected_curve(values, np.ones(20_000))
+    np.testing.assert_allclose(y, stats.halfnorm.pdf(x), atol=0.005)
 
 
 def test_a_constant_has_a_narrow_peak():

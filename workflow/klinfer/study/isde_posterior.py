@@ -32,7 +32,7 @@ def conclude(job: Job) -> None:
     with job.working():
         result = judge_set(read_prior(job), solution, first, constraints_of(job.settings))
     messages = list(result.messages)
-    if stiff := np.count_nonzero(solution["unresolved"]):
+    if stiff := np.count_nonzero(solution.get("unresolved", 0)):  # older files lack it
         messages.append(
             f"{stiff} chains met a drift too stiff for their time step, even refined. Try a "
             "smaller isde.relaxation, or a larger isde.steps_per_period."
