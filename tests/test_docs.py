@@ -31,7 +31,9 @@ dry() {
         *) echo --dry-run ;;
     esac
 }
-snakemake() { command snakemake "$@" --snakefile "$SNAKEFILE" $(dry "$@"); }
+snakemake() {  # as envs/run starts it
+    python -m klinfer.cli.config_files snakemake "$@" --snakefile "$SNAKEFILE" $(dry "$@")
+}
 klinfer() {
     if [[ $1 == study ]]; then set -- "$@" $(dry "$@"); fi
     python -m klinfer "$@"
