@@ -131,3 +131,9 @@ def test_every_config_key_is_described():
 def test_the_reproduction_page_shows_the_shipped_table(name):
     table = (ROOT / f"results/reference/tables/{name}.md").read_text()
     assert table in (ROOT / "docs/reproduction.md").read_text()
+
+
+@pytest.mark.parametrize("name", ["accuracy", "variants", "plain_solves", "ablation"])
+def test_the_validation_page_shows_the_shipped_table(name):
+    table = (ROOT / f"results/reference/tables/{name}.md").read_text()
+    assert table in (ROOT / "docs/validation.md").read_text()

@@ -94,8 +94,8 @@ def test_with_accounting_and_pmix_a_study_with_a_cancelled_job_equals_a_local_on
     assert len(submissions("sample_isde")) == CHUNKS * study.TINY["isde"]["max_iterations"]
     assert len(submissions("sample_importance")) == CHUNKS * study.TINY["importance"]["max_rounds"]
     assert submissions("solve_training_batch") == submissions("reduce_training_set")
-    # With the retry, the training group and the audit group, that is all: the rest stayed local.
-    assert len(jobs) == len(submissions("sample_")) + 3
+    # With the retry, the training and audit groups and the check, that is all: the rest was local.
+    assert len(jobs) == len(submissions("sample_") | submissions("check_isde")) + 3
 
 
 def test_with_pmi2_and_no_accounting_a_cancelled_solve_is_retried(finished, tmp_path):

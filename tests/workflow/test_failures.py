@@ -104,7 +104,7 @@ def test_a_study_survives_chains_that_overflow_and_shows_it(study):
     write_dataset(stored, path, "iteration", stored_settings(stored))
     write_config(study, isde=TINY["isde"] | {"max_iterations": 3})
     output = snakemake(study).stdout
-    assert re.search(r"iteration 2: \d+ of 300 chains met a drift too stiff", output)
+    assert re.search(r"iteration 2: .*, \d+ chains too stiff for their step", output)
     assert "iteration 2: err inf" in output and "points overflowed" in output
     assert "Warning" not in output
     posterior = read_dataset(study / "results/tiny/SC2/posterior-isde.nc", "posterior")

@@ -18,16 +18,7 @@ REFERENCE = ROOT / "results/reference"
 def test_the_shipped_results_are_small_and_come_from_the_default_config():
     record = yaml.safe_load((REFERENCE / "provenance.yaml").read_text())
     default = yaml.safe_load((ROOT / "config/config.yaml").read_text())
-    for key in (
-        "seed",
-        "mesh",
-        "material",
-        "run_cases",
-        "methods",
-        "n_samples",
-        "importance",
-        "validation",
-    ):
+    for key in ("seed", "mesh", "material", "run_cases", "methods", "n_samples", "importance"):
         assert record["config"][key] == default[key]
     assert sum(path.stat().st_size for path in REFERENCE.rglob("*")) < 15e6
 

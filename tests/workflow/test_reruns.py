@@ -10,7 +10,7 @@ def inference(*methods, steps=2):
     jobs = {"audit_posterior": len(methods)}
     for method in methods:
         jobs |= {f"sample_{method}": steps, f"update_{method}": steps, f"conclude_{method}": 1}
-    return SUMMARIZING | jobs
+    return SUMMARIZING | jobs | ({"check_isde": 1} if "isde" in methods else {})
 
 
 EVERYTHING = inference("isde", "importance") | {"solve_training_batch": 2, "reduce_training_set": 1}
