@@ -142,6 +142,23 @@ def test_measured_samples_become_soft_targets(fit, training):
     assert moments()[0] == pytest.approx(measured.mean(), abs=measured.sem())
 
 
+@pytest.mark.parametrize(
+    ("rows", "option", "applies"),
+    [
+        ("12.9,\n12.1,\n13.3,\n", "--ignore-column", False),
+        ("12.9,3.1\n12.1,\n13.3,3.3\n", "--skip-incomplete", True),
+    ],
+)
+def test_a_refusal_of_measured_samples_says_if_its_option_applies(
+    fit, training, capsys, rows, option, applies
+):
+    Path("measured.csv").write_text(",".join(training.columns[:2]) + "\n" + rows)
+    assert main(["fit", "training.csv", "--measured", "measured.csv", "--out", "out"]) == 1
+    message = capsys.readouterr().err
+    assert option in message
+    assert ("for the training file alone" in message) is not applies
+
+
 def test_a_target_beyond_the_data_exits_with_3_unless_it_is_asked_for(fit, capsys):
     assert fit("length,mean,10\n") == 3
     assert "in the training data, length has the range" in capsys.readouterr().err

@@ -1,6 +1,7 @@
 """`klinfer fit`: read the files, learn the posterior, and write it."""
 
 import os
+import re
 import sys
 import warnings
 from argparse import Namespace
@@ -81,12 +82,25 @@ def _targets(arguments: Namespace) -> list[Statistic]:
         _note(notes)
         targets += [row.target() for row in rows]
     if arguments.measured:
-        shared = {name: getattr(arguments, name) for name in ("encoding", "skip_incomplete")}
-        measured = Table.read(arguments.measured, Options(**shared))
-        _note(measured.notes)
+        options = Options(encoding=arguments.encoding, skip_incomplete=arguments.skip_incomplete)
+        try:
+            measured = Table.read(arguments.measured, options)
+        except InputError as error:
+            raise InputError(_of_measured(str(error))) from None
+        _note(map(_of_measured, measured.notes))
         columns = dict(zip(measured.names or (), measured.values.T, strict=True))
         targets += measured_targets(columns, str(arguments.measured))
     return targets
+
+
+def _of_measured(message: str) -> str:
+    """Add a remedy to a message of the reader that names an option of the training file."""
+    if set(re.findall(r"(?<= )--[a-z][a-z-]+", message)) <= {"--encoding", "--skip-incomplete"}:
+        return message
+    return (
+        f"{message} That option is for the training file alone. For --measured, save a plain "
+        "table: a line of names, then a line of numbers for each sample."
+    )
 
 
 def _note(notes: Iterable[str]) -> None:
