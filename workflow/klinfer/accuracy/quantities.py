@@ -6,7 +6,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.homogenization import material
-from klinfer.learning.weights import weighted_quantiles
+from klinfer.learning.weights import mean_and_std, weighted_quantiles
 from klinfer.storage import Variables
 
 _ENTRIES = {"c11": (0, 0), "c12": (0, 1), "c14": (0, 3), "c44": (3, 3)}
@@ -19,7 +19,7 @@ def untargeted(controls: Array, c_eff: Array, weights: Array) -> dict[str, float
     found = {name: weights @ values for name, values in columns.items()}
     columns |= {name: c_eff[:, i, j] for name, (i, j) in _ENTRIES.items()}
     for name, values in columns.items():
-        found[f"std_{name}"] = np.sqrt(weights @ (values - weights @ values) ** 2)
+        found[f"std_{name}"] = mean_and_std(values[:, None], weights)[1][0]
     for name in _LOW:
         found[f"q01_{name}"] = weighted_quantiles(columns[name], weights, np.array([0.01]))[0]
     return {name: float(value) for name, value in found.items()}

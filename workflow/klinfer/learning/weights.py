@@ -33,6 +33,18 @@ def weighted_mean(weights: Array, values: Array) -> tuple[Array, Array]:
     return anchor + shift, column_norms(weights[:, None] * (offsets - shift))
 
 
+def mean_and_std(columns: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the weighted mean of each of `columns` (n, k), and the standard deviation about it."""
+    offsets = columns - columns[0]  # keeps a constant exact
+    shift = weights @ offsets
+    return columns[0] + shift, column_norms(np.sqrt(weights)[:, None] * (offsets - shift))
+
+
+def standardized(columns: Array, means: Array, stds: Array) -> Array:
+    """Return `columns` (n, k) about their means, in standard deviations. A constant gives 0."""
+    return (columns - means) / np.where(stds > 0, stds, 1)
+
+
 def column_norms(columns: Array) -> Array:
     """Return the Euclidean norm of each column, in any unit whose square would overflow too."""
     largest = np.abs(columns).max(axis=0)

@@ -14,10 +14,9 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.diagnosis import LEAST_ESS
-from klinfer.learning.weights import effective_size, weighted_quantiles
+from klinfer.learning.weights import effective_size, mean_and_std, weighted_quantiles
 from klinfer.library.space import Space
 from klinfer.targets.intervals import Bound, finite, limits_of
-from klinfer.targets.statistics import mean_and_std
 
 _WINDOW = 1.2  # its half-width, in standard deviations, times ESS^(−1 / (d + 4))
 

@@ -13,11 +13,17 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import ConvergenceWarning, InputError
 from klinfer.learning.blocks import Stream, generator
-from klinfer.learning.weights import column_norms, effective_size, weighted_quantiles
+from klinfer.learning.weights import (
+    column_norms,
+    effective_size,
+    mean_and_std,
+    standardized,
+    weighted_quantiles,
+)
 from klinfer.library import conditioning
 from klinfer.library.arguments import Names, column_index, numbers, whole
 from klinfer.library.space import Space
-from klinfer.targets.statistics import Variable, mean_and_std, standardized
+from klinfer.targets.statistics import Variable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,13 @@ from klinfer.arrays import Array
 from klinfer.learning import inequalities
 from klinfer.learning.dual import Problem
 from klinfer.learning.staging import Fit
-from klinfer.learning.weights import effective_size, normalized, weighted_quantiles
+from klinfer.learning.weights import (
+    effective_size,
+    mean_and_std,
+    normalized,
+    standardized,
+    weighted_quantiles,
+)
 from klinfer.targets.statistics import (
     Correlation,
     Mean,
@@ -20,8 +26,6 @@ from klinfer.targets.statistics import (
     Statistic,
     Std,
     Tangent,
-    mean_and_std,
-    standardized,
 )
 
 _STEPS = 25

@@ -15,7 +15,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.learning.weights import column_norms, weighted_quantiles
+from klinfer.learning.weights import mean_and_std, standardized, weighted_quantiles
 from klinfer.targets.intervals import Bound, Value, finite, limits_of
 
 Variable = str | int
@@ -312,15 +312,3 @@ class Correlation(Statistic):
     def constraint(self, columns: Array, tangent: Tangent) -> Array:
         first, second = standardized(columns, tangent.means, tangent.stds).T
         return first * second + tangent.at * (1 - (first**2 + second**2) / 2)
-
-
-def mean_and_std(columns: Array, weights: Array) -> tuple[Array, Array]:
-    """Return the weighted mean of each of `columns` (n, k), and the standard deviation about it."""
-    offsets = columns - columns[0]  # keeps a constant exact
-    shift = weights @ offsets
-    return columns[0] + shift, column_norms(np.sqrt(weights)[:, None] * (offsets - shift))
-
-
-def standardized(columns: Array, means: Array, stds: Array) -> Array:
-    """Return `columns` (n, k) about their means, in standard deviations. A constant gives 0."""
-    return (columns - means) / np.where(stds > 0, stds, 1)
