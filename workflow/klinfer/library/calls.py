@@ -89,6 +89,8 @@ class Caller:
         except Exception as error:
             raise _executor_error(error) from error
         try:
+            if result is None:
+                raise BadResult("returned None", "Add a `return` statement.")
             return self.read(result, points)
         except BadResult as bad:
             where = "for a batch that starts with" if bad.row is None else "at"

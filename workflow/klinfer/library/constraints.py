@@ -72,8 +72,6 @@ class FunctionGoals(Goals):
 
     def _read(self, result: Any, points: Array) -> Array:
         expected = (len(points), self.outputs)
-        if result is None:
-            raise BadResult("returned None", "Add a `return` statement.")
         try:
             values = numbers(self._in_order(result), "its result")
         except InputError as error:

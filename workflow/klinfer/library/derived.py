@@ -68,8 +68,6 @@ class Derived:
         return values
 
     def _named(self, result: Any, count: int) -> dict[str, Array]:
-        if result is None:
-            raise BadResult("returned None", "Add a `return` statement.")
         try:
             if isinstance(result, Mapping) or hasattr(result, "columns"):
                 return {tidy(str(label)): np.asarray(column) for label, column in result.items()}
