@@ -3,6 +3,7 @@
 import io
 import textwrap
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -43,6 +44,12 @@ class _Column:
     prior: Array
     posterior: Array
     training: Array | None
+
+    @cached_property
+    def levels(self) -> Array | None:
+        """Its values, if they are few enough to be drawn as bars."""
+        levels = np.unique(np.concatenate([self.prior, self.posterior]))
+        return levels if len(levels) <= _MOST_LEVELS else None
 
 
 def draw(posterior: Any, variables: list[Variable] | None, pairs: bool | None) -> Figure:
@@ -112,18 +119,13 @@ def _span(values: Array, weights: Array) -> tuple[float, float]:
     return low - margin, high + margin
 
 
-def _levels(column: _Column) -> Array | None:
-    levels = np.unique(np.concatenate([column.prior, column.posterior]))
-    return levels if len(levels) <= _MOST_LEVELS else None
-
-
 def _label(name: Variable) -> str:
     text = name if isinstance(name, str) else f"column {name}"
     return text if len(text) <= 45 else text[:44] + "…"
 
 
 def _marginal(axes: Axes, column: _Column, weights: Array) -> None:
-    levels = _levels(column)
+    levels = column.levels
     for label, values, shares, colour in _laws(column, weights):
         filled = label == "prior"
         if levels is not None:
@@ -148,7 +150,7 @@ def _joint(axes: Axes, first: _Column, second: _Column, weights: Array) -> None:
     """Outline the regions that hold 50% and 90% of each law. With a discrete variable, scatter."""
     laws = zip(_laws(first, weights), _laws(second, weights), strict=True)
     for (label, x, shares, colour), (_, y, _, _) in laws:
-        if _levels(first) is not None or _levels(second) is not None:
+        if first.levels is not None or second.levels is not None:
             rows = shares.cumsum().searchsorted((np.arange(_MOST_MARKS) + 0.5) / _MOST_MARKS)
             shift = 0.12 if label == "posterior" else -0.12
             spots = (_beside(column, v[rows], shift) for column, v in ((first, x), (second, y)))
@@ -172,7 +174,7 @@ def _joint(axes: Axes, first: _Column, second: _Column, weights: Array) -> None:
 
 def _beside(column: _Column, values: Array, shift: float) -> Array:
     """Move the values of a discrete variable aside, so that the two laws do not hide each other."""
-    levels = _levels(column)
+    levels = column.levels
     return values if levels is None or len(levels) < 2 else values + shift * np.diff(levels).min()
 
 
