@@ -110,8 +110,7 @@ def column_index(name: str, variables: Sequence[str] | None, further: Sequence[s
         raise InputError(
             f"There is no column {name!r}, because the training columns have no names. "
             "Use a position, or name them with a DataFrame or with `variables`."
-            + hint
-            * bool(names)
+            + (hint if names else "")
         )
     raise InputError(f"There is no column {name!r}.{hint}")
 
