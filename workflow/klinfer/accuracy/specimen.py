@@ -17,7 +17,7 @@ from klinfer.learning.reduction import Reduction, normalize
 from klinfer.study import isde_steps
 from klinfer.study.chunks import constraints_of, references
 from klinfer.study.importance_steps import problem_of, rounds_of
-from klinfer.study.layout import germ_field
+from klinfer.study.layout import delta_range, germ_field
 from klinfer.study.training import draw_controls, solve_realization
 
 Learned = dict[str, Any]  # a set, with the variables of an iteration's or a round's file
@@ -56,7 +56,7 @@ class Specimen:
         training = replace(
             self.training,
             **parts,
-            delta_range=tuple(self.settings["material"]["delta_range"]) if bound_delta else None,
+            delta_range=delta_range(self.settings | {"bound_delta": bound_delta}),
         )
         return replace(self, training=training, c_eff=self.c_eff[:count])
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from klinfer.arrays import Array
+from klinfer.learning.kde import silverman
 from klinfer.native.kernel import Kernel
 from klinfer.native.target import LANES, aligned
 
@@ -31,11 +32,10 @@ class Surrogate:
 
     def __init__(self, eta: Array, values: Array, n_constraints: int, widening: float = 1) -> None:
         count, dimension = eta.shape
-        joint = n_constraints + dimension
-        silverman = widening * (4 / (count * (2 + joint))) ** (1 / (joint + 4))
+        bandwidth = widening * silverman(count, n_constraints + dimension)
         # In these units a weight is 2^(−distance²).
         self._origin = eta.mean(axis=0)
-        self._widths = silverman * eta.std(axis=0, ddof=1) * np.sqrt(2 * np.log(2))
+        self._widths = bandwidth * eta.std(axis=0, ddof=1) * np.sqrt(2 * np.log(2))
         scaled = (eta - self._origin) / self._widths
         order = _neighbours_together(scaled)
         self._scaled, self._values = scaled[order], values[order]
