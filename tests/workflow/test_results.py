@@ -75,6 +75,29 @@ def test_isde_reports_the_multipliers_that_generated_its_best_set(finished):
     np.testing.assert_array_equal(stored["eta"], best["eta"])
 
 
+def test_the_terms_of_err_are_1_without_constraints_and_add_up_in_squares(finished):
+    values = summary(finished)["value"]
+    names = ["err_mean_term", "err_dispersion_term"]
+    assert list(values["prior"][names]) == pytest.approx([1, 1])
+    for method in ("isde", "fresh", "importance"):
+        assert np.hypot(*values[method][names]) == pytest.approx(values[method, "err"])
+
+
+def test_isde_is_checked_on_chains_that_owe_nothing_to_its_own(finished):
+    fresh = read_dataset(finished / "results/tiny/SC2/fresh-isde.nc", "fresh set")
+    eta = fresh["eta"].to_numpy()
+    first, second = (
+        xr.load_dataset(path)["eta"].to_numpy().ravel()
+        for path in sorted(finished.glob("results/tiny/SC2/isde/N300/*.nc"))
+    )
+    assert np.corrcoef(first, second)[0, 1] > 0.5  # the iterations share their noise
+    assert abs(np.corrcoef(eta.ravel(), second)[0, 1]) < 4 / np.sqrt(eta.size)
+    observed = klinfer.open_case(finished / "results/tiny/SC2").observe(eta)["c_eff"].to_numpy()
+    values = summary(finished)["value"]
+    assert values["fresh", "c12"] == pytest.approx(observed[:, 0, 1].mean())
+    assert "ess" not in values["isde"]
+
+
 def test_missed_targets_are_marked_wherever_they_appear(finished):
     assert summary(finished).loc["importance", "converged"]["value"] == 0
     assert "The samples cover" in posterior(finished, "importance").messages
@@ -82,6 +105,7 @@ def test_missed_targets_are_marked_wherever_they_appear(finished):
     tables = finished / "results/tiny/tables"
     assert set(pd.read_csv(tables / "table5.csv")["unconverged"]) == {"isde; importance"}
     assert "† Unconverged" in (tables / "table4.md").read_text()
+    assert "isde, fresh noise" in pd.read_csv(tables / "table4.csv")["unconverged"][0]
     assert r"\dagger" in (tables / "table3.tex").read_text()
 
 

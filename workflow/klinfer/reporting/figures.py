@@ -18,6 +18,7 @@ Digests = Sequence[Digest]
 _VISIBLE = 0.005  # of its peak: below that, a density has met the axis
 _PUBLISHED_N = 10_000
 _TOP_ERROR = 2.0  # Figure 2 marks larger errors at its edge
+_MODE = r"$\delta_\mathrm{ML}^2$"
 # From the largest N down. They differ in marker and pattern too, so as to be told apart in grey.
 _BY_SIZE = [
     ("#D55E00", "s", "-"),
@@ -71,7 +72,8 @@ def error_by_step(digests: Digests) -> Figure:
             _mark_beyond(axes, steps, errors, top, STYLES["importance"]["color"])
         step, error = (digest.get("isde", name, "published") for name in ("i_sol", "err"))
         _published(axes, step, error)
-        axes.set(xlabel="iteration or round $i$", ylabel="err($i$)", ylim=(0, top))
+        axes.set(xlabel="iteration or round $i$", ylabel="err($i$)")
+        axes.set(xlim=(0, None), ylim=(-0.02 * top, top))  # room for markers at 0
         axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     return finish(figure)
 
@@ -111,14 +113,17 @@ def deviation_density(digests: Digests) -> Figure:
         target = digest.get("target", "dispersion") ** 2
         for axes, method in zip(stack, methods, strict=True):
             for shown in ("training", method):
-                axes.plot(
-                    *digest.curve(shown, "deviation"), label=named(digests, shown), **STYLES[shown]
-                )
+                x, y = digest.curve(shown, "deviation")
+                axes.plot(x, y, label=named(digests, shown), **STYLES[shown])
+                # The tables' mode, which is that of the estimate before its reflection at 0.
+                mode = digest.get(shown, "dispersion_ml") ** 2
+                axes.plot(mode, np.interp(mode, x, y), "o", color=STYLES[shown]["color"])
+            axes.plot([], [], "o", color="0.3", label=_MODE)
             axes.axvline(target, **STYLES["target"] | {"label": r"target of $E\{\Delta_2\}$"})
             top = 5 * target
             if method == "isde":
                 mode = digest.get("isde", "dispersion_ml", "published") ** 2
-                _published(axes, mode, 0, "mode of isde, published")
+                _published(axes, mode, 0, f"{_MODE} of isde, published")
                 top = max(1.5 * digest.get("training", "dispersion") ** 2, 3 * target)
             axes.set(xlabel=r"$\Delta_2$", ylabel="density", xlim=(0, top), ylim=(0, None))
             axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
@@ -176,9 +181,8 @@ def residual_density(digests: Digests) -> Figure:
         for method, name, label, style in shown:
             body.plot(*digest.curve(method, name), label=label, **style)
             if (method, digest.sizes[-1], f"{name}_tail") in digest.curves:  # older digests lack it
-                tail.semilogy(
-                    *digest.curve(method, f"{name}_tail"), drawstyle="steps-post", **style
-                )
+                x, y = digest.curve(method, f"{name}_tail")  # from the largest point down
+                tail.semilogy([x[0], *x], [0, *y], drawstyle="steps-post", **style)
         body.set(xlabel=r"normalized residual $\rho$", ylabel="density", xlim=(0, 3.5))
         tail.set(xlabel=r"normalized residual $\rho$", ylabel="share of points above")
     for axes in figure.axes:

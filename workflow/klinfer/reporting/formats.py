@@ -28,6 +28,7 @@ _LATEX = {
     "λ": r"$\lambda$",
     "α": r"$\alpha$",
 }
+_LATEX_WIDTH = 90  # characters of a row that fit into 17 cm of \footnotesize
 SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _PLAIN = {raised: plain for plain, raised in SUPERSCRIPTS.items()}
 _PIECES = re.compile(
@@ -119,7 +120,9 @@ class Table:
         caption, header, body = self._text()
         alignment = "l" * len(self.keys) + "r" * (len(header) - len(self.keys))
         stacked = [r"\shortstack{" + r"\\".join(map(_latex, name.split())) + "}" for name in header]
-        lines = [r"\begin{table}", r"\centering\footnotesize\setlength{\tabcolsep}{3pt}"]
+        width = sum(max(map(len, column)) for column in zip(*body, strict=True))
+        size = "scriptsize" if width > _LATEX_WIDTH else "footnotesize"
+        lines = [r"\begin{table}", rf"\centering\{size}\setlength{{\tabcolsep}}{{3pt}}"]
         lines += [
             rf"\caption{{{_latex(caption)}}}",
             rf"\begin{{tabular}}{{{alignment}}}",

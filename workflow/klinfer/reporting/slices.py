@@ -15,7 +15,7 @@ def realization_slices(digests: Sequence[Digest]) -> Figure:
     stiffness = rf"$C_{{11}}$ ($10^{{{exponent}}}$ Pa)"
     bands = -(-len(digests) // 3)
     figure, cases = panels(digests, 3, height_ratios=[1, 0.2, 1] * bands)
-    figure.set_figheight(6.6 * bands)
+    figure.set_figheight(6.9 * bands)
     for digest, (plane, section, displacement) in cases:
         stored, (x, y, z), method = digest.stored, digest.settings["box"], digest.methods[-1]
         plane.set_title(digest.case + " (targets not met)" * digest.unconverged(method))

@@ -41,8 +41,9 @@ def _cells(digest: Digest, methods: Sequence[str], quantity: Quantity) -> dict[s
             for column in ("value", digest.margin, "published")
         )
         is_result = quantity.decimals > 0  # counts are exact, converged or not
+        missed = digest.unconverged("isde" if method == "fresh" else method)
         cells[_HEADS.get(method, method)] = Cell(
-            value, error, quantity.decimals, is_result and digest.unconverged(method)
+            value, error, quantity.decimals, is_result and missed
         )
         cells[f"{_HEADS.get(method, method)} published"] = Cell(
             published, decimals=quantity.decimals
