@@ -3,7 +3,9 @@
 import os
 import re
 import shutil
+from itertools import product
 
+import pandas as pd
 import pytest
 import yaml
 
@@ -131,6 +133,30 @@ def test_every_config_key_is_described():
 def test_the_reproduction_page_shows_the_shipped_table(name):
     table = (ROOT / f"results/reference/tables/{name}.md").read_text()
     assert table in (ROOT / "docs/reproduction.md").read_text()
+
+
+def test_the_reproduction_page_compares_the_shipped_runs_with_and_without_the_residual():
+    runs = [
+        pd.read_csv(ROOT / "results/reference" / study / "tables/summary.csv")
+        .query("n_samples == 2000")
+        .set_index(["case", "method", "quantity"])
+        for study in (".", "no-residual")
+    ]
+    for case, method in product(["SC1", "SC2", "SC3"], ["isde", "importance"]):
+        cells = [
+            "{value:.3f} ± {std_error:.3f}".format_map(run.loc[case, method, quantity])
+            for quantity, run in product(["err", "dispersion", "residual_moment"], runs)
+        ]
+        assert " | ".join(cells) in (ROOT / "docs/reproduction.md").read_text()
+
+
+@pytest.mark.parametrize("method", ["isde", "importance"])
+def test_the_readme_gives_the_shipped_errors(method):
+    table = pd.read_csv(ROOT / "results/reference/tables/summary.csv")
+    shipped = table.query("method == @method and quantity == 'err'").groupby("case")["value"].last()
+    row = re.search(rf"^\| `{method}`.*?\|(.*)\|$", (ROOT / "README.md").read_text(), re.MULTILINE)
+    for cell, value in zip(map(str.strip, row[1].split("|")), shipped, strict=True):
+        assert cell == f"{value:.{len(cell) - 2}f}"
 
 
 @pytest.mark.parametrize("name", ["accuracy", "variants", "plain_solves", "ablation"])

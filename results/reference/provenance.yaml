@@ -1,17 +1,22 @@
-written: '2026-12-19T02:14:56+00:00'
+written: '2026-12-20T00:39:44+00:00'
 klinfer: 0.1.0
-git_commit: 99d2b4f08d1509bc06cc823b04deb37dececce0a
+git_commit: 3fee257bed9535696b35b602cc114ac7780d2491
 code_digests:
-  solve_training_batch: 702c4517c3f4c409
-  reduce_training_set: d45f529449ac7cd2
-  audit_posterior: 2af8462618d99035
-  summarize_case: 7c9613846e8e3c07
-  sample_isde: ffc9fcebeefa64c8
-  update_isde: 16fdf50dbfefecae
-  conclude_isde: 6fe3f2436e397da6
-  sample_importance: 9118851e71338bd8
-  update_importance: c66dac764148d80a
-  conclude_importance: e2862aff2f0ed87a
+  solve_training_batch: f3b404be488063b6
+  reduce_training_set: 31c1ba655420357c
+  audit_posterior: 67302e078f8d0021
+  summarize_case: 691568706276aee6
+  solve_prior: 7d0be7b6448ee42e
+  find_truth: f2663ce85a6f9d3e
+  run_trial: 71189e077f2b9fa5
+  run_ablation: f2666b3285d22505
+  check_isde: 0dd74b6699f7f3c7
+  sample_isde: 40115bb9c15417e3
+  update_isde: 3193252b5da2de6d
+  conclude_isde: 020c14e2280296b8
+  sample_importance: 430d50f165277a26
+  update_importance: c6e6fe6184241374
+  conclude_importance: 66a7bcb7d553501a
 python: 3.13.0
 packages:
   numpy: 2.5.5
@@ -25,7 +30,7 @@ packages:
   snakemake: 9.27.1
   dolfinx-solver-real: 0.11.0.post0
   fenics-ffcx: 0.11.0
-machine: AMD EPYC, 2 cores, Linux x86_64
+machine: Intel(R) Xeon(R) Processor @ 2.60GHz, 2 cores, Linux x86_64
 config:
   name: paper
   seed: 0
@@ -108,9 +113,24 @@ config:
       start: 1.0
       end: 1.0
       length: 1
+    scheme: adaptive
   importance:
     relative_ess: 1.0
     max_rounds: 10
     max_evaluations: 50000
   audit:
     n_points: 100
+  bound_delta: false
+  replicates: 1
+  validation:
+    mesh:
+    - 12
+    - 12
+    - 2
+    n_solves: 4000
+    plain_solves: 6400
+    training_sets: 16
+    ablation_sets: 4
+    n_samples: 4000
+    isde_samples: 1000
+    iterations: 30

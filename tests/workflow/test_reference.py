@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 import yaml
 
+from klinfer.planning.config import Config
 from klinfer.reporting.accuracy import Estimates, validation_csv
 from klinfer.reporting.digest import Digest
 from klinfer.reporting.tables import summary
@@ -18,14 +19,17 @@ REFERENCE = ROOT / "results/reference"
 def test_the_shipped_results_are_small_and_come_from_the_default_config():
     record = yaml.safe_load((REFERENCE / "provenance.yaml").read_text())
     default = yaml.safe_load((ROOT / "config/config.yaml").read_text())
-    for key in ("seed", "mesh", "material", "run_cases", "methods", "n_samples", "importance"):
-        assert record["config"][key] == default[key]
+    idle = {"chunks", "threads", "export"}
+    assert record["config"] == Config.model_validate(default).model_dump(mode="json", exclude=idle)
     assert sum(path.stat().st_size for path in REFERENCE.rglob("*")) < 15e6
 
 
-def test_the_shipped_data_opens_and_gives_the_shipped_summary():
-    digests = [Digest.read(path) for path in sorted(REFERENCE.glob("data/*.nc"))]
-    assert summary(digests) == (REFERENCE / "tables/summary.csv").read_text()
+@pytest.mark.parametrize("study", [".", "no-residual"])
+def test_the_shipped_data_opens_and_gives_the_shipped_summary(study):
+    digests = [Digest.read(path) for path in sorted((REFERENCE / study).glob("data/*.nc"))]
+    assert [digest.case for digest in digests] == ["SC1", "SC2", "SC3"]
+    assert {digest.settings["residual_constraint"] for digest in digests} == {study == "."}
+    assert summary(digests) == (REFERENCE / study / "tables/summary.csv").read_text()
 
 
 @pytest.mark.parametrize("case", ["SC1", "SC2", "SC3"])

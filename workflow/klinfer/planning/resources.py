@@ -1,6 +1,6 @@
 """Threads, memory and run time of the jobs, from the size of the problem.
 
-The rates are those of docs/cluster.md. Requests leave a margin for slower machines, and a retry
+The rates are those of docs/performance.md. Requests leave a margin for slower machines, and a retry
 asks for more.
 """
 
