@@ -81,6 +81,7 @@ def test_a_published_study_is_rebuilt_from_its_data_alone(tmp_path):
     assert trial["bulk"] == pytest.approx(
         (posterior["weight"] @ posterior["bulk"]).item(), rel=1e-3
     )
+    assert planned(tmp_path, "reference").keys() == {"reference"}
     shutil.rmtree(results / "paper")
 
     jobs = planned(tmp_path, "reference_tables")
@@ -98,7 +99,8 @@ def test_a_published_study_is_rebuilt_from_its_data_alone(tmp_path):
     record.write_text(
         record.read_text().replace("update_isde: ", "update_isde: old", 1).replace("old'", "'old")
     )
-    assert "digests differ for update_isde." in snakemake(tmp_path, "reference_tables").stdout
+    for _ in range(2):  # also when no table is left to make
+        assert "digests differ for update_isde." in snakemake(tmp_path, "reference_tables").stdout
     rebuilt = [*results.glob("regenerated/tables/*"), *results.glob("regenerated/figures/*.png")]
     assert len(rebuilt) == 2 + 10 * 4 + 9
     for path in rebuilt:

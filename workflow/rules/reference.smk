@@ -4,15 +4,15 @@ SIDE_STUDY = "no-residual"  # It is shipped in a folder of that name, with table
 SHIPPED_TO = f"{REFERENCE}/{SIDE_STUDY}" if plan.config.name == SIDE_STUDY else REFERENCE
 
 
+# `reference` and `reference_tables` must run whenever they are asked for. So they have no output,
+# and no benchmark, which Snakemake would count as one.
 rule reference:
-    """Copy the finished study into the tracked results/reference/. With no output, it always runs."""
+    """Copy the finished study into the tracked results/reference/."""
     input:
         files=reference_files,
         digests=DIGESTS,
     log:
         f"{LOGS}/reference.log",
-    benchmark:
-        f"{TIMES}/reference.tsv"
     localrule: True
     conda:
         ENVIRONMENT
@@ -92,8 +92,6 @@ rule reference_tables:
         records=shipped("**/provenance.yaml", required=False),
     log:
         f"{REGENERATED}/logs/reference_tables.log",
-    benchmark:
-        f"{REGENERATED}/benchmarks/reference_tables.tsv"
     localrule: True
     conda:
         ENVIRONMENT
