@@ -121,8 +121,8 @@ class Table:
         alignment = "l" * len(self.keys) + "r" * (len(header) - len(self.keys))
         stacked = [r"\shortstack{" + r"\\".join(map(_latex, name.split())) + "}" for name in header]
         width = sum(max(map(len, column)) for column in zip(*body, strict=True))
-        size = "scriptsize" if width > _LATEX_WIDTH else "footnotesize"
-        lines = [r"\begin{table}", rf"\centering\{size}\setlength{{\tabcolsep}}{{3pt}}"]
+        size, gap = ("scriptsize", 2) if width > _LATEX_WIDTH else ("footnotesize", 3)
+        lines = [r"\begin{table}", rf"\centering\{size}\setlength{{\tabcolsep}}{{{gap}pt}}"]
         lines += [
             rf"\caption{{{_latex(caption)}}}",
             rf"\begin{{tabular}}{{{alignment}}}",
