@@ -60,6 +60,15 @@ def test_the_reports_are_made_again_from_the_stored_posteriors(folder):
     assert len(list(folder.glob(f"{CASE}/realizations-importance/*.vti"))) == 3
 
 
+def test_a_stored_digest_alone_gives_its_numbers_and_every_figure(folder):
+    (folder / "results/reference/data").mkdir(parents=True)
+    shutil.copy(folder / CASE / "digest.nc", folder / "results/reference/data/SC3.nc")
+    snakemake(folder, "reference_tables")
+    rebuilt = folder / "results/regenerated"
+    assert (rebuilt / "tables/summary.csv").read_text() == (folder / SUMMARY).read_text()
+    assert len(list(rebuilt.glob("figures/*.png"))) == 8
+
+
 def test_stored_solves_iterations_and_rounds_are_taken_further(folder):
     stored = {path: path.read_bytes() for path in (folder / CASE).glob("i*/N50/*-1.nc")}
     (folder / CASE / "importance/N50/round-2.nc").unlink()
