@@ -4,6 +4,7 @@ import csv
 import html
 import io
 import re
+import textwrap
 from dataclasses import dataclass
 from math import isfinite, isnan, nan
 
@@ -28,7 +29,7 @@ _LATEX = {
     "λ": r"$\lambda$",
     "α": r"$\alpha$",
 }
-_LATEX_WIDTH = 90  # characters of a row that fit into 17 cm of \footnotesize
+_LATEX_WIDTH = 100  # characters of a row that fit into 17 cm of \footnotesize
 SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _PLAIN = {raised: plain for plain, raised in SUPERSCRIPTS.items()}
 _PIECES = re.compile(
@@ -119,10 +120,13 @@ class Table:
         """Return a table float, which needs the package booktabs."""
         caption, header, body = self._text()
         alignment = "l" * len(self.keys) + "r" * (len(header) - len(self.keys))
-        stacked = [r"\shortstack{" + r"\\".join(map(_latex, name.split())) + "}" for name in header]
-        width = sum(max(map(len, column)) for column in zip(*body, strict=True))
-        size, gap = ("scriptsize", 2) if width > _LATEX_WIDTH else ("footnotesize", 3)
-        lines = [r"\begin{table}", rf"\centering\{size}\setlength{{\tabcolsep}}{{{gap}pt}}"]
+        wrapped = (textwrap.wrap(name, 10, break_long_words=False) for name in header)
+        stacked = [r"\shortstack{" + r"\\".join(map(_latex, name)) + "}" for name in wrapped]
+        size, labels = "footnotesize", len(self.keys)
+        if sum(max(map(len, column)) for column in zip(*body, strict=True)) > _LATEX_WIDTH:
+            size = "scriptsize"
+            body = [row[:labels] + [cell.replace(" ", "") for cell in row[labels:]] for row in body]
+        lines = [r"\begin{table}", rf"\centering\{size}\setlength{{\tabcolsep}}{{3pt}}"]
         lines += [
             rf"\caption{{{_latex(caption)}}}",
             rf"\begin{{tabular}}{{{alignment}}}",
