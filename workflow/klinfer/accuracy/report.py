@@ -8,16 +8,15 @@ from klinfer.reporting.formats import FORMATS
 from klinfer.storage import write_text
 from klinfer.study.draw import save_figure
 from klinfer.study.job import Job
+from klinfer.study.tabulate import save_tables
 
 
 def report_validation(job: Job) -> None:
     """Write each output, whose name says which table it is and in which format."""
     estimates, paths = accuracy.Estimates.read(job.input[0]), [Path(path) for path in job.output]
-    figures = [path for path in paths if path.suffix not in FORMATS]
-    for path in (path for path in paths if path not in figures):
-        if path.stem == "validation":
-            write_text(accuracy.validation_csv(estimates), path)
-        else:
-            write_text(FORMATS[path.suffix](accuracy.TABLES[path.stem](estimates)), path)
-    save_figure(lambda: accuracy_figure(estimates), figures)
+    write_text(
+        accuracy.validation_csv(estimates), next(p for p in paths if p.name == "validation.csv")
+    )
+    save_tables(accuracy.TABLES, estimates, paths)
+    save_figure(lambda: accuracy_figure(estimates), [p for p in paths if p.suffix not in FORMATS])
     job.say(f"The validation is in {paths[0]}, and in the tables and the figure beside it")

@@ -1,22 +1,30 @@
 """Write summary.csv and the tables from the digests."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import TypeVar
 
 from klinfer.reporting.digest import read_cases
-from klinfer.reporting.formats import FORMATS
+from klinfer.reporting.formats import FORMATS, Table
 from klinfer.reporting.tables import TABLES, summary
 from klinfer.storage import write_text
 from klinfer.study.job import Job
 
+T = TypeVar("T")
+
 
 def write_tables(job: Job) -> None:
     """Write each output, whose name says which table it is and in which format."""
-    digests = read_cases(job.input)
-    paths = [Path(path) for path in job.output]
-    tables = {name: TABLES[name](digests) for name in {path.stem for path in paths} - {"summary"}}
-    for path in paths:
-        is_summary = path.stem == "summary"
-        write_text(
-            summary(digests) if is_summary else FORMATS[path.suffix](tables[path.stem]), path
-        )
+    digests, paths = read_cases(job.input), [Path(path) for path in job.output]
+    write_text(summary(digests), next(path for path in paths if path.stem == "summary"))
+    save_tables(TABLES, digests, paths)
     job.say(f"The tables are in {paths[0].parent}")
+
+
+def save_tables(makers: Mapping[str, Callable[[T], Table]], source: T, paths: list[Path]) -> None:
+    """Make once each table that one of `paths` is named after, and save it in their formats."""
+    for name, make in makers.items():
+        if named := [path for path in paths if path.stem == name]:
+            table = make(source)
+            for path in named:
+                write_text(FORMATS[path.suffix](table), path)
