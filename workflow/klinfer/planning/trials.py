@@ -30,7 +30,8 @@ class Trials:
 
     def _exact(self, case: str) -> Settings:
         names = ("case", "seed", "box", "mesh", "material", "correlation_lengths", "target")
-        return {name: self._case(case)[name] for name in names}
+        settings = self._case(case)
+        return {name: settings[name] for name in names}
 
     def batches(self, case: str, kind: str) -> list[range]:
         """Return the realizations of each job that solves the true prior."""
