@@ -5,7 +5,7 @@ import numpy as np
 from klinfer.learning import importance
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.kde import Kde
-from klinfer.learning.reduction import normalize
+from klinfer.learning.priors.reduction import normalize
 
 
 def skewed_prior(count, dimension, seed=1):

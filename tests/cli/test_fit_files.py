@@ -8,7 +8,7 @@ import pytest
 
 from klinfer import Posterior
 from klinfer.cli.fitting import tables
-from klinfer.library import plotting
+from klinfer.library.posterior import plotting
 
 MEAN = "length,mean,12.3\n"
 OUTPUTS = {"posterior.nc", "samples.csv", "summary.csv", "marginals.png", "marginals.pdf"}

@@ -13,7 +13,7 @@ from klinfer.homogenization.fem import elastic_box
 from klinfer.homogenization.field import GermField
 from klinfer.homogenization.grid import Grid
 from klinfer.homogenization.training_set import TrainingSet
-from klinfer.learning.surrogate import Surrogate
+from klinfer.learning.isde.surrogate import Surrogate
 
 COUNT = 13
 UNEVEN = Grid((1.0, 0.7, 0.2), (6, 9, 3))
@@ -95,7 +95,7 @@ def test_a_processor_without_wide_vectors_gives_the_same_results():
     script = """
 import pickle, sys
 from klinfer.homogenization.evaluator import LANES, Evaluator
-from klinfer.learning.surrogate import Surrogate
+from klinfer.learning.isde.surrogate import Surrogate
 training, points = pickle.load(sys.stdin.buffer)
 gradient = Surrogate(points, points[:, 0], 1).gradient(0.9 * points)
 pickle.dump((LANES, *Evaluator(training)(points), gradient), sys.stdout.buffer)

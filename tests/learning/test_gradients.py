@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
+from klinfer.learning.isde.surrogate import Surrogate
 from klinfer.learning.kde import Kde
-from klinfer.learning.reduction import normalize
-from klinfer.learning.surrogate import Surrogate
+from klinfer.learning.priors.reduction import normalize
 
 
 def finite_differences(function, points, step=1e-5):

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from scipy.stats import genpareto
 
-from klinfer.learning import diagnosis, importance
+from klinfer.learning import importance
+from klinfer.learning.solving import diagnosis
 from klinfer.learning.weights import normalized, pareto_shape
 from tilted_mixture import skewed_prior, solve
 

@@ -6,9 +6,9 @@ from scipy import optimize, special
 
 from klinfer.learning import isde
 from klinfer.learning.blocks import chunk_blocks
+from klinfer.learning.isde.newton import newton_step
 from klinfer.learning.kde import Kde
-from klinfer.learning.newton import newton_step
-from klinfer.learning.reduction import normalize
+from klinfer.learning.priors.reduction import normalize
 
 
 def prior(count, dimension):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import softmax
 
-from klinfer.learning.mixture import Mixture
+from klinfer.learning.priors.mixture import Mixture
 from klinfer.learning.weights import weighted_mean
 from tilted_mixture import solve
 

@@ -8,8 +8,8 @@ from scipy.linalg import subspace_angles
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
-from klinfer.learning.directions import driving_directions
-from klinfer.learning.proposal import Proposal, locate
+from klinfer.learning.importance.directions import driving_directions
+from klinfer.learning.importance.proposal import Proposal, locate
 from klinfer.learning.weights import normalized
 from tilted_mixture import skewed_prior, solve
 

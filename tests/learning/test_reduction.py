@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from klinfer import InputError
-from klinfer.learning.reduction import normalize
+from klinfer.learning.priors.reduction import normalize
 
 
 @given(st.integers(3, 12), st.integers(1, 40), st.integers(0, 99))

@@ -5,11 +5,11 @@ from scipy import stats
 from klinfer.errors import ConvergenceWarning, InputError
 from klinfer.learning import isde
 from klinfer.learning.blocks import Stream, chunk_blocks, generator
-from klinfer.learning.brownian import TICKS, Paths
+from klinfer.learning.isde.brownian import TICKS, Paths
+from klinfer.learning.isde.surrogate import Surrogate
+from klinfer.learning.isde.verlet import Dynamics, Integrator
 from klinfer.learning.kde import Kde
-from klinfer.learning.reduction import normalize
-from klinfer.learning.surrogate import Surrogate
-from klinfer.learning.verlet import Dynamics, Integrator
+from klinfer.learning.priors.reduction import normalize
 
 
 def paths(count, dimension):

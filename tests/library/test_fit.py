@@ -10,8 +10,8 @@ from scipy.special import softmax, xlogy
 
 import klinfer
 from klinfer import AtLeast, AtMost, Between, Correlation, Mean, Probability, Quantile, Std
-from klinfer.learning import inequalities
-from klinfer.learning.dual import Problem
+from klinfer.learning.dual import inequalities
+from klinfer.learning.dual.dual import Problem
 from support.closed_forms import Prior
 
 pytestmark = pytest.mark.filterwarnings("error")

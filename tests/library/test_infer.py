@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import klinfer
 from klinfer.learning.kde import Kde
 from klinfer.library.inference import ConvergenceWarning
-from klinfer.library.space import Space
+from klinfer.library.priors.space import Space
 from tilted_mixture import tilted_moments
 
 pytestmark = pytest.mark.filterwarnings("error")

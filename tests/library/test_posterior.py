@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import klinfer
-from klinfer.library.space import Space
+from klinfer.library.priors.space import Space
 from klinfer.storage import write_dataset
 
 FRAME = pd.DataFrame(np.random.default_rng(0).gamma(3, size=(60, 2)), columns=["load", "größe/2"])

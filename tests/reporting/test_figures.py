@@ -7,7 +7,7 @@ from matplotlib.image import imread
 
 from klinfer.reporting.digest import read_cases
 from klinfer.reporting.slices import realization_slices
-from klinfer.study.draw import save_figure
+from klinfer.study.reports.draw import save_figure
 from support.study import ROOT
 
 

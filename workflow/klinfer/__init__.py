@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 from klinfer.errors import ConstraintError, ConvergenceWarning, InputError, KlinferError
 
 if TYPE_CHECKING:
+    from klinfer.library.arguments.progress import Progress
     from klinfer.library.fitting import fit
     from klinfer.library.homogenizing import homogenize
     from klinfer.library.inference import infer
     from klinfer.library.measured import targets_from
-    from klinfer.library.posterior import Posterior
-    from klinfer.library.progress import Progress
+    from klinfer.library.posterior.posterior import Posterior
     from klinfer.study.case import open_case
     from klinfer.targets.intervals import AtLeast, AtMost, Between
     from klinfer.targets.statistics import Correlation, Mean, Probability, Quantile, Std
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AtLeast",
     "AtMost",
@@ -44,8 +44,8 @@ __all__ = [
 
 # Loaded on first use, so that importing the package is quick.
 _MODULES = {
-    "Posterior": "library.posterior",
-    "Progress": "library.progress",
+    "Posterior": "library.posterior.posterior",
+    "Progress": "library.arguments.progress",
     "fit": "library.fitting",
     "homogenize": "library.homogenizing",
     "infer": "library.inference",

@@ -1,3 +1,3 @@
-from klinfer.study.audit import audit
+from klinfer.study.steps.audit import audit
 
 step = audit

@@ -1,3 +1,3 @@
-from klinfer.study.isde_check import check_solution
+from klinfer.study.steps.isde_check import check_solution
 
 step = check_solution

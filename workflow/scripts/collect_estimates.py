@@ -1,3 +1,3 @@
-from klinfer.accuracy.collection import collect_estimates
+from klinfer.validation.collection import collect_estimates
 
 step = collect_estimates

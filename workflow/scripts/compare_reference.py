@@ -1,3 +1,3 @@
-from klinfer.study.publish import compare_reference
+from klinfer.study.reports.publish import compare_reference
 
 step = compare_reference

@@ -1,3 +1,3 @@
-from klinfer.study.importance_posterior import conclude
+from klinfer.study.steps.importance_posterior import conclude
 
 step = conclude

@@ -1,3 +1,3 @@
-from klinfer.study.draw import draw_figures
+from klinfer.study.reports.draw import draw_figures
 
 step = draw_figures

@@ -1,3 +1,3 @@
-from klinfer.study.export import export_realizations
+from klinfer.study.reports.export import export_realizations
 
 step = export_realizations

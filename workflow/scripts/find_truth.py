@@ -1,3 +1,3 @@
-from klinfer.accuracy.brute_force import find_truth
+from klinfer.validation.brute_force import find_truth
 
 step = find_truth

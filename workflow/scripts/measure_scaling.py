@@ -1,3 +1,3 @@
-from klinfer.study.scaling import measure_scaling
+from klinfer.benchmarks.scaling import measure_scaling
 
 step = measure_scaling

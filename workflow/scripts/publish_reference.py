@@ -1,3 +1,3 @@
-from klinfer.study.publish import publish_reference
+from klinfer.study.reports.publish import publish_reference
 
 step = publish_reference

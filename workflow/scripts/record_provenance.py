@@ -1,3 +1,3 @@
-from klinfer.study.provenance import record_provenance
+from klinfer.study.reports.provenance import record_provenance
 
 step = record_provenance

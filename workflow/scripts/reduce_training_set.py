@@ -1,3 +1,3 @@
-from klinfer.study.normalization import reduce_training_set
+from klinfer.study.steps.normalization import reduce_training_set
 
 step = reduce_training_set

@@ -1,3 +1,3 @@
-from klinfer.accuracy.report import report_validation
+from klinfer.validation.report import report_validation
 
 step = report_validation

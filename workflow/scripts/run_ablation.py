@@ -1,3 +1,3 @@
-from klinfer.accuracy.ablation import run_ablation
+from klinfer.validation.ablation import run_ablation
 
 step = run_ablation

@@ -1,3 +1,3 @@
-from klinfer.study.benchmarks import run_benchmarks
+from klinfer.benchmarks.speed import run_benchmarks
 
 step = run_benchmarks

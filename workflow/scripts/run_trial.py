@@ -1,3 +1,3 @@
-from klinfer.accuracy.trials import run_trial
+from klinfer.validation.trials import run_trial
 
 step = run_trial

@@ -1,3 +1,3 @@
-from klinfer.study.importance_steps import sample_chunk
+from klinfer.study.steps.importance_steps import sample_chunk
 
 step = sample_chunk

@@ -1,3 +1,3 @@
-from klinfer.study.isde_steps import sample_chunk
+from klinfer.study.steps.isde_steps import sample_chunk
 
 step = sample_chunk

@@ -1,3 +1,3 @@
-from klinfer.accuracy.brute_force import solve_prior
+from klinfer.validation.brute_force import solve_prior
 
 step = solve_prior

@@ -1,3 +1,3 @@
-from klinfer.study.training import solve_batch
+from klinfer.study.steps.training import solve_batch
 
 step = solve_batch

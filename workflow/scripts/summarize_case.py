@@ -1,3 +1,3 @@
-from klinfer.study.summarize import summarize_case
+from klinfer.study.reports.summarize import summarize_case
 
 step = summarize_case

@@ -1,3 +1,3 @@
-from klinfer.study.importance_steps import update_multipliers
+from klinfer.study.steps.importance_steps import update_multipliers
 
 step = update_multipliers

@@ -1,3 +1,3 @@
-from klinfer.study.isde_steps import update_multipliers
+from klinfer.study.steps.isde_steps import update_multipliers
 
 step = update_multipliers

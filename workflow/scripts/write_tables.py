@@ -1,3 +1,3 @@
-from klinfer.study.tabulate import write_tables
+from klinfer.study.reports.tabulate import write_tables
 
 step = write_tables

@@ -14,11 +14,11 @@ from tqdm import tqdm
 
 from klinfer.cli.fitting.user_function import UserFunction, split_reference, workers
 from klinfer.errors import ConvergenceWarning, InputError, KlinferError
+from klinfer.library.arguments.progress import Progress, progress_bar
+from klinfer.library.arguments.table import Table
 from klinfer.library.fitting import fit
 from klinfer.library.measured import measured_targets
-from klinfer.library.posterior import Posterior
-from klinfer.library.progress import Progress, progress_bar
-from klinfer.library.table import Table
+from klinfer.library.posterior.posterior import Posterior
 from klinfer.reading.targets import read_targets
 from klinfer.reading.training import Options
 from klinfer.targets.statistics import Statistic

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from klinfer.errors import InputError, suggestion
-from klinfer.library.derived import Derived
+from klinfer.library.arguments.options import Options
+from klinfer.library.arguments.table import Table
+from klinfer.library.calls.derived import Derived
+from klinfer.library.goals.statistics import StatisticGoals
 from klinfer.library.inference import infer
-from klinfer.library.options import Options
-from klinfer.library.posterior import Posterior
+from klinfer.library.posterior.posterior import Posterior
 from klinfer.library.solution import solve
-from klinfer.library.statistic_goals import StatisticGoals
-from klinfer.library.table import Table
 from klinfer.targets.statistics import Correlation, Quantile, Statistic
 
 _OF_A_TARGET = ("uncertainty", "names")  # options of `infer` that each target here has for itself

@@ -6,13 +6,13 @@ from os import PathLike
 from typing import Any
 
 from klinfer.errors import ConstraintError, ConvergenceWarning
-from klinfer.library.arguments import read_problem
-from klinfer.library.constraints import FunctionGoals
-from klinfer.library.options import Options
-from klinfer.library.posterior import Posterior
-from klinfer.library.progress import Progress
+from klinfer.library.arguments.checks import read_problem
+from klinfer.library.arguments.options import Options
+from klinfer.library.arguments.progress import Progress
+from klinfer.library.arguments.table import Table
+from klinfer.library.goals.functions import FunctionGoals
+from klinfer.library.posterior.posterior import Posterior
 from klinfer.library.solution import solve
-from klinfer.library.table import Table
 
 __all__ = ["ConstraintError", "ConvergenceWarning", "Progress", "infer"]
 

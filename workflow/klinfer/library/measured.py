@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from klinfer.errors import InputError
-from klinfer.library.arguments import numbers
-from klinfer.library.table import Table
+from klinfer.library.arguments.checks import numbers
+from klinfer.library.arguments.table import Table
 from klinfer.targets.statistics import Mean, Statistic, Std
 
 _LEAST = 3

@@ -6,8 +6,8 @@ import numpy as np
 
 from klinfer.learning.blocks import Stream, generator
 from klinfer.learning.weights import effective_size
-from klinfer.library.posterior import Posterior
-from klinfer.library.sample import Sample
+from klinfer.library.posterior.posterior import Posterior
+from klinfer.library.posterior.sample import Sample
 from klinfer.library.solvers import Run
 
 _ROUND = 2000  # points: the refits' own noise is then small beside that of a few hundred solves

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from klinfer.errors import ConvergenceWarning, InputError
-from klinfer.learning.diagnosis import judge_tails
-from klinfer.library.calls import Batches, batch_rows
-from klinfer.library.checkpoint import Checkpoint, digest
-from klinfer.library.goals import Goals
-from klinfer.library.options import Options
-from klinfer.library.patterns import broken_patterns
-from klinfer.library.posterior import Posterior
-from klinfer.library.priors import Prior
-from klinfer.library.progress import progress_bar
+from klinfer.learning.solving.diagnosis import judge_tails
+from klinfer.library.arguments.options import Options
+from klinfer.library.arguments.progress import progress_bar
+from klinfer.library.arguments.table import Table
+from klinfer.library.calls.caller import Batches, batch_rows
+from klinfer.library.calls.checkpoint import Checkpoint, digest
+from klinfer.library.goals.goals import Goals
+from klinfer.library.posterior.patterns import broken_patterns
+from klinfer.library.posterior.posterior import Posterior
+from klinfer.library.priors.prior import Prior
+from klinfer.library.priors.space import require_memory
 from klinfer.library.refitting import with_refits
 from klinfer.library.solvers import Run
-from klinfer.library.space import require_memory
-from klinfer.library.table import Table
 
 _WORKING_COPIES = 8  # of a round's η and h, in the shortest run
 

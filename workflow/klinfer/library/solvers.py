@@ -10,13 +10,13 @@ from klinfer.arrays import Array
 from klinfer.learning import importance
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.kde import Kde
-from klinfer.learning.result import Result
+from klinfer.learning.solving.result import Result
 from klinfer.learning.weights import misfit_size, spread_of
-from klinfer.library.calls import Batches
-from klinfer.library.goals import Goals, Round
-from klinfer.library.options import DEFAULT_ROUNDS, Options
-from klinfer.library.priors import Prior
-from klinfer.library.progress import Progress
+from klinfer.library.arguments.options import DEFAULT_ROUNDS, Options
+from klinfer.library.arguments.progress import Progress
+from klinfer.library.calls.caller import Batches
+from klinfer.library.goals.goals import Goals, Round
+from klinfer.library.priors.prior import Prior
 
 
 @dataclass
@@ -38,7 +38,8 @@ class Run:
             return self._loop(
                 importance, importance.start(kernels), options.max_rounds, options.solver
             )
-        from klinfer.learning import chains, isde
+        from klinfer.learning import isde
+        from klinfer.learning.isde import chains
 
         if self.goals.movable:  # The chains need an h that stays as it is.
             rounds, wanted = DEFAULT_ROUNDS["importance"], {"target_ess": options.n_samples}

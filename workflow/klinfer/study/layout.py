@@ -8,7 +8,7 @@ import numpy as np
 from klinfer.homogenization.field import GermField
 from klinfer.homogenization.grid import Grid
 from klinfer.homogenization.training_set import TrainingSet
-from klinfer.learning.reduction import Reduction
+from klinfer.learning.priors.reduction import Reduction
 from klinfer.storage import Arrays, Variables, stored_settings
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import matplotlib
 
-from klinfer.library.posterior import Posterior
+from klinfer.library.posterior.posterior import Posterior
 from klinfer.storage import atomic
 
 

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable
 from pathlib import Path
 
-from klinfer.library.posterior import Posterior
+from klinfer.library.posterior.posterior import Posterior
 from klinfer.storage import atomic, write_text
 
 NOT_CONVERGED = "NOT CONVERGED"

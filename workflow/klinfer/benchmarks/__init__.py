@@ -1,0 +1,1 @@
+"""Measurements of klinfer itself, each of which is a target of the workflow."""

@@ -1,0 +1,1 @@
+"""The multipliers λ for a given weighted sample."""

@@ -1,0 +1,97 @@
+"""Multipliers for targets that are bounds: each has one sign, and is 0 unless its bound binds.
+
+A bound E{h} ≤ b enters the dual like the target b, under the condition λ ≥ 0. Once it is known
+which bounds bind, they are ordinary targets, and the others are left out of the fit altogether.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.learning.dual import staging
+from klinfer.learning.dual.dual import Problem, is_constant
+from klinfer.learning.weights import column_norms, log_sum, normalized
+
+_SOFTENING = 1e-2  # standard deviations: it keeps the first guess finite if the targets conflict
+_VIOLATED = 1e-7  # standard deviations
+
+
+def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) -> staging.Fit:
+    """Do as `staging.fit`, for a problem that may have bounds."""
+    if not problem.bounded.any():
+        return _fit_sides(values, log_base, sizes, problem, np.zeros(len(problem.targets)))
+    low, high = problem.ranges.T
+    base = normalized(log_base)
+    centre = base @ values
+    spread = column_norms(np.sqrt(base)[:, None] * (values - centre))
+    scale = np.where(is_constant(values), np.maximum(np.abs(centre), 1e-300), spread)
+    sides = _guess_sides((values - centre) / scale, log_base, problem, centre, scale)
+    for _ in range(2 * len(sides) + 1):
+        found = _fit_sides(values, log_base, sizes, problem, sides)
+        moments = found.weights @ values
+        pull = sides * found.multipliers * scale
+        excess = np.maximum(low - moments, moments - high) / scale
+        excess[(sides != 0) | ~problem.bounded] = 0
+        if (found.faults == staging.Fault.CONTRADICTED).any():
+            break  # They share their multipliers, whose signs then mean nothing.
+        if pull.min() < 0:
+            sides[pull.argmin()] = 0
+        elif found.stage == 1 and excess.max() > _VIOLATED:
+            worst = excess.argmax()
+            sides[worst] = 1 if moments[worst] > high[worst] else -1
+        else:
+            break
+    return found
+
+
+def _guess_sides(
+    standard: Array, log_base: Array, problem: Problem, centre: Array, scale: Array
+) -> Array:
+    """Return +1 where the upper bound binds, −1 for the lower, and else 0, from a softened dual.
+
+    With λ = up − down, and both at least 0, the dual is smooth.
+    """
+    from scipy.optimize import minimize  # slow to import, and only bounds need it
+
+    low, high = (problem.ranges.T - centre) / scale
+    ends = np.concatenate([high, -low])
+    given = np.isfinite(ends)
+    ends = np.where(given, ends, 0)
+    variances = np.maximum(problem.deviations / scale, _SOFTENING) ** 2
+
+    def dual(parts: Array) -> tuple[float, Array]:
+        multipliers = np.subtract(*np.split(parts, 2))
+        logs = log_base - standard @ multipliers
+        slope = variances * multipliers - normalized(logs) @ standard
+        value = log_sum(logs) + parts @ ends + variances @ multipliers**2 / 2
+        return value, np.concatenate([slope, -slope]) + ends
+
+    limits = [(0, None if is_given else 0) for is_given in given]
+    options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 300}
+    best = minimize(dual, 0 * ends, jac=True, bounds=limits, method="L-BFGS-B", options=options)
+    return np.sign(np.subtract(*np.split(best.x, 2))) * problem.bounded
+
+
+def _fit_sides(
+    values: Array, log_base: Array, sizes: Sequence[int], problem: Problem, sides: Array
+) -> staging.Fit:
+    """Fit the exact targets and the bounds that `sides` selects."""
+    active: Any = ~problem.bounded | (sides != 0)
+    zeros = np.zeros(len(sides))
+    whole = staging.Fit(zeros, normalized(log_base), 1.0, zeros.astype(np.int64), zeros, zeros)
+    if not active.any():
+        return whole
+    if active.all():
+        active = slice(None)  # no copy
+    targets = np.where(sides > 0, *problem.ranges.T[::-1])
+    part = staging.fit(
+        values[:, active], log_base, sizes, Problem(targets[active], problem.deviations[active])
+    )
+    spread_out = {}
+    for name in ("multipliers", "faults", "moment_errors", "multiplier_errors"):
+        spread_out[name] = getattr(whole, name).copy()
+        spread_out[name][active] = getattr(part, name)
+    return replace(part, **spread_out)

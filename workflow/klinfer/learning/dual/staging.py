@@ -1,0 +1,116 @@
+"""Multipliers for the targets, or for a stage on the way that the sample can support."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.learning.dual.dual import Dual, Problem
+from klinfer.learning.weights import effective_size, normalized
+
+_BISECTIONS = 10
+_STAGE_SHARE = 0.05  # of a round: the ESS that a stage keeps
+
+
+class Fault(IntEnum):
+    """Why the fit does not meet a target."""
+
+    NONE = 0
+    CONSTANT = 1  # h has one value, and the target another
+    CONTRADICTED = 2  # h is a combination of others, whose targets imply another value
+    OUTSIDE = 3  # the target is beyond every value seen
+    STRAINED = 4  # too few points support it, alone or together with the others
+    HELD_BACK = 5  # it stopped short because others did
+
+
+@dataclass(frozen=True)
+class Fit:
+    """λ (n_c,), the weights (n,) that it gives, and a `Fault` for each constraint (n_c,).
+
+    `stage` is the share of the way from the prior's moments to the targets: 1 when they are
+    reached. `moment_errors` and `multiplier_errors` (n_c,) are standard errors.
+    """
+
+    multipliers: Array
+    weights: Array
+    stage: float
+    faults: Array
+    moment_errors: Array
+    multiplier_errors: Array
+
+
+def least_ess(n_constraints: int, round_size: int) -> float:
+    """Return the ESS below which multipliers fit the noise of the sample, and not the targets."""
+    return min(max(30 + 3 * n_constraints, round_size / 100), round_size / 4)
+
+
+def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) -> Fit:
+    """Fit λ to `values` (n, n_c), which come in rounds of `sizes` and have prior weights v."""
+    targets, deviations = problem.targets, problem.deviations
+    dual = Dual(values, log_base, deviations)
+    faults = np.where(dual.constant, Fault.CONSTANT, Fault.CONTRADICTED) * dual.contradicted(
+        targets
+    )
+    nearest = np.clip(targets, values.min(axis=0), values.max(axis=0))
+    outside = (nearest != targets) & (deviations == 0) & ~dual.constant
+    floor = least_ess(len(targets), sizes[-1])
+    position = None if outside.any() else _supported(dual, targets, floor)
+    # A constraint that has not varied yet may be a rare event, which further rounds can find.
+    stage = 0.0 if (faults == Fault.CONSTANT).any() else 1.0
+    if position is None:
+        floor = max(floor, _STAGE_SHARE * sizes[-1])
+        prior = normalized(log_base) @ values
+        origin = _without(outside, values, log_base, problem, floor) if outside.any() else prior
+        goal = np.where(outside, nearest, targets)
+        position, share = _furthest(dual, origin, goal, floor, persist=not outside.any())
+        shortfall = targets - origin - share * (goal - origin)
+        if outside.any():
+            stage = share * float(((goal - origin)[outside] / (targets - origin)[outside]).min())
+            faults[outside] = Fault.OUTSIDE
+        else:
+            stage = share
+            # Each term of λ·(b − E{h}) is a constraint's part in the cost of going further.
+            cost = np.abs(dual.multipliers(position) * shortfall)
+            blame = np.where(cost >= cost.max() / 10, Fault.STRAINED, Fault.HELD_BACK)
+            faults = np.where((faults == Fault.NONE) & ~dual.constant, blame, faults)
+        stage = min(max(stage, 0.0), share)
+    errors = dual.errors(position, values, sizes)
+    return Fit(dual.multipliers(position), dual.weights(position), stage, faults, *errors)
+
+
+def _supported(dual: Dual, targets: Array, ess: float, start: Array | None = None) -> Array | None:
+    position = dual.minimize(targets, start)
+    if position is None or effective_size(dual.weights(position)) < ess:
+        return None
+    return position
+
+
+def _furthest(
+    dual: Dual, origin: Array, goal: Array, ess: float, *, persist: bool
+) -> tuple[Array, float]:
+    """Bisect for the point nearest to `goal`, on the line from `origin`, that keeps `ess`.
+
+    With `persist`, the steps get finer near the goal, as a very small variance needs.
+    """
+    best, share = None, 0.0
+    for count in range(1, 4 * _BISECTIONS):
+        step = 0.5**count
+        if count > _BISECTIONS and not (persist and 1 - share < 8 * step):
+            break
+        position = _supported(dual, origin + (share + step) * (goal - origin), ess, best)
+        if position is not None:
+            best, share = position, share + step
+    return dual.prior_position if best is None else best, share
+
+
+def _without(outside: Array, values: Array, log_base: Array, problem: Problem, ess: float) -> Array:
+    """Return moments (n_c,) that meet the other targets, so that these need not wait."""
+    prior = normalized(log_base) @ values
+    inside = ~outside
+    dual = Dual(values[:, inside], log_base, problem.deviations[inside])
+    position = _supported(dual, problem.targets[inside], 2 * ess)
+    if position is None:
+        return prior
+    return np.where(inside, problem.targets, dual.weights(position) @ values)

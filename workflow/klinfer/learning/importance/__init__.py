@@ -1,0 +1,227 @@
+"""The Kullback-Leibler problem solved by adaptive importance sampling, in pure steps.
+
+    state, rounds = start(kde), []
+    while state.phase != "done":
+        eta = draw(kde, state, seed, chunk_blocks(n))
+        rounds.append((eta, h(eta)))
+        state = advance(kde, state, rounds, problem, target_ess=n, rounds_left=most - len(rounds))
+    result = conclude(kde, state, rounds, problem)
+
+For a `Mixture`, `draw` gives its rows [j, z…] in place of η.
+
+Rounds are numbered from 1. All are pooled with the balance heuristic: a point has the weight
+ζ exp(−λ·h) / Σ_k n_k q_k, where round k drew n_k points from q_k.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.errors import KlinferError
+from klinfer.learning.blocks import Stream, generator
+from klinfer.learning.dual import inequalities
+from klinfer.learning.dual.dual import Problem, tilt
+from klinfer.learning.importance.adaptation import adapt
+from klinfer.learning.importance.proposal import Proposal, locate
+from klinfer.learning.importance.state import State
+from klinfer.learning.kde import Kde
+from klinfer.learning.priors.mixture import Mixture
+from klinfer.learning.solving import diagnosis
+from klinfer.learning.solving.result import Result
+from klinfer.learning.weights import effective_size, log_sum, normalized, pareto_shape
+
+__all__ = ["Problem", "Result", "State", "advance", "conclude", "draw", "round_weights", "start"]
+
+Prior = Kde | Mixture
+Rounds = Sequence[tuple[Array, Array]]  # the drawn points and h (n, n_c) of each round
+
+
+@dataclass(frozen=True)
+class _Round:
+    """The paper's prior with the methods of a `Mixture`. Its points are η itself."""
+
+    kde: Kde
+
+    def as_proposal(self) -> Any:
+        return Proposal.prior(self.kde)
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        return locate(self.kde, points)
+
+    def offsets(self, points: Array, kernels: Array) -> Array:
+        return (points - self.kde.centres[kernels]) / self.kde.bandwidth
+
+    def adapt(self, points: Array, kernels: Array, exponent: Array, log_base: Array) -> Proposal:
+        return adapt(self.kde, points, kernels, exponent, normalized(log_base + exponent))
+
+
+def _kernels(prior: Prior) -> Any:
+    return _Round(prior) if isinstance(prior, Kde) else prior
+
+
+def start(kde: Prior) -> State:
+    """Return the state whose first round draws from the prior."""
+    numbers, indices = np.zeros(0), np.zeros(0, dtype=np.int64)
+    return State(
+        phase="adapt",
+        target_ess=0.0,
+        proposals=(_kernels(kde).as_proposal(),),
+        round_multipliers=np.zeros((1, 0)),
+        pooled_ess=numbers,
+        stages=numbers,
+        faults=indices,
+        fit_errors=numbers,
+        multiplier_errors=numbers,
+        log_prior=numbers,
+        log_mixture=numbers,
+        kernels=indices,
+    )
+
+
+def draw(kde: Prior, state: State, seed: int, blocks: Sequence[tuple[int, int]]) -> Array:
+    """Return η (n, ν) for the `blocks` of the next round. There are none once it is "done"."""
+    number = state.finished_rounds + 1
+    proposal: Any = state.proposals[-1]
+    points = [
+        proposal.sample(kde, generator(seed, Stream.IMPORTANCE, number, index), size)
+        for index, size in (() if state.phase == "done" else blocks)
+    ]
+    return np.concatenate(points) if points else np.zeros((0, kde.centres.shape[1]))
+
+
+def advance(
+    kde: Prior,
+    state: State,
+    rounds: Rounds,
+    problem: Problem,
+    *,
+    target_ess: float,
+    rounds_left: int,
+    ready: bool = True,
+) -> State:
+    """Take in the last of `rounds`, fit λ to them all, and prepare the next round.
+
+    `rounds_left` counts the rounds that may still be drawn. The next is the check if it is the last
+    of them, or if the targets are reached with `target_ess` and the caller, who may still be
+    changing h, is `ready`. A state that is "done" stays as it is.
+    """
+    if state.phase == "done":
+        return state
+    eta, values, sizes = _pooled(rounds, state.finished_rounds + 1, problem)
+    state = absorb(kde, state, eta, sizes)
+    if state.phase == "check":
+        weights = normalized(tilt(values, state.multipliers) - state.log_mixture)
+        return replace(
+            state,
+            phase="done",
+            pooled_ess=np.append(state.pooled_ess, effective_size(weights)),
+            stages=np.append(state.stages, state.stages[-1]),
+        )
+    fit = inequalities.fit(values, -state.log_mixture, sizes, problem)
+    ess = effective_size(fit.weights)
+    exponent = tilt(values, fit.multipliers)
+    proposal = _kernels(kde).adapt(eta, state.kernels, exponent, -state.log_mixture)
+    earlier = state.round_multipliers if len(sizes) > 1 else np.zeros_like(fit.multipliers)
+    finished = ready and fit.stage == 1 and ess + 0.5 >= target_ess
+    return replace(
+        state,
+        phase="check" if finished or rounds_left <= 1 else "adapt",
+        target_ess=float(target_ess),
+        proposals=(*state.proposals, proposal),
+        round_multipliers=np.vstack([earlier, fit.multipliers]),
+        pooled_ess=np.append(state.pooled_ess, ess),
+        stages=np.append(state.stages, fit.stage),
+        faults=fit.faults,
+        fit_errors=fit.moment_errors,
+        multiplier_errors=fit.multiplier_errors,
+    )
+
+
+def round_weights(kde: Prior, state: State, k: int, eta: Array, values: Array) -> Array:
+    """Return the log-weights (n,) of round `k` alone, under the λ fitted before it was drawn.
+
+    Their exponentials sum to 1. No fit has seen these points, so moments taken with them show the
+    true error. Round 1 has equal weights. Any state from the one that drew round `k` on will do.
+    """
+    if not 1 <= k <= len(state.proposals):
+        raise ValueError(f"This state knows rounds 1 to {len(state.proposals)}, and not {k}.")
+    logs = np.zeros(len(eta))
+    if k > 1:
+        eta, values = np.asarray(eta, dtype=float), np.asarray(values, dtype=float)
+        log_ratio = state.proposals[k - 1].log_ratio(eta, _kernels(kde).locate(eta)[0])
+        logs = tilt(values, state.round_multipliers[k - 1]) - log_ratio
+    return logs - log_sum(logs)
+
+
+def conclude(kde: Prior, state: State, rounds: Rounds, problem: Problem) -> Result:
+    """Pool the rounds of a state that is "done", and judge its λ by the last round alone."""
+    if state.phase != "done":
+        raise ValueError(f"The solver has not finished: its phase is {state.phase!r}.")
+    eta, values, sizes = _pooled(rounds, state.finished_rounds, problem)
+    weights = normalized(tilt(values, state.multipliers) - state.log_mixture)
+    check = values[-sizes[-1] :]
+    check_weights = np.exp(round_weights(kde, state, len(sizes), eta[-sizes[-1] :], check))
+    estimate = diagnosis.Estimate.of(check_weights, check)
+    verdict = diagnosis.judge_targets(
+        problem,
+        state.multipliers,
+        estimate._replace(errors=np.hypot(estimate.errors, state.fit_errors)),
+        values,
+        state.faults,
+        prior_values=values[: sizes[0]],
+        centres=kde.centres,
+    )
+    shape = max(pareto_shape(weights), pareto_shape(check_weights))
+    usable, doubts = diagnosis.judge_weights(weights, check_weights, shape, state.target_ess)
+    return Result(
+        weights=weights,
+        check_weights=check_weights,
+        multipliers=state.multipliers,
+        multiplier_errors=state.multiplier_errors,
+        moments=estimate.moments,
+        moment_errors=estimate.errors,
+        pareto_k=shape,
+        extrapolation=diagnosis.extrapolation(_kernels(kde).offsets(eta, state.kernels), weights),
+        verdict=replace(verdict, usable=usable).adding(*doubts),
+    )
+
+
+def _pooled(rounds: Rounds, expected: int, problem: Problem) -> tuple[Array, Array, list[int]]:
+    """Join the rounds, leaving out the empty ones that follow the check."""
+    rounds = [(eta, values) for eta, values in rounds if len(eta)]
+    if len(rounds) != expected:
+        raise ValueError(f"This state goes with {expected} rounds, and {len(rounds)} were given.")
+    eta, values = (np.concatenate(parts, dtype=float) for parts in zip(*rounds, strict=True))
+    if not (finite := np.isfinite(values)).all():
+        point, constraint = np.argwhere(~finite)[0]
+        raise KlinferError(
+            f"The constraint {problem.labels[constraint]} is {values[point, constraint]} at point "
+            f"{point} of the pooled rounds. It must be finite wherever the prior can draw a point."
+        )
+    return eta, values, [len(eta) for eta, _ in rounds]
+
+
+def absorb(kde: Prior, state: State, eta: Array, sizes: list[int]) -> State:
+    """Extend the mixture of proposals to the newest proposal and to the newest points.
+
+    `advance` does so too. Call it before to learn `log_mixture`, which does not depend on h.
+    """
+    if len(state.log_prior) == len(eta):
+        return state
+    old, new = np.split(eta, [len(state.log_prior)])
+    log_prior, kernels = _kernels(kde).locate(new)
+    terms = [
+        np.log(size) + proposal.log_ratio(new, log_prior)
+        for size, proposal in zip(sizes, state.proposals, strict=True)
+    ]
+    newest = np.log(sizes[-1]) + state.proposals[-1].log_ratio(old, state.log_prior)
+    log_mixture = [np.logaddexp(state.log_mixture, newest), np.logaddexp.reduce(terms)]
+    return replace(
+        state,
+        log_prior=np.concatenate([state.log_prior, log_prior]),
+        log_mixture=np.concatenate(log_mixture),
+        kernels=np.concatenate([state.kernels, kernels]),
+    )

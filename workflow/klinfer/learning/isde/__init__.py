@@ -1,0 +1,189 @@
+"""The paper's Algorithm 1 as two pure steps: `draw` a learned set, then `update` the multipliers.
+
+Iteration 1 draws with no state, that is with λ = 0. Iteration i draws with the state that the
+update of iteration i − 1 returned.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.errors import ConvergenceWarning
+from klinfer.learning.blocks import BLOCK, Stream, generator
+from klinfer.learning.isde.brownian import Paths
+from klinfer.learning.isde.newton import newton_step
+from klinfer.learning.isde.verlet import WINDOW, Dynamics, Integrator
+from klinfer.learning.kde import Kde
+from klinfer.native.threads import Progress, map_in_threads
+
+if TYPE_CHECKING:
+    from klinfer.learning.isde.surrogate import Surrogate
+
+_OVERFLOW = 1e100  # beyond this, a value's square would soon overflow the covariance
+# Blocks go together, so that their few slow chains share the passes over the learned set.
+_TOGETHER, _NOISE_VALUES = 8, 2**21  # the most blocks, and the most noise that they may hold
+
+
+@dataclass(frozen=True)
+class State:
+    """What the next iteration needs: λ (n_c,), and the last set's `eta` (N, ν) with λ·h (N,).
+
+    `potential` is NaN at the points where h overflowed.
+    """
+
+    multipliers: Array
+    eta: Array
+    potential: Array
+
+
+class Chains(NamedTuple):
+    """The `ends` (n, ν) of chains, and what became of each (n,).
+
+    `moved` marks those that ended nearest to another kernel than they started in. `flights` counts
+    the steps tried. `unresolved` marks those for which the adaptive scheme missed its tolerance.
+    """
+
+    ends: Array
+    moved: Array
+    flights: Array
+    unresolved: Array
+
+
+def draw(
+    kde: Kde,
+    state: State | None,
+    dynamics: Dynamics,
+    seed: int,
+    blocks: Sequence[tuple[int, int]],
+    *,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> tuple[Array, Array]:
+    """Return the `ends` and `moved` of `run_chains`, and warn of any unresolved chain."""
+    chains = run_chains(kde, state, dynamics, seed, blocks, threads=threads, progress=progress)
+    if chains.unresolved.any():
+        warnings.warn(
+            f"{chains.unresolved.sum()} of {len(chains.ends)} chains met a drift too stiff for "
+            "their time step, even refined. Try a smaller relaxation or more steps_per_period.",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return chains.ends, chains.moved
+
+
+def run_chains(
+    kde: Kde,
+    state: State | None,
+    dynamics: Dynamics,
+    seed: int,
+    blocks: Sequence[tuple[int, int]],
+    *,
+    threads: int = 1,
+    progress: Progress | None = None,
+    surrogate: Any = None,
+) -> Chains:
+    """Run the chains of `blocks` (Soize, section 4.2).
+
+    The initial conditions and the Wiener paths depend on the seed and the block alone, so they are
+    the same in every iteration. `surrogate` replaces that of `state`.
+    """
+    dimension = kde.centres.shape[1]
+    if not blocks:
+        return Chains(np.empty((0, dimension)), *(np.empty(0, kind) for kind in (bool, int, bool)))
+    surrogate = surrogate or surrogate_of(state)
+    fitting = _NOISE_VALUES // (WINDOW * BLOCK * dimension)
+    size = max(1, min(_TOGETHER, fitting, -(-len(blocks) // threads)))
+    pieces = [blocks[at : at + size] for at in range(0, len(blocks), size)]
+    parts = map_in_threads(
+        lambda piece: _run_together(kde, surrogate, dynamics, seed, piece),
+        pieces,
+        threads,
+        progress,
+    )
+    return Chains(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def surrogate_of(state: State | None, widening: float = 1) -> Any:
+    """Return the `Surrogate` of λ·h, with `widening` times the paper's bandwidth. None if λ = 0."""
+    if state is None or not state.multipliers.any():
+        return None
+    from klinfer.learning.isde.surrogate import Surrogate  # LLVM, which `update` does without
+
+    kept = np.isfinite(state.potential)
+    return Surrogate(state.eta[kept], state.potential[kept], len(state.multipliers), widening)
+
+
+@np.errstate(all="ignore")  # `usable` finds the chains that flew off
+def _run_together(
+    kde: Kde,
+    surrogate: "Surrogate | None",
+    dynamics: Dynamics,
+    seed: int,
+    blocks: Sequence[tuple[int, int]],
+) -> Chains:
+    starts = kde.training_points
+    streams = [(generator(seed, Stream.ISDE, index), size) for index, size in blocks]
+    bridges = [(generator(seed, Stream.ISDE, index, 0), size) for index, size in blocks]
+    edges = np.cumsum([size for _, size in blocks])[:-1]
+
+    def normals(count: int) -> Array:
+        parts = [rng.standard_normal((count, size, starts.shape[1])) for rng, size in streams]
+        return np.concatenate(parts, axis=1)
+
+    kernel = np.concatenate([rng.integers(len(starts), size=size) for rng, size in streams])
+    keys = np.concatenate([rng.integers(2**64, size=n, dtype=np.uint64) for rng, n in bridges])
+    scratch = surrogate.scratch(len(kernel)) if surrogate else None
+
+    def forces(chains: Array, points: Array) -> tuple[Array, Array, Array]:
+        # BLAS rounds by the shape of its arguments, so it gets one block at a time.
+        by_block = np.split(points, np.searchsorted(chains, edges))
+        score = np.concatenate([kde.score(part) for part in by_block if len(part)])
+        potential, gradient = np.zeros(len(points)), np.zeros_like(points)
+        if surrogate:
+            order = np.argsort(kernel[chains])  # Chains of one kernel read the same neighbours.
+            potential[order], gradient[order] = surrogate.value_and_gradient(points[order], scratch)
+        return score, potential, gradient
+
+    step = 2 * np.pi * kde.bandwidth / dynamics.steps_per_period
+    chains = Integrator(dynamics, step, forces, starts[kernel], normals(1)[0])
+    chains.run(Paths(normals, keys))
+    nearest = np.concatenate([kde.nearest_kernel(end) for end in np.split(chains.position, edges)])
+    return Chains(chains.position, nearest != kernel, chains.flights, chains.unresolved)
+
+
+def usable(values: Array) -> Array:
+    """Return which rows of h (N, n_c) did not overflow."""
+    return (np.abs(values) < _OVERFLOW).all(axis=1)
+
+
+def update(
+    state: State | None,
+    eta: Array,
+    values: Array,
+    targets: Array,
+    relaxation: float,
+    uncertainty: Array | None = None,
+) -> State:
+    """Take a relaxed Newton step from the set `eta` (N, ν), drawn with `state`, and its h (N, n_c).
+
+    Points where h overflowed are left out. If too few remain for a covariance, the iteration starts
+    again from λ = 0.
+    """
+    multipliers = np.zeros(len(targets)) if state is None else state.multipliers
+    kept = usable(values) & usable(eta)
+    if kept.sum() <= len(targets) + 1:
+        return State(np.zeros(len(targets)), eta, np.full(len(eta), np.nan))
+    step = newton_step(multipliers, values[kept], targets, uncertainty)
+    multipliers = multipliers + relaxation * step
+    potential = np.full(len(eta), np.nan)
+    potential[kept] = values[kept] @ multipliers
+    return State(multipliers, eta, potential)
+
+
+def relaxation_at(iteration: int, start: float, end: float, length: int) -> float:
+    """Return α_relax on a ramp from `start` at iteration 1 to `end` at iteration `length`."""
+    return end if iteration >= length else start + (end - start) * (iteration - 1) / (length - 1)

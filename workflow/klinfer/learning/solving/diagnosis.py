@@ -1,0 +1,262 @@
+"""The verdict on a posterior, for both solvers, in words that say what is at fault."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.learning.dual.dual import Dual, Problem, is_constant, typical_size
+from klinfer.learning.dual.staging import Fault
+from klinfer.learning.weights import effective_size, weighted_mean
+
+FALSE_ALARMS = 1e-4  # the chance that noise alone fails a sound run, all constraints together
+LEAST_ESS = 50  # below it, standard errors are themselves too uncertain to test anything
+PRECISION = 0.2  # the largest standard error that confirms a target, in mean deviations of h
+HEAVY_TAIL = 0.7  # the Pareto shape beyond which weighted means converge too slowly to be trusted
+CONFLICT = 4.0  # uncertainties between a soft target and the posterior's moment
+FAR = 2.0  # kernel widths: a posterior this far out rests on the kernels' tails
+_HEAVY_POINT = 0.005  # a tail matters only once a single point has this share of the weight
+_CLEAR = 3.0, 0.1  # a clear miss by the prior: in its standard errors, and in its mean deviations
+_APART = 3.0, 2.5  # standard errors of the check, from the prior to the target and to the check
+_MOST_NAMED = 8
+
+_CAUSES = {
+    Fault.CONSTANT: "is out of reach: the constraint had the same value at every point of the fit. "
+    "Correct the target, drop the constraint, or use more samples if it is a rare event",
+    Fault.CONTRADICTED: "contradicts other targets: the constraint is a linear combination of "
+    "others, whose targets disagree with it by {gap:.2g}. Make them agree, or drop one. If that is "
+    "rounding, give them an uncertainty of that size",
+    Fault.OUTSIDE: "is out of reach of the samples. Check its value and unit, or add training "
+    "points nearer to it. If it can be reached at all, allow more rounds",
+    Fault.STRAINED: "is out of reach: too few samples support it, alone or with the other targets. "
+    "Check that the targets agree, give them more uncertainty, or allow more rounds",
+}
+_FEW_POINTS = (
+    "cannot be met with the others, because there are too few training points: {points} of them "
+    "can meet at most {modes} exact targets, and there are {targets}. Give the targets an "
+    "uncertainty, or add training points"
+)
+_CONFLICTING = (
+    f"is out of reach: the posterior stays more than {CONFLICT:g} times that uncertainty away. "
+    "Check its value and unit"
+)
+_IMPRECISE = (
+    "cannot be confirmed: a few points decide this moment. Use more samples, or a constraint that "
+    "grows more slowly far from the training points"
+)
+_MISSED = "is missed by more than sampling error explains. Use more samples or more rounds"
+
+
+class Estimate(NamedTuple):
+    """E{h}, the standard error of its distance from b + σ² λ, and E|h − E{h}|. Each is (n_c,)."""
+
+    moments: Array
+    errors: Array
+    scatter: Array
+
+    @classmethod
+    def of(cls, weights: Array, values: Array) -> Self:
+        """Estimate from independent points with `weights` (n,) and h in `values` (n, n_c)."""
+        moments, errors = weighted_mean(weights, values)
+        return cls(moments, errors, weights @ np.abs(values - moments))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Verdict:
+    """What is amiss with each target, as data that a caller may add to or put in other terms.
+
+    `causes` says why a target is not met, by its position. `bystanders` (n_c,) flags those that
+    fell short only because others did. `unconfirmed` gives the N that would confirm a target that
+    passed too weak a test. `covered` says what the samples span, `moments` and `errors` what the
+    check found, and `prior_moments` what the prior has. If not `usable`, no target is met.
+    `remarks` concern the run as a whole.
+    """
+
+    problem: Problem
+    causes: Mapping[int, str]
+    bystanders: Array
+    unconfirmed: Mapping[int, int]
+    covered: Sequence[str]
+    moments: Array
+    errors: Array
+    prior_moments: Array
+    usable: bool = True
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def met(self) -> Array:
+        """Flag the targets that are met, (n_c,)."""
+        met = ~self.bystanders & self.usable
+        met[list(self.causes)] = False
+        return met
+
+    @property
+    def messages(self) -> tuple[str, ...]:
+        """Everything that is amiss, the targets at fault first."""
+        labels, culprits, met = self.problem.labels, sorted(self.causes), self.met
+        doubtful = [index for index in self.unconfirmed if met[index]]
+        messages = [
+            f"{self._lead(index)} {self.causes[index]}. {self.covered[index]}, and the best "
+            f"attempt gives {self.moments[index]:.6g} ± {self.errors[index]:.2g}."
+            for index in culprits[:_MOST_NAMED]
+        ] + [
+            f"{self._lead(index)} is unconfirmed: the check gives {self.moments[index]:.4g} ± "
+            f"{self.errors[index]:.2g}, too rough to tell it from the prior's "
+            f"{self.prior_moments[index]:.4g}. N = {self.unconfirmed[index]:,} samples would "
+            "settle it."
+            for index in doubtful[:_MOST_NAMED]
+        ]
+        short = [index for index in np.flatnonzero(self.bystanders) if index not in self.causes]
+        for lead, indices in (
+            ("Not met either", culprits[_MOST_NAMED:]),
+            ("Unconfirmed too", doubtful[_MOST_NAMED:]),
+            ("Left short of their targets as a result", short),
+        ):
+            if indices:
+                messages.append(f"{lead}: {', '.join(labels[index] for index in indices)}.")
+        return (*messages, *self.remarks)
+
+    def adding(self, *remarks: str) -> Self:
+        """Return the verdict with further remarks."""
+        return replace(self, remarks=(*self.remarks, *remarks))
+
+    def _lead(self, index: int) -> str:
+        return f"{self.problem.labels[index]}: the target {self.problem.wanted(index)}"
+
+
+def critical_ratio(n_constraints: int) -> float:
+    """Return the misfit, in standard errors, that fails a target (two-sided, after Bonferroni)."""
+    return -NormalDist().inv_cdf(FALSE_ALARMS / (2 * max(n_constraints, 1)))
+
+
+def judge_targets(
+    problem: Problem,
+    multipliers: Array,
+    estimate: Estimate,
+    values: Array,
+    faults: Array,
+    *,
+    prior_values: Array,
+    centres: Array,
+) -> Verdict:
+    """Judge each target by an `estimate` of its moment.
+
+    `values` (n, n_c) holds every h seen, `prior_values` one round of it from the prior, and
+    `centres` (N_d, ν) the prior's kernels. A target is met if the fit has no fault with it, and the
+    estimate agrees with b + σ² λ within a standard error that is small enough to mean something.
+    """
+    moments, errors, scatter = estimate
+    pinned = problem.pinned(multipliers, moments)
+    expected, critical = pinned.expected(multipliers), critical_ratio(len(moments))
+    # Where the noise vanishes, as for a probability of 0, the solver's own tolerance is left.
+    slack = 1e-10 * typical_size(values - np.median(values, axis=0))
+    slack += 1e-13 * np.abs(moments) + 0.01 * problem.deviations
+    tolerance = critical * errors + slack
+    agrees = (np.abs(moments - expected) <= tolerance) | is_constant(values)  # the fit saw to those
+    low, high = problem.ranges.T
+    well_inside = np.minimum(moments - low, high - moments) > tolerance
+    precise = (errors <= PRECISION * scatter + slack) | well_inside
+    conflicts = np.abs(expected - pinned.targets) > CONFLICT * problem.deviations
+    met = agrees & precise & ~conflicts & (faults == Fault.NONE)
+    blamed = np.isin(faults, list(_CAUSES))
+    bystanders = ~met & ~blamed & ~conflicts & blamed.any()
+    causes = _faults_in_words(pinned, values, faults, centres)
+    for index in np.flatnonzero(~met & ~bystanders & ~blamed).tolist():
+        unclear = _IMPRECISE if agrees[index] else _MISSED
+        causes[index] = _CONFLICTING if conflicts[index] else unclear
+
+    count = len(prior_values)
+    prior = Estimate.of(np.full(count, 1 / count), prior_values)
+    goals = problem.pinned(multipliers, prior.moments).expected(multipliers)
+    gaps = np.abs(prior.moments - goals)
+    clear = gaps > np.maximum(_CLEAR[0] * prior.errors, _CLEAR[1] * prior.scatter) + slack
+    distances = np.abs(prior.moments - moments)
+    blurred = (gaps < _APART[0] * errors) | (distances < _APART[1] * errors)
+    return Verdict(
+        problem=problem,
+        causes=causes,
+        bystanders=bystanders,
+        unconfirmed={
+            index: _rounded_up(2 * count * (critical * errors[index] / gaps[index]) ** 2)
+            for index in np.flatnonzero(met & clear & blurred).tolist()
+        },
+        covered=[f"The samples cover {h.min():.6g} to {h.max():.6g}" for h in values.T],
+        moments=moments,
+        errors=errors,
+        prior_moments=prior.moments,
+    )
+
+
+def _faults_in_words(
+    problem: Problem, values: Array, faults: Array, centres: Array
+) -> dict[int, str]:
+    causes = {i: _CAUSES[fault] for i, fault in enumerate(faults.tolist()) if fault in _CAUSES}
+    contradicted = np.flatnonzero(faults == Fault.CONTRADICTED).tolist()
+    if not contradicted:
+        return causes
+    points, modes = len(np.unique(centres.round(6), axis=0)), centres.shape[1]
+    # So few points leave a relation between any `points` constraints, whatever those are.
+    if modes == points - 1 and len(contradicted) > modes:
+        exact = np.count_nonzero(problem.deviations == 0)
+        cause = _FEW_POINTS.format(points=points, modes=modes, targets=exact)
+        return causes | dict.fromkeys(contradicted, cause)
+    gaps = Dual(values, np.zeros(len(values)), problem.deviations).disagreement(problem.targets)
+    return causes | {index: causes[index].format(gap=gaps[index]) for index in contradicted}
+
+
+def _rounded_up(number: float) -> int:
+    """Round up to one significant digit."""
+    unit = 10 ** int(np.log10(number))
+    return int(np.ceil(number / unit)) * unit
+
+
+def judge_weights(
+    pooled: Array, check: Array, pareto_k: float, target_ess: float
+) -> tuple[bool, list[str]]:
+    """Return whether the weights can support a verdict at all, and messages on their weaknesses."""
+    ess, check_ess = effective_size(pooled), effective_size(check)
+    usable = min(ess, check_ess) >= LEAST_ESS
+    messages = []
+    if not usable:
+        messages.append(
+            f"Low effective sample size: {check_ess:.0f} in the check round and {ess:.0f} in all, "
+            f"where {LEAST_ESS} are needed to confirm any target. Use more samples or more rounds."
+        )
+    elif ess + 0.5 < target_ess:
+        messages.append(
+            f"Low effective sample size: {ess:.0f}, where {target_ess:.0f} was asked for. "
+            "Use more samples or more rounds."
+        )
+    heaviest = max(pooled.max(), check.max())
+    if pareto_k > HEAVY_TAIL and heaviest > max(_HEAVY_POINT, 10 / len(check)):
+        messages.append(
+            f"The weights have a heavy tail (Pareto k = {pareto_k:.2f}, and one point carries "
+            f"{heaviest:.1%}), so the standard errors may be too small. Use more samples, or "
+            "constraints that grow more slowly far from the training points."
+        )
+    return usable, messages
+
+
+def extrapolation(offsets: Array, weights: Array) -> float:
+    """Return how far the posterior has moved out into the kernels' tails, in kernel widths.
+
+    `offsets` (n, ν) holds each point's z, which is standard normal within its kernel under the
+    prior. The measure is √(E‖z‖² − ν), less two standard errors under the root. Shifting every
+    kernel by d widths gives d. Reweighting whole kernels, or narrowing them, gives 0.
+    """
+    mean, error = weighted_mean(weights, np.einsum("na,na->n", offsets, offsets)[:, None])
+    return float(np.sqrt(max(mean[0] - 2 * error[0] - offsets.shape[1], 0)))
+
+
+def judge_tails(widths: float) -> list[str]:
+    """Return a message if an `extrapolation` is large."""
+    if widths <= FAR:
+        return []
+    return [
+        f"The posterior rests on the tails of the prior's kernels: it lies {widths:.1f} kernel "
+        "widths beyond the training points, where nothing in the data supports it. Check the "
+        "targets' values and units, or add training points nearer to them."
+    ]

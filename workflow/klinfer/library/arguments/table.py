@@ -1,0 +1,199 @@
+"""The training table, and what the user says of its columns and rows."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from math import inf
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.errors import InputError
+from klinfer.library.arguments.checks import Names, distinct_names, numbers
+from klinfer.reading.names import find
+from klinfer.targets.intervals import Bound, limits_of
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Finite `values` (N_d, n_x) with their columns' `names`, and the points' `weights`, if any.
+
+    `file` is where they were read, with `notes` on how. `index` is that of a DataFrame. `bounds`
+    and `discrete` go by the columns' positions.
+    """
+
+    values: Array
+    names: Names | None
+    weights: Array | None = None
+    file: str | None = None
+    notes: tuple[str, ...] = ()
+    index: Any = None
+    bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    discrete: Sequence[int] = ()
+
+    @classmethod
+    def read(cls, path: Any, options: Any = None) -> Self:
+        """Read a file, with the `options` of `klinfer.reading.training`."""
+        from klinfer.reading.training import read_training
+
+        found = read_training(path, options)
+        return cls(found.values, tuple(found.names), file=str(path), notes=found.notes)
+
+    @classmethod
+    def of(cls, training: Any, variables: Sequence[str] | None) -> Self:
+        """Check an array or a DataFrame. An array of numbers is not copied."""
+        index = None
+        if hasattr(training, "to_frame") and getattr(training, "ndim", None) == 1:  # a Series
+            training = training.to_frame()
+        if hasattr(training, "columns") and hasattr(training, "select_dtypes"):
+            if len(others := training.select_dtypes(exclude=["number", "bool"]).columns):
+                raise InputError(
+                    f"training: the column {others[0]!r} does not hold numbers. "
+                    "Drop it, make it the index, or convert it with pandas.to_numeric."
+                )
+            variables, index = training.columns if variables is None else variables, training.index
+            if not any(dtype.kind == "c" for dtype in training.dtypes):
+                training = training.to_numpy(dtype=float, na_value=np.nan)
+        points = numbers(training, "training")
+        points = points[:, None] if points.ndim == 1 else points
+        if points.ndim != 2 or len(points) < 2 or not points.size:
+            raise InputError(
+                f"training: has the shape {points.shape}, where (points, columns) with at least "
+                "two points is expected. Put one point in each row."
+            )
+        names = (
+            None if variables is None else distinct_names(variables, points.shape[1], "variables")
+        )
+        table = cls(points, names, index=index)
+        if not (finite := np.isfinite(points)).all():
+            row, column = np.unravel_index(finite.argmin(), finite.shape)
+            raise InputError(
+                f"training: row {row}, column {table.label(int(column))} is {points[row, column]} "
+                "(counting from 0). Drop or fill the rows that are not finite."
+            )
+        return table
+
+    @property
+    def shares(self) -> Array:
+        """The points' weights (N_d,), which sum to 1."""
+        weights = np.ones(len(self.values)) if self.weights is None else self.weights
+        return weights / weights.sum()
+
+    def label(self, column: int) -> str:
+        """Name a column in a message."""
+        return repr(self.names[column]) if self.names else str(column)
+
+    def row(self, row: int) -> str:
+        """Name a row in a message."""
+        if self.file:
+            return f"{self.file}, data row {row + 1}"
+        return f"training, row {row} (counting from 0)"
+
+    def position(self, variable: Any, where: str, further: Sequence[str] = ()) -> int:
+        """Find a column by position, or by name in any spelling. `further` names follow them."""
+        width = self.values.shape[1]
+        if isinstance(variable, Integral) and str(variable) not in (self.names or ()):
+            if not -width <= int(variable) < width:
+                raise InputError(
+                    f"{where}: there is no column {variable} among {width}, from 0 on."
+                )
+            return int(variable) % width
+        what = "numerical column of the training data" + " and no derived quantity" * bool(further)
+        hint = "If the training file has one variable a row, give --samples-in columns."
+        if self.names is None:
+            hint = "The columns have no names. Use a position, a DataFrame, or `variables`."
+        found = find(
+            str(variable),
+            [*(self.names or ()), *further],
+            where=where,
+            what=what,
+            hint=hint if self.file or self.names is None else "",
+        )
+        return found if self.names else width + found
+
+    def described(self, weights: Any, bounds: Any, discrete: Any) -> Self:
+        """Return the table with these options of `infer`, less the points that have no weight."""
+        table = self._weighted(weights)
+        table = replace(table, bounds=table._bounds(bounds), discrete=table._discrete(discrete))
+        if table.weights is None or (kept := table.weights > 1e-200).all():
+            return table
+        return replace(table, values=table.values[kept], weights=table.weights[kept], index=None)
+
+    def _weighted(self, weights: Any) -> Self:
+        """Return the table with `weights`: numbers, or the name of the column that holds them."""
+        if weights is None:
+            return self
+        table = self
+        if isinstance(weights, str):
+            column = self.position(weights, "weights")
+            names = tuple(name for i, name in enumerate(self.names or ()) if i != column)
+            if not names:
+                raise InputError(f"weights: {weights!r} is the only column. Add the variables.")
+            weights = self.values[:, column]
+            table = replace(self, values=np.delete(self.values, column, axis=1), names=names)
+        elif self.index is not None and hasattr(weights, "reindex"):
+            labels = weights.index  # a Series that labels the same rows goes by its labels
+            if (
+                labels.is_unique
+                and len(labels) == len(self.index)
+                and self.index.isin(labels).all()
+            ):
+                weights = weights.reindex(self.index)
+        weights = numbers(weights, "weights").astype(float)
+        if weights.shape != self.values.shape[:1]:
+            raise InputError(
+                f"weights: has the shape {weights.shape}, and there are {len(self.values)} "
+                "training points. Give one number for each."
+            )
+        for row in np.flatnonzero(~((weights >= 0) & (weights < inf))):
+            raise InputError(
+                f"{self.row(int(row))}: the weight is {weights[row]}. Give a finite one from 0 up."
+            )
+        weights /= weights.max() or 1
+        if weights.sum() ** 2 <= 1.5 * (weights @ weights):
+            raise InputError(
+                "weights: fewer than two training points carry weight, which shows no scatter. "
+                "Check that these are the weights, and not their logarithms."
+            )
+        return replace(table, weights=weights)
+
+    def _bounds(self, bounds: Any) -> dict[int, tuple[float, float]]:
+        """Return each bounded column's ends, and refuse a training value beyond them."""
+        if not isinstance(bounds, Mapping | None):
+            raise InputError(f"bounds: is {bounds!r}. Give a dict, as in {{'gap': (0, None)}}.")
+        found: dict[int, tuple[float, float]] = {}
+        for variable, ends in (bounds or {}).items():
+            column = self.position(variable, "bounds")
+            if column in found:
+                raise InputError(f"bounds: {self.label(column)} is named twice. Keep one.")
+            found[column] = low, high = _ends(ends, f"bounds: those of {self.label(column)}")
+            values = self.values[:, column]
+            if len(outside := np.flatnonzero((values < low) | (values > high))):
+                more = f", as are {len(outside) - 1} more" if len(outside) > 1 else ""
+                raise InputError(
+                    f"{self.row(outside[0])}: {self.label(column)} is {values[outside[0]]:.15g}, "
+                    f"outside its bounds {low:g} to {high:g}{more}. Correct it or the bounds."
+                )
+        return found
+
+    def _discrete(self, discrete: Any) -> list[int]:
+        """Return the positions of the discrete columns."""
+        if discrete is None:
+            return []
+        listed = [discrete] if isinstance(discrete, str | Integral) else discrete
+        if not np.iterable(listed) or any(isinstance(name, bool | np.bool_) for name in listed):
+            raise InputError(f"discrete: is {discrete!r}. Give a list of the columns' names.")
+        return sorted({self.position(variable, "discrete") for variable in listed})
+
+
+def _ends(ends: Any, lead: str) -> tuple[float, float]:
+    if isinstance(ends, Bound):
+        ends = limits_of(ends)
+    pair = list(ends) if isinstance(ends, tuple | list | np.ndarray) else []
+    if len(pair) != 2 or not all(isinstance(end, Real | None) for end in pair):
+        raise InputError(f"{lead} are {ends!r}. Give (low, high), with None for an open side.")
+    low, high = (float(o if end is None else end) for end, o in zip(pair, (-inf, inf), strict=True))
+    if not low < high:
+        raise InputError(f"{lead} are {low:g} to {high:g}, with nothing between. Give (low, high).")
+    return low, high

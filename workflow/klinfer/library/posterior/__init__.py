@@ -1,0 +1,1 @@
+"""The result, and the questions that it answers."""

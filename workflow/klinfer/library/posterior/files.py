@@ -1,0 +1,215 @@
+"""The fields of a `Posterior` as an xarray Dataset, and back."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from klinfer.arrays import Array
+from klinfer.errors import InputError
+from klinfer.learning.weights import effective_size
+from klinfer.library.arguments.progress import Progress
+from klinfer.library.posterior.sample import Sample
+from klinfer.library.priors.space import Space
+from klinfer.library.priors.transform import Bounded, Transform
+from klinfer.storage import open_dataset, stored_settings, write_dataset
+from klinfer.targets.intervals import within
+from klinfer.targets.statistics import (
+    Correlation,
+    Mean,
+    Probability,
+    Quantile,
+    Statistic,
+    Std,
+    Variance,
+)
+
+KIND = "inferred posterior"
+_IN_H, _IN_X, _PER_H = "those of the constraint", "those of the variable", "1 / the constraint's"
+# Field of the posterior: its name in the dataset, its dimensions and its units.
+_FIELDS = {
+    "eta": ("eta", ("sample", "mode"), "1"),
+    "weights": ("weight", ("sample",), "1"),
+    "values": ("constraint_value", ("sample", "constraint"), _IN_H),
+    "targets": ("target", ("constraint",), _IN_H),
+    "uncertainty": ("uncertainty", ("constraint",), _IN_H),
+    "multipliers": ("multipliers", ("constraint",), _PER_H),
+    "prior_moments": ("prior_moment", ("constraint",), _IN_H),
+    "moments": ("moment", ("constraint",), _IN_H),
+    "moment_errors": ("moment_error", ("constraint",), _IN_H),
+    "met": ("met", ("constraint",), "1"),
+    "prior_eta": ("prior_eta", ("prior_sample", "mode"), "1"),
+}
+_OPTIONAL = {
+    "multiplier_errors": ("multiplier_error", ("constraint",), _PER_H),
+    "limits": ("limits", ("constraint", "end"), _IN_H),
+    "training_eta": ("training_eta", ("training_point", "mode"), "1"),
+}
+_DERIVED = {"derived": "sample", "prior_derived": "prior_sample"}
+_HISTORY = ("phase", "evaluations", "ess", "error")
+_MEASURES = ("pareto_k", "extrapolation")
+_KINDS = {kind.__name__: kind for kind in (Mean, Std, Variance, Quantile, Probability, Correlation)}
+
+
+def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Dataset:
+    """Return the dataset. Without a `transform`, samples = training_mean + eta · loadings."""
+    arrays: dict[str, Any] = {
+        name: (dims, posterior[field], {"units": units})
+        for field, (name, dims, units) in (_FIELDS | _OPTIONAL).items()
+        if posterior[field] is not None
+    }
+    space, history = posterior["space"], posterior["history"]
+    own, hidden = slice(space.width), slice(space.width, None)
+    arrays["training_mean"] = ("variable", space.mean[own], {"units": _IN_X})
+    arrays["loadings"] = (("mode", "variable"), space.loadings[:, own], {"units": _IN_X})
+    if len(space.mean[hidden]):
+        arrays["mark_mean"] = ("mark", space.mean[hidden])
+        arrays["mark_loadings"] = (("mode", "mark"), space.loadings[:, hidden])
+    if samples is not None:
+        arrays["samples"] = (("sample", "variable"), samples, {"units": _IN_X})
+    for name in _HISTORY:
+        arrays[f"round_{name}"] = ("round", [getattr(row, name) for row in history])
+    coordinates = {
+        "constraint": np.array(posterior["names"], dtype=object),
+        "round": [row.round for row in history],
+    }
+    if posterior["variables"] is not None:
+        coordinates["variable"] = np.array(posterior["variables"], dtype=object)
+    if posterior["derived"]:
+        coordinates["quantity"] = np.array(list(posterior["derived"]), dtype=object)
+        for name, rows in _DERIVED.items():
+            values = np.column_stack(list(posterior[name].values()))
+            arrays[name] = ((rows, "quantity"), values, {"units": "those of the quantity"})
+    if refits := posterior["refits"]:
+        arrays["refit_eta"] = (("refit", "refit_sample", "mode"), [each.eta for each in refits])
+        if posterior["derived"]:
+            values = np.array([list(each.derived.values()) for each in refits])
+            arrays["refit_derived"] = (("refit", "quantity", "refit_sample"), values)
+    attributes = {
+        "method": posterior["settings"]["method"],
+        "converged": int(posterior["met"].all()),
+        "ess": effective_size(posterior["weights"]),
+        "evaluations": history[-1].evaluations,
+        "messages": json.dumps(posterior["messages"]),
+        "notes": json.dumps(posterior["notes"]),
+        "settings": json.dumps(posterior["settings"], sort_keys=True),
+        "statistics": json.dumps({i: _described(s) for i, s in posterior["statistics"].items()}),
+    } | {name: posterior[name] for name in _MEASURES if posterior[name] is not None}
+    if space.transform is not None:
+        attributes["transform"] = json.dumps(asdict(space.transform), default=np.ndarray.tolist)
+    return xr.Dataset(arrays, coordinates, attributes)
+
+
+def _described(statistic: Statistic) -> dict[str, Any]:
+    """Leave out what the arrays hold: the value and the uncertainty."""
+    names = {field.name for field in fields(statistic)} - {"value", "uncertainty", "place"}
+    own = {name: np.asarray(getattr(statistic, name)).item() for name in sorted(names)}
+    return {"kind": type(statistic).__name__, **own}
+
+
+def write(dataset: xr.Dataset, path: str | Path, settings: Mapping[str, Any]) -> None:
+    """Write a file. With a transform it has format 2, since a reader of 1 would misread its η."""
+    write_dataset(dataset, path, KIND, settings, version=1 + ("transform" in dataset.attrs))
+
+
+def read_fields(path: str | Path) -> dict[str, Any]:
+    """Return the fields of the posterior in a file."""
+    try:
+        with open_dataset(path, KIND) as dataset:
+            return _fields(dataset)
+    except KeyError as error:
+        raise InputError(
+            f"{path}: part of the posterior is missing ({str(error).split('. ')[0]}). "
+            "Load a file as Posterior.save wrote it."
+        ) from None
+    except InputError:
+        if not _is_of_the_study(path):
+            raise
+    raise InputError(
+        f"{path}: is a posterior of the homogenization study, whose points are whole fields. Open "
+        f"it with xarray.open_dataset({str(path)!r}). klinfer.open_case, on the case's folder, "
+        "then turns its `eta` into fields."
+    )
+
+
+def _is_of_the_study(path: str | Path) -> bool:
+    with suppress(InputError), open_dataset(path, "posterior"):
+        return True
+    return False
+
+
+def _fields(dataset: xr.Dataset) -> dict[str, Any]:
+    settings, attributes = stored_settings(dataset), dataset.attrs
+    found: dict[str, Any] = {
+        field: dataset[name].to_numpy()
+        for field, (name, _, _) in (_FIELDS | _OPTIONAL).items()
+        if field in _FIELDS or name in dataset
+    }
+    columns = (dataset[f"round_{name}"].to_numpy().tolist() for name in _HISTORY)
+    history = (
+        Progress(number, settings["max_rounds"], phase, evaluations, True, ess, error)
+        for number, (phase, evaluations, ess, error) in enumerate(zip(*columns, strict=True), 1)
+    )
+    for name in _DERIVED if "quantity" in dataset.coords else ():
+        found[name] = dict(
+            zip(_labels(dataset, "quantity"), dataset[name].to_numpy().T, strict=True)
+        )
+    limits = found.get("limits", np.column_stack([found["targets"]] * 2))
+    found["statistics"] = {
+        int(index): _KINDS[own.pop("kind")](
+            **own,
+            value=within(*limits[int(index)].tolist()),
+            uncertainty=float(found["uncertainty"][int(index)]),
+        )
+        for index, own in json.loads(attributes.get("statistics", "{}")).items()
+    }
+    found |= {
+        "names": _labels(dataset, "constraint"),
+        "variables": _labels(dataset, "variable") if "variable" in dataset.coords else None,
+        "space": _space(dataset),
+        "messages": tuple(json.loads(attributes["messages"])),
+        "notes": tuple(json.loads(attributes.get("notes", "[]"))),
+        "history": tuple(history),
+        "settings": settings,
+        **{name: float(attributes[name]) for name in _MEASURES if name in attributes},
+    }
+    shared = {name: found[name] for name in ("space", "variables", "settings")}
+    refits = []
+    for index, eta in enumerate(dataset["refit_eta"].to_numpy() if "refit" in dataset.dims else ()):
+        names = found.get("derived", ())
+        derived = (
+            dict(zip(names, dataset["refit_derived"][index].to_numpy(), strict=True))
+            if names
+            else {}
+        )
+        refits.append(
+            Sample(eta=eta, weights=np.full(len(eta), 1 / len(eta)), derived=derived, **shared)
+        )
+    return found | {"refits": tuple(refits)}
+
+
+def _labels(dataset: xr.Dataset, name: str) -> tuple[str, ...]:
+    return tuple(dataset[name].to_numpy().tolist())
+
+
+def _space(dataset: xr.Dataset) -> Space:
+    mean, loadings = dataset["training_mean"].to_numpy(), dataset["loadings"].to_numpy()
+    if dataset.attrs["format_version"] == 1:
+        return Space(mean, loadings)
+    stored = json.loads(dataset.attrs["transform"])
+    transform = Transform(
+        {
+            int(column): Bounded(**shape | {"marks": tuple(map(tuple, shape["marks"]))})
+            for column, shape in stored["bounded"].items()
+        },
+        {int(column): np.array(levels) for column, levels in stored["levels"].items()},
+    )
+    if transform.hidden:
+        mean = np.concatenate([mean, dataset["mark_mean"].to_numpy()])
+        loadings = np.hstack([loadings, dataset["mark_loadings"].to_numpy()])
+    return Space(mean, loadings, transform)

@@ -1,0 +1,221 @@
+"""The result of `fit` and `infer`: weighted points, the multipliers, and the verdict."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.learning.dual.dual import Problem
+from klinfer.library.arguments.checks import Names
+from klinfer.library.arguments.progress import Progress
+from klinfer.library.posterior.sample import Sample
+from klinfer.targets.statistics import Statistic, Variable
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+_SAVED_ENTRIES = 2**23  # 64 MB: larger samples are rebuilt from η, and not written
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior(Sample):
+    """The law p ∝ ζ exp(−λ·h) that is closest to the prior ζ and meets the targets.
+
+    It is a sample of weighted points. Check `converged` before you use it.
+
+    Attributes:
+        weights: The points' weights (n,), which sum to 1.
+        variables: The names of the training columns, or None.
+        messages: What is amiss. They come as a `ConvergenceWarning` too.
+        notes: What is worth knowing but fails nothing, such as samples that may be impossible.
+        names: The targets' names. The arrays below have an entry for each.
+        targets: Their values. For a bound, it is the limit that is nearer to the posterior.
+        limits: With any bound, the least and the greatest value allowed (n_c, 2). Else None.
+        uncertainty: The targets' standard deviations σ.
+        met: Whether each target is met.
+        moments: Each statistic, or E{h}, in a last round that no fit has seen.
+        moment_errors: The standard errors with which to compare those with the targets.
+        prior_moments: The same under the prior.
+        multipliers: λ, per unit of the target. A positive one holds its statistic down.
+        multiplier_errors: Their standard errors, or None for the method "isde".
+        extrapolation: How far the law has moved into the tails of the prior's kernels, in kernel
+            widths. Above 2 there is a message.
+        pareto_k: The shape of the weights' tail, or None for "isde". Above 0.7 it is heavy.
+        values: h (n, n_c) at the points.
+        history: The `Progress` at the end of each round.
+    """
+
+    values: Array
+    names: Names
+    targets: Array
+    uncertainty: Array
+    multipliers: Array
+    multiplier_errors: Array | None = None
+    prior_moments: Array
+    moments: Array
+    moment_errors: Array
+    met: Array
+    pareto_k: float | None = None
+    messages: tuple[str, ...]
+    prior_eta: Array
+    history: tuple[Progress, ...]
+    notes: tuple[str, ...] = ()
+    limits: Array | None = None
+    extrapolation: float | None = None
+    training_eta: Array | None = None
+    statistics: Mapping[int, Statistic] = field(default_factory=dict)  # by the target's position
+    prior_derived: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def method(self) -> str:
+        """The solver: "importance" or "isde"."""
+        return self.settings["method"]
+
+    @property
+    def converged(self) -> bool:
+        """Whether every target is met."""
+        return bool(self.met.all())
+
+    @property
+    def evaluations(self) -> int:
+        """The number of points that were drawn and evaluated."""
+        return self.history[-1].evaluations
+
+    @cached_property
+    def prior_samples(self) -> Array:
+        """The first round (n_samples, n_x), an equally weighted sample of the prior."""
+        return self.space.points(self.prior_eta)
+
+    @property
+    def problem(self) -> Problem:
+        """The targets, as the solver had them."""
+        return Problem(self.targets, self.uncertainty, self.names, self.limits)
+
+    def column(self, variable: Variable, *, prior: bool = False) -> Array:
+        """Return one column of `samples`, or of `prior_samples`, or a derived quantity."""
+        if prior:
+            return self._column(variable, self.prior_eta, self.prior_derived)
+        return super().column(variable)
+
+    def summary(self) -> "pd.DataFrame":
+        """Return a row for each target: the prior's value, the posterior's, and the verdict.
+
+        With any bound among the targets, the columns `at_least` and `at_most` give the limits, and
+        `binds` says whether the target had to act.
+
+        Examples:
+            >>> list(posterior.summary())
+            ['prior', 'posterior', 'std_error', 'target', 'uncertainty', 'multiplier', 'met']
+        """
+        import pandas as pd
+
+        columns = {
+            "prior": self.prior_moments,
+            "posterior": self.moments,
+            "std_error": self.moment_errors,
+            "target": self.targets,
+            "uncertainty": self.uncertainty,
+            "multiplier": self.multipliers,
+            "met": self.met,
+        }
+        if self.limits is not None:
+            columns |= {"at_least": self.limits[:, 0], "at_most": self.limits[:, 1]}
+            columns["binds"] = ~self.problem.bounded | (self.multipliers != 0)
+        return pd.DataFrame(columns, index=pd.Index(self.names, name="constraint"))
+
+    def plot(
+        self, variables: Variable | Sequence[Variable] | None = None, *, pairs: bool | None = None
+    ) -> "Figure":
+        """Draw the prior, the posterior, the training points and the targets.
+
+        Args:
+            variables: One variable, or a list. By default the first few, starting with those that
+                have targets.
+            pairs: Whether each pair of variables gets a panel too. By default, up to four do.
+
+        Returns:
+            A Matplotlib figure. A notebook shows it, and `savefig` writes it to a file.
+
+        Examples:
+            >>> figure = posterior.plot(["stiffness", "strength"])
+            >>> len(figure.axes)
+            3
+        """
+        from klinfer.library.posterior.plotting import draw
+
+        chosen = [variables] if np.isscalar(variables) else variables
+        return draw(self, None if chosen is None else list(chosen), pairs)  # type: ignore[arg-type]
+
+    def to_xarray(self, *, samples: bool = True) -> "xr.Dataset":
+        """Return everything with named dimensions. `samples=False` leaves out the wide array."""
+        from klinfer.library.posterior.files import to_dataset
+
+        return to_dataset(vars(self), self.samples if samples else None)
+
+    def save(self, path: str | Path) -> None:
+        """Write `to_xarray` as NetCDF, atomically. `samples` is left out where it exceeds 64 MB.
+
+        Args:
+            path: The file, usually with the suffix `.nc`.
+
+        Examples:
+            >>> posterior.save("beams.nc")
+            >>> klinfer.Posterior.load("beams.nc").converged
+            True
+        """
+        from klinfer.library.posterior.files import write
+
+        small = len(self.eta) * self.space.width <= _SAVED_ENTRIES
+        write(self.to_xarray(samples=small), path, self.settings)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read a file of `save`, or of `klinfer fit`. The user's function is not needed."""
+        from klinfer.library.posterior.files import read_fields
+
+        return cls(**read_fields(path))
+
+    def table(self) -> list[list[str]]:
+        """Return the summary as rows of text, the first of which is the header."""
+        rows, problem = [["", "prior", "posterior", "target", "multiplier", ""]], self.problem
+        for index, name in enumerate(self.names):
+            verdict = "met" if self.met[index] else "NOT MET"
+            if problem.bounded[index]:
+                verdict += ", binds" if self.multipliers[index] else ", does not bind"
+            reached = f"{self.moments[index]:.5g} ± {self.moment_errors[index]:.2g}"
+            numbers = f"{self.prior_moments[index]:.5g}", reached, problem.wanted(index)
+            rows.append([name, *numbers, f"{self.multipliers[index]:.4g}", verdict])
+        return rows
+
+    def _remarks(self) -> list[str]:
+        return [*self.messages, *(f"Note: {note}" for note in self.notes)]
+
+    def _headline(self) -> str:
+        return (
+            f"Posterior by {self.method}, {'converged' if self.converged else 'NOT CONVERGED'}: "
+            f"{len(self.eta):,} points of {self.space.width:,} columns, ESS {self.ess:,.0f}, "
+            f"{self.evaluations:,} evaluations"
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join([f"<{self._headline()}>", *self._remarks()])
+
+    def _repr_html_(self) -> str:
+        def row(cells: list[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        header, *rows = self.table()
+        # The classes keep a notebook from reading dollar signs in names as formulas.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self._headline())}</b></p>'
+            f"<table><thead>{row(header, 'th')}</thead>"
+            f"<tbody>{''.join(row(cells, 'td') for cells in rows)}</tbody></table>"
+            f"{''.join(f'<p>{escape(line)}</p>' for line in self._remarks())}</div>"
+        )

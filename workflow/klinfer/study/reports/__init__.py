@@ -1,0 +1,1 @@
+"""The steps that turn posteriors into tables, figures and files to take away."""

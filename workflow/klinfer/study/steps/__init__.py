@@ -1,0 +1,1 @@
+"""The study's numerical steps, from the training solves to the posteriors and their audit."""

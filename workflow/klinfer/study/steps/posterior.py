@@ -1,0 +1,85 @@
+"""The posterior file, which has the same form for both methods. docs/outputs.md describes it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.homogenization import material
+from klinfer.homogenization.training_set import combined_controls
+from klinfer.storage import Arrays, Variables, read_arrays, write_arrays
+from klinfer.study.job import Job
+from klinfer.study.layout import MATRICES, NEWTON, PASCAL, delta_range, reduction_of
+from klinfer.study.steps.chunks import constraints_of
+
+_SHOWN = 2  # of a verdict's notes, on the terminal
+
+
+@np.errstate(all="ignore")
+def step_summary(job: Job, learned: Arrays, weights: Array | None = None) -> dict[str, float]:
+    """Return what the history records of one iteration or round. Overflow shows as inf."""
+    c_eff = learned["c_eff"]
+    mean = np.average(c_eff, axis=0, weights=weights)
+    variance = np.average(((c_eff - mean) ** 2).sum(axis=(1, 2)), weights=weights)
+    err_mean, err_dispersion = constraints_of(job.settings).errors(c_eff, weights)
+    summary = {
+        "err": learned["err"].item(),
+        "err_mean": err_mean,
+        "err_dispersion": err_dispersion,
+        "dispersion": np.sqrt(variance) / np.linalg.norm(mean),
+        "residual_moment": np.average(_residual(learned) ** 2, weights=weights),
+    }
+    return {name: value if np.isfinite(value) else np.inf for name, value in summary.items()}
+
+
+def write_posterior(
+    job: Job,
+    sets: Sequence[Arrays],
+    prior_set: Arrays,
+    history: Sequence[dict[str, float]],
+    results: Variables,
+    messages: Sequence[str],
+) -> None:
+    """Write the points of `sets` with a method's `results`, and print the verdict.
+
+    `prior_set` is the chain's first set. `results` holds at least weight, check_weight,
+    multipliers, i_sol and converged.
+    """
+    eta, c_eff = (np.concatenate([one[name] for one in sets]) for name in ("eta", "c_eff"))
+    stored = read_arrays(job.input.reduction, "reduction", ["eta", "eigenvalues", "controls"])
+    coefficients = reduction_of(stored).coefficients(eta)
+    controls = combined_controls(coefficients, stored["controls"], delta_range(job.settings))
+    bulk, shear, delta = material.parameters(controls)
+    steps = np.arange(1, len(history) + 1)
+    posterior = results | {
+        "step": ("step", steps),
+        "constraint": ("constraint", constraints_of(job.settings).names),
+        "eta": (("sample", "mode"), eta),
+        "c_eff": (MATRICES, c_eff, PASCAL),
+        "residual": ("sample", np.concatenate([_residual(one) for one in sets])),
+        "bulk": ("sample", bulk, PASCAL),
+        "shear": ("sample", shear, PASCAL),
+        "delta": ("sample", delta),
+        "capped": ((), np.count_nonzero(delta == material.DELTA_CAP)),
+        "prior_residual": ("prior_sample", _residual(prior_set)),
+        "prior_errors": ("error_term", prior_set["prior_errors"]),
+        "residual_scale": ((), prior_set["residual_scale"], NEWTON),
+        "evaluations": ("step", steps * job.settings["n_samples"]),
+    }
+    posterior |= {name: ("step", [row[name] for row in history]) for name in history[0]}
+    notes = {"messages": "\n".join(messages)}
+    write_arrays(posterior, job.output[0], "posterior", job.settings, notes)
+    label = f"{job.wildcards.case} {job.settings['method']} N={job.settings['n_samples']}"
+    verdict = "targets met" if results["converged"][1] else "UNCONVERGED"
+    step = results["i_sol"][1]
+    lines = [f"{label}: {verdict}, err {history[step - 1]['err']:.4g} at step {step}"]
+    lines += messages[:_SHOWN]
+    if rest := messages[_SHOWN:]:
+        lines.append(f"The {len(messages)} notes are all in {job.log}")
+    job.say("\n  ".join(lines))
+    for message in rest:
+        job.record(f"  {message}")
+
+
+def _residual(learned: Arrays) -> Array:
+    return learned["raw_residual"] / learned["residual_scale"]

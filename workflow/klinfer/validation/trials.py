@@ -1,0 +1,44 @@
+"""Learned posteriors from one training set, to be compared with the exact one."""
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.homogenization import material
+from klinfer.study.job import Job
+from klinfer.study.steps.chunks import constraints_of
+from klinfer.study.steps.isde_posterior import judge_set
+from klinfer.validation.quantities import as_variables, untargeted
+from klinfer.validation.specimen import Learned, Specimen
+
+
+def run_trial(job: Job) -> None:
+    """Learn by `importance` and, if the settings ask for all variants, in the other ways too."""
+    settings, number = job.settings, int(job.wildcards.trial)
+    count, variants = settings["n_training"], settings["variants"]
+    with job.working():
+        solved = Specimen.solve(settings, 2 * count if variants else count)
+        usual = solved.first(count, bound_delta=settings.get("bound_delta", False))
+        rows = {"importance": _by_importance(usual)}
+        if variants:
+            for other in (max(count // 2, 3), 2 * count):
+                rows[f"importance, {other} solves"] = _by_importance(solved.first(other))
+            rows["importance, δ bounded"] = _by_importance(solved.first(count, bound_delta=True))
+            sets = usual.by_isde()
+            result = judge_set(usual.kde, sets[-1], sets[0], constraints_of(settings))
+            rows["isde"] = _numbers(usual, sets[-1], result.weights, result.converged)
+    job.write(as_variables({(variant, number): row for variant, row in rows.items()}), "estimates")
+
+
+def _by_importance(specimen: Specimen) -> dict[str, float]:
+    pooled, result = specimen.by_importance()
+    return _numbers(specimen, pooled, result.weights, result.converged)
+
+
+def _numbers(specimen: Specimen, learned: Learned, weights: Array, met: bool) -> dict[str, float]:
+    controls = specimen.controls(learned["eta"])
+    delta, (low, high) = (
+        material.parameters(controls)[2],
+        specimen.settings["material"]["delta_range"],
+    )
+    outside = float(weights @ ~np.isclose(np.clip(delta, low, high), delta))
+    return untargeted(controls, learned["c_eff"], weights) | {"converged": met, "outside": outside}
