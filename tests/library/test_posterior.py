@@ -9,7 +9,6 @@ import xarray as xr
 
 import klinfer
 from klinfer.library.priors.space import Space
-from klinfer.storage import write_dataset
 
 FRAME = pd.DataFrame(np.random.default_rng(0).gamma(3, size=(60, 2)), columns=["load", "größe/2"])
 
@@ -84,12 +83,6 @@ def test_wide_samples_stay_out_of_the_file(posterior, tmp_path):
     np.testing.assert_array_equal(
         klinfer.Posterior.load(tmp_path / "wide.nc").resample(2), wide.resample(2)
     )
-
-
-def test_the_studys_posterior_sends_the_user_to_the_calls_that_open_it(tmp_path):
-    write_dataset(xr.Dataset({"weight": ("sample", [1.0])}), tmp_path / "p.nc", "posterior", {})
-    with pytest.raises(klinfer.InputError, match=r"xarray\.open_dataset.*klinfer\.open_case"):
-        klinfer.Posterior.load(tmp_path / "p.nc")
 
 
 def test_other_files_are_refused_by_name(posterior, tmp_path):

@@ -11,7 +11,7 @@ from klinfer.homogenization.training_set import combined_controls
 from klinfer.reporting import accuracy
 from klinfer.study.steps.isde_check import gradient_share
 from klinfer.validation.ablation import Fitted
-from klinfer.validation.brute_force import Proposal, reweight
+from klinfer.validation.brute_force import ModuliLaw, reweight
 
 PRIOR = {
     "young_modulus": 1.7e11,
@@ -28,7 +28,7 @@ def from_prior(random):
 
 
 def test_a_proposal_is_centred_on_the_target_and_its_weights_lead_back_to_the_prior():
-    proposal = Proposal.guess({"target": {"mean": TARGET, "dispersion": 0.25}})
+    proposal = ModuliLaw.guess({"target": {"mean": TARGET, "dispersion": 0.25}})
     np.testing.assert_allclose(proposal.slopes[0], [1.3e11, 0.7e11])
     random = np.random.default_rng(0)
     controls, logs = zip(

@@ -26,6 +26,7 @@ rule sample_isde:
 rule update_isde:
     """Measure an iteration's error and take the Newton step."""
     input:
+        reduction=REDUCTION,
         previous=earlier_steps("isde", last=1),
         chunks=chunk_files("isde"),
     output:

@@ -1,3 +1,3 @@
-from klinfer.study.steps.importance_posterior import conclude
+from klinfer.study.steps.importance_steps import conclude
 
 step = conclude

@@ -1,3 +1,3 @@
-from klinfer.study.steps.isde_posterior import conclude
+from klinfer.study.steps.isde_steps import conclude
 
 step = conclude

@@ -53,9 +53,7 @@ def column_norms(columns: Array) -> Array:
 
 def spread_of(values: Array) -> Array:
     """Return the standard deviation of each column of `values` (n, k): exactly 0 for a constant."""
-    count = len(values)
-    errors = weighted_mean(np.full(count, 1 / count), values)[1]
-    return np.where(np.ptp(values, axis=0) > 0, errors * np.sqrt(count), 0)
+    return mean_and_std(values, np.full(len(values), 1 / len(values)))[1]
 
 
 def misfit_size(misfit: Array, spread: Array) -> float:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from klinfer.learning.blocks import Stream, generator
+from klinfer.learning.solving.solver import Frame
 from klinfer.learning.weights import effective_size
 from klinfer.library.posterior.posterior import Posterior
 from klinfer.library.posterior.sample import Sample
@@ -17,7 +18,7 @@ _LEAST_POINTS = 20
 _FAILING = 0.1  # the share of refits that may miss their targets
 
 
-def with_refits(posterior: Posterior, run: Run) -> Posterior:
+def with_refits(posterior: Posterior, run: Run, frame: Frame) -> Posterior:
     """Add the refits that the options of a finished `run` ask for, and any doubt about them."""
     options, count = run.options, len(run.prior.eta)
     size = min(options.n_samples, max(_ROUND, 40 * len(posterior.names)))
@@ -39,16 +40,17 @@ def with_refits(posterior: Posterior, run: Run) -> Posterior:
             ),
             evaluations=history[-1].evaluations,
         )
-        result, pooled, first = again.solve()
+        result, frame, pooled, _ = outcome = again.solve(frame)
+        eta = again.prior.eta_of(pooled.drawn)
         missed += not result.converged
-        derived = run.goals.review(result, pooled, first, True).fields.get("derived", {})
+        derived = run.goals.review(outcome, True).fields.get("derived", {})
         shared = {name: getattr(posterior, name) for name in ("space", "variables", "settings")}
-        rows = Sample(eta=pooled.eta, weights=result.weights, **shared).resampled_rows(_KEPT, None)
+        rows = Sample(eta=eta, weights=result.weights, **shared).resampled_rows(_KEPT, None)
         derived = {
             name: derived.get(name, np.nan * result.weights)[rows] for name in posterior.derived
         }
         equal = np.full(_KEPT, 1 / _KEPT)
-        refits.append(Sample(eta=pooled.eta[rows], weights=equal, derived=derived, **shared))
+        refits.append(Sample(eta=eta[rows], weights=equal, derived=derived, **shared))
         history.append(replace(again.history[-1], round=len(history) + 1, phase="refit"))
         run.progress(history[-1])
     doubts = _doubts(

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from klinfer.errors import ConvergenceWarning, InputError
-from klinfer.learning.solving.diagnosis import judge_tails
+from klinfer.learning.solving.verdict import judge_tails
 from klinfer.library.arguments.options import Options
 from klinfer.library.arguments.progress import progress_bar
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.caller import Batches, batch_rows
 from klinfer.library.calls.checkpoint import Checkpoint, digest
-from klinfer.library.goals.goals import Goals
+from klinfer.library.goals.goals import Outcome, UserGoals
 from klinfer.library.posterior.patterns import broken_patterns
 from klinfer.library.posterior.posterior import Posterior
 from klinfer.library.priors.prior import Prior
@@ -25,7 +25,7 @@ from klinfer.library.solvers import Run
 _WORKING_COPIES = 8  # of a round's η and h, in the shortest run
 
 
-def solve(table: Table, goals: Goals, options: Options) -> Posterior:
+def solve(table: Table, goals: UserGoals, options: Options) -> Posterior:
     """Return the posterior, with a warning to the caller of `infer` or `fit` if it has messages."""
     if options.method == "isde" and goals.problem.bounded.any():
         raise InputError(
@@ -43,27 +43,28 @@ def solve(table: Table, goals: Goals, options: Options) -> Posterior:
     with ExitStack() as stack:
         progress = options.progress or stack.enter_context(progress_bar(options.n_samples))
         run = Run(prior, goals, _batches(table, prior, goals, options), options, progress)
-        posterior = _posterior(table, run)
+        outcome = run.solve({})
+        posterior = _posterior(table, run, outcome)
         if options.refits:
-            posterior = with_refits(posterior, run)
+            posterior = with_refits(posterior, run, outcome.frame)
     if posterior.messages:
-        outcome = "meets its targets, but" if posterior.converged else "has not converged"
-        text = "\n".join([f"The posterior {outcome}:", *posterior.messages])
+        verdict = "meets its targets, but" if posterior.converged else "has not converged"
+        text = "\n".join([f"The posterior {verdict}:", *posterior.messages])
         warnings.warn(text, ConvergenceWarning, stacklevel=3)
     return posterior
 
 
-def _posterior(table: Table, run: Run) -> Posterior:
+def _posterior(table: Table, run: Run, outcome: Outcome) -> Posterior:
     goals, prior, options = run.goals, run.prior, run.options
-    result, pooled, first = run.solve()
-    review = goals.review(result, pooled, first, options.extrapolate)
+    result, frame, pooled, first = outcome
+    review = goals.review(outcome, options.extrapolate)
     verdict, problem = review.verdict, goals.problem
     distances = np.abs(problem.ranges - verdict.moments[:, None])
     tails = judge_tails(result.extrapolation)
     posterior = Posterior(
-        eta=pooled.eta,
+        eta=prior.eta_of(pooled.drawn),
         weights=result.weights,
-        values=goals.constraints(pooled.quantities),
+        values=goals.constraints(frame, pooled.quantities),
         names=tuple(problem.labels),
         targets=problem.ranges[np.arange(len(distances)), distances.argmin(axis=1)],
         limits=problem.limits,
@@ -77,7 +78,7 @@ def _posterior(table: Table, run: Run) -> Posterior:
         pareto_k=result.pareto_k,
         extrapolation=result.extrapolation,
         messages=(*verdict.messages, *(() if options.extrapolate else tails)),
-        prior_eta=first.eta,
+        prior_eta=prior.eta_of(first.drawn),
         training_eta=prior.eta,
         space=prior.space,
         variables=table.names,
@@ -89,7 +90,7 @@ def _posterior(table: Table, run: Run) -> Posterior:
     return replace(posterior, notes=(*notes, *broken_patterns(table, posterior)))
 
 
-def _batches(table: Table, prior: Prior, goals: Goals, options: Options) -> Batches | None:
+def _batches(table: Table, prior: Prior, goals: UserGoals, options: Options) -> Batches | None:
     """Return the way to call the user's function. Without one there is nothing to share or keep."""
     caller, checkpoint = goals.caller, None
     if caller is None:

@@ -1,21 +1,20 @@
-"""The loop that drives either solver's pure steps within one process."""
+"""Either solver within one process: its rounds through the user's function, and their record."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, cast
+from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.learning import importance
 from klinfer.learning.blocks import chunk_blocks
+from klinfer.learning.importance.solver import Importance
 from klinfer.learning.kde import Kde
-from klinfer.learning.solving.result import Result
-from klinfer.learning.weights import misfit_size, spread_of
+from klinfer.learning.solving.solver import Frame, Round, S, Solver, joined
 from klinfer.library.arguments.options import DEFAULT_ROUNDS, Options
 from klinfer.library.arguments.progress import Progress
 from klinfer.library.calls.caller import Batches
-from klinfer.library.goals.goals import Goals, Round
+from klinfer.library.goals.goals import Outcome, UserGoals
 from klinfer.library.priors.prior import Prior
 
 
@@ -24,66 +23,41 @@ class Run:
     """What the loop needs, and the record of its finished rounds."""
 
     prior: Prior
-    goals: Goals
+    goals: UserGoals
     batches: Batches | None
     options: Options
     progress: Callable[[Progress], object]
     history: list[Progress] = field(default_factory=list)
     evaluations: int = 0
 
-    def solve(self) -> tuple[Result, Round, Round]:
-        """Return the result, the points that go with its weights, and the prior's round."""
-        options, kernels = self.options, self.prior.kernels
+    def solve(self, frame: Frame) -> Outcome:
+        """Run to the end, from a `frame` that may be empty."""
+        options, kernels, goals = self.options, self.prior.kernels, self.goals
         if options.method == "importance":
-            return self._loop(
-                importance, importance.start(kernels), options.max_rounds, options.solver
-            )
-        from klinfer.learning import isde
-        from klinfer.learning.isde import chains
+            ess = options.solver["target_ess"]
+            return self._finish(Importance(kernels, goals, ess, options.max_rounds), frame)
+        from klinfer.learning.isde.chains import Isde
+        from klinfer.learning.isde.verlet import Dynamics
 
-        if self.goals.movable:  # The chains need an h that stays as it is.
-            rounds, wanted = DEFAULT_ROUNDS["importance"], {"target_ess": options.n_samples}
-            self._loop(importance, importance.start(kernels), rounds, wanted)
-        dynamics = isde.Dynamics(**options.solver["scheme"])
-        state = chains.start(cast(Kde, kernels), dynamics, tuple(options.solver["relaxation"]))
-        return self._loop(chains, state, options.max_rounds, {})
+        if goals.movable:  # The chains need an h that stays as it is.
+            pilot = Importance(kernels, goals, options.n_samples, DEFAULT_ROUNDS["importance"])
+            frame = self._finish(pilot, frame).frame
+        settings = Dynamics(**options.solver["scheme"]), tuple(options.solver["relaxation"])
+        chains = Isde(cast(Kde, kernels), goals, *settings, options.max_rounds, stops_early=True)
+        return self._finish(chains, frame)
 
-    def _loop(
-        self, solver: Any, state: Any, most: int, settings: dict[str, Any]
-    ) -> tuple[Result, Round, Round]:
-        goals, kernels = self.goals, self.prior.kernels
+    def _finish(self, solver: Solver[S], frame: Frame) -> Outcome:
+        blocks, state = chunk_blocks(self.options.n_samples), replace(solver.start(), frame=frame)
         rounds: list[Round] = []
-        while (phase := state.phase) != "done":
-            drawn = solver.draw(
-                kernels, state, self.options.seed, chunk_blocks(self.options.n_samples)
-            )
-            rounds.append(last := self._evaluate(drawn, phase))
-            if not self.history:
-                goals.inspect(self.prior.space, last)
-            logs = solver.round_weights(kernels, state, len(rounds), *self._with_h([last])[0])
-            if goals.movable and phase == "adapt":
-                pooled, sizes = _joined(rounds), [len(each.eta) for each in rounds]
-                state = importance.absorb(kernels, state, pooled.drawn, sizes)
-                ready = goals.settle(pooled.quantities, -state.log_mixture, sizes)
-                settings = settings | {"ready": ready}
-            seen = self._with_h(rounds)
-            state = solver.advance(
-                kernels, state, seen, goals.problem, rounds_left=most - len(rounds), **settings
-            )
-            multipliers, moments = (
-                state.round_multipliers[len(rounds) - 1],
-                np.exp(logs) @ seen[-1][1],
-            )
-            misfit = moments - goals.problem.pinned(multipliers, moments).expected(multipliers)
-            error = misfit_size(misfit, spread_of(seen[0][1]))
-            self.history.append(self._report(phase, True, float(state.pooled_ess[-1]), error))
-            for index in set(range(1, len(rounds))).difference(state.kept_rounds):
-                rounds[index] = Round(*(part[:0].copy() for part in last))
-        result = solver.conclude(kernels, state, self._with_h(rounds), goals.problem)
-        return result, _joined([rounds[index] for index in state.kept_rounds]), rounds[0]
 
-    def _with_h(self, rounds: list[Round]) -> list[tuple[Array, Array]]:
-        return [(each.drawn, self.goals.constraints(each.quantities)) for each in rounds]
+        def take(state: S) -> Round:
+            return self._evaluate(solver.draw(state, self.options.seed, blocks), state.phase)
+
+        for after in solver.run(state, rounds, take):
+            self.history.append(self._report(state.phase, True, after.ess, float(after.errors[-1])))
+            state = after
+        kept = joined([rounds[index] for index in state.kept_rounds])
+        return Outcome(solver.conclude(state, rounds), state.frame, kept, rounds[0])
 
     def _evaluate(self, drawn: Array, phase: str) -> Round:
         eta = self.prior.eta_of(drawn)
@@ -102,18 +76,12 @@ class Run:
         found = self.goals.quantities(self.prior.space, eta[sound], outputs)
         quantities = np.full((len(eta), found.shape[1]), np.nan)
         quantities[sound] = found
-        return Round(drawn, eta, quantities)
+        if not self.history:
+            self.goals.inspect(self.prior.space, eta, quantities)
+        return Round(drawn, quantities)
 
     def _report(self, phase: str, done: bool, ess: float | None, error: float | None) -> Progress:
         number, most = len(self.history) + 1, self.options.max_rounds
         report = Progress(number, most, phase, self.evaluations, done, ess, error)
         self.progress(report)
         return report
-
-
-def _joined(rounds: list[Round]) -> Round:
-    drawn, quantities = (np.concatenate([each[part] for each in rounds]) for part in (0, 2))
-    same = rounds[0].eta is rounds[0].drawn
-    return Round(
-        drawn, drawn if same else np.concatenate([each.eta for each in rounds]), quantities
-    )

@@ -9,8 +9,8 @@ from klinfer.arrays import Array
 from klinfer.homogenization import material
 from klinfer.homogenization.constraints import UPPER, Constraints
 from klinfer.learning.isde import surrogate_of
+from klinfer.study.goals import constraints_of, residual
 from klinfer.study.job import Job
-from klinfer.study.steps.chunks import constraints_of
 from klinfer.study.steps.isde_check import FRESH, gradient_share
 from klinfer.study.steps.isde_steps import state_of
 from klinfer.validation.quantities import as_variables
@@ -62,7 +62,7 @@ def run_ablation(job: Job) -> None:
     settings, count = job.settings, job.settings["n_training"]
     with job.working():
         specimen = Specimen.solve(settings, count)
-        sets = specimen.by_isde()
+        sets, _ = specimen.by_isde()
         before = sets[-2] if len(sets) > 1 else None
         fresh = specimen.chains(before, settings["seed"] + FRESH)
         rows = {
@@ -72,7 +72,7 @@ def run_ablation(job: Job) -> None:
         }
 
         def vary(name: str, varied: Specimen, surrogate: Any = lambda _: None) -> None:
-            sets = varied.by_isde(surrogate)
+            sets, _ = varied.by_isde(surrogate)
             rows[name] = _numbers(settings, sets[-1], sets[0])
             if len(sets) > 1:
                 own = surrogate(sets[-2])
@@ -80,7 +80,11 @@ def run_ablation(job: Job) -> None:
                     varied, sets, varied.chains(sets[-2], settings["seed"] + FRESH, own), own
                 )
 
-        vary("twice the bandwidth", specimen, lambda last: surrogate_of(state_of(last), widening=2))
+        vary(
+            "twice the bandwidth",
+            specimen,
+            lambda last: surrogate_of(state_of(last).drift, widening=2),
+        )
         free = replace(
             specimen, settings=settings | {"residual_constraint": False, "relaxation": _HALF_STEPS}
         )
@@ -128,6 +132,6 @@ def _numbers(settings: dict[str, Any], learned: Learned, first: Learned) -> dict
         "err_mean_term": terms[0],
         "norm_ratio": float(np.linalg.norm(mean)) / constraints.norm,
         "dispersion": np.sqrt(c_eff.var(axis=0).sum()) / np.linalg.norm(mean),
-        "residual_moment": np.mean((learned["raw_residual"] / first["residual_scale"]) ** 2),
+        "residual_moment": np.mean(residual(learned, first) ** 2),
         "kernel_changes": learned["changed_kernel"].mean(),
     }

@@ -17,9 +17,9 @@ from klinfer.learning.blocks import Stream, generator
 from klinfer.learning.dual.dual import Dual
 from klinfer.learning.weights import effective_size
 from klinfer.storage import read_arrays
+from klinfer.study.goals import Moments
 from klinfer.study.job import Job
-from klinfer.study.layout import MATRICES, PASCAL, germ_field
-from klinfer.study.steps.chunks import constraints_of
+from klinfer.study.layout import MATRICES, PASCAL
 from klinfer.validation.quantities import as_variables, untargeted
 
 KINDS = ("pilot", "near", "plain")
@@ -33,7 +33,7 @@ _BOOTSTRAPS = 100
 
 
 @dataclass(frozen=True)
-class Proposal:
+class ModuliLaw:
     """A normal law of (C_bulk, C_shear), whose mean is `slopes` (2, 2) times (1, δ_C)."""
 
     slopes: Array
@@ -85,26 +85,27 @@ class Proposal:
 
 def solve_prior(job: Job) -> None:
     """Solve one batch of a kind: the "pilot", those "near" the posterior, or "plain" ones."""
-    from klinfer.study.steps.training import draw_controls, solve_realization  # DOLFINx
+    from klinfer.study.steps.training import solves  # DOLFINx
 
     settings, kind, proposal = job.settings, job.wildcards.kind, None
-    field, solved = germ_field(settings), []
+    log_base = []
+
+    def redraw(controls: Array, rng: np.random.Generator) -> Array:
+        controls, ratio = (
+            proposal.redraw(controls, settings["material"], rng) if proposal else (controls, 0.0)
+        )
+        log_base.append(ratio)
+        return controls
+
     with job.working():
         if kind == "pilot":
-            proposal = Proposal.guess(settings)
+            proposal = ModuliLaw.guess(settings)
         elif kind == "near":
-            controls, c_eff, log_base = _solves(job.input.pilot)
-            proposal = Proposal.fit(controls, reweight(c_eff, log_base, settings)[0])
-        for index in range(*settings["samples"]):
-            key = KINDS.index(kind), index
-            rng = generator(settings["seed"], Stream.CONTROLS, *key)
-            controls, log_ratio = draw_controls(settings, rng), 0.0
-            if proposal:
-                controls, log_ratio = proposal.redraw(controls, settings["material"], rng)
-            rng = generator(settings["seed"], Stream.FIELD, *key)
-            matrix = solve_realization(settings, field, controls, rng, tolerance=_TOLERANCE)[2]
-            solved.append((controls, matrix, log_ratio))
-    controls, c_eff, log_base = map(np.array, zip(*solved, strict=True))
+            controls, c_eff, ratios = _solves(job.input.pilot)
+            proposal = ModuliLaw.fit(controls, reweight(c_eff, ratios, settings)[0])
+        keys = [(KINDS.index(kind), index) for index in range(*settings["samples"])]
+        solved = [(w, c) for w, _, _, c in solves(settings, keys, redraw, tolerance=_TOLERANCE)]
+    controls, c_eff = map(np.array, zip(*solved, strict=True))
     variables = {"controls": (("sample", "control"), controls), "log_base": ("sample", log_base)}
     job.write({**variables, "c_eff": (MATRICES, c_eff, PASCAL)}, "solves")
 
@@ -114,15 +115,11 @@ def reweight(c_eff: Array, log_base: Array, settings: dict[str, Any]) -> tuple[A
 
     If none do, the targets are softened by as little as gives an answer.
     """
-    constraints, target = (
-        constraints_of(settings | {"residual_constraint": False}),
-        settings["target"],
-    )
-    values = constraints.values(c_eff, np.zeros(len(c_eff)), constraints.mean)
-    stated = constraints.uncertainty(target["mean_uncertainty"], target["dispersion_uncertainty"])
+    goals = Moments(settings | {"residual_constraint": False}, "importance")
+    values = goals.paper.values(c_eff, np.zeros(len(c_eff)), goals.paper.mean)
+    goal, stated = goals.problem.targets, goals.problem.deviations
     for softening in (0, *(_SOFTENING * 3.0 ** np.arange(8))):
         dual = Dual(values, log_base, np.hypot(stated, softening * values.std(axis=0)))
-        goal = constraints.targets(constraints.mean)
         if not dual.contradicted(goal).any() and (position := dual.minimize(goal)) is not None:
             return dual.weights(position), not softening
     return dual.weights(dual.prior_position), False

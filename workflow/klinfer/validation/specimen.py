@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, Self
 
 import numpy as np
@@ -10,15 +11,17 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.homogenization.evaluator import Evaluator
 from klinfer.homogenization.training_set import TrainingSet
-from klinfer.learning import importance, isde
-from klinfer.learning.blocks import Stream, chunk_blocks, generator
+from klinfer.learning import isde
+from klinfer.learning.blocks import chunk_blocks
+from klinfer.learning.isde.chains import Iterations
 from klinfer.learning.kde import Kde
 from klinfer.learning.priors.reduction import Reduction, normalize
+from klinfer.learning.solving.result import Result
+from klinfer.learning.solving.solver import Round, S, Solver
+from klinfer.study.goals import round_of
 from klinfer.study.layout import delta_range, germ_field
-from klinfer.study.steps import isde_steps
-from klinfer.study.steps.chunks import constraints_of, references
-from klinfer.study.steps.importance_steps import problem_of, rounds_of
-from klinfer.study.steps.training import draw_controls, solve_realization
+from klinfer.study.steps import importance_steps, isde_steps
+from klinfer.study.steps.training import solves
 
 Learned = dict[str, Any]  # a set, with the variables of an iteration's or a round's file
 
@@ -34,18 +37,13 @@ class Specimen:
     @classmethod
     def solve(cls, settings: dict[str, Any], count: int, shift: Array | float = 0) -> Self:
         """Solve the seed's first `count` realizations, with `shift` added to their controls."""
-        field, solved = germ_field(settings), []
-        for index in range(count):
-            controls = draw_controls(settings, generator(settings["seed"], Stream.CONTROLS, index))
-            rng = generator(settings["seed"], Stream.FIELD, index)
-            solved.append(
-                (controls + shift, *solve_realization(settings, field, controls + shift, rng))
-            )
+        solved = solves(settings, [(index,) for index in range(count)], lambda w, _: w + shift)
         controls, amplitudes, fluctuations, c_eff = map(np.array, zip(*solved, strict=True))
         amplitudes, fluctuations = (
             np.moveaxis(part, 0, -1).astype(np.float32) for part in (amplitudes, fluctuations)
         )
-        return cls(settings, TrainingSet(field, amplitudes, fluctuations, controls.T), c_eff)
+        training = TrainingSet(germ_field(settings), amplitudes, fluctuations, controls.T)
+        return cls(settings, training, c_eff)
 
     def first(self, count: int, *, bound_delta: bool = False) -> Self:
         """Return the specimen of its first `count` points."""
@@ -87,21 +85,14 @@ class Specimen:
         """Return W (n, 3) at `eta` (n, ν)."""
         return self.training.controls_at(self.reduction.coefficients(eta))
 
-    def by_importance(self) -> tuple[Learned, importance.Result]:
+    def by_importance(self) -> tuple[Learned, Result]:
         """Return the pooled rounds, and the result whose weights go with them."""
-        settings, kde = self.settings, self.kde
-        constraints, problem = constraints_of(settings), problem_of(settings)
-        state, blocks = importance.start(kde), chunk_blocks(settings["n_samples"])
-        sets: list[Learned] = []
-        while state.phase != "done":
-            learned = self.observe(importance.draw(kde, state, settings["seed"], blocks))
-            sets.append(learned | references(learned, sets[0] if sets else None, constraints))
-            rounds, left = rounds_of(sets, constraints), settings["max_rounds"] - len(sets)
-            state = importance.advance(
-                kde, state, rounds, problem, target_ess=settings["target_ess"], rounds_left=left
-            )
-        pooled = {name: np.concatenate([one[name] for one in sets]) for name in ("eta", "c_eff")}
-        return pooled, importance.conclude(kde, state, rounds, problem)
+        settings, blocks = self.settings, chunk_blocks(self.settings["n_samples"])
+        solver = importance_steps.solver_of(self.kde, settings, settings["max_rounds"])
+        sets, _, result = _finish(
+            solver, lambda state, _: self.observe(solver.draw(state, settings["seed"], blocks))
+        )
+        return {name: np.concatenate([one[name] for one in sets]) for name in sets[0]}, result
 
     def chains(self, previous: Learned | None, seed: int, surrogate: Any = None) -> Learned:
         """Return the set of the iteration of `isde` that follows `previous`."""
@@ -109,17 +100,36 @@ class Specimen:
             isde.Dynamics(**self.settings["dynamics"]),
             chunk_blocks(self.settings["isde_samples"]),
         )
-        state = isde_steps.state_of(previous)
-        chains = isde.run_chains(self.kde, state, dynamics, seed, blocks, surrogate=surrogate)
+        drift = isde_steps.state_of(previous).drift
+        chains = isde.run_chains(self.kde, drift, dynamics, seed, blocks, surrogate=surrogate)
         return self.observe(chains.ends) | {"changed_kernel": chains.moved}
 
-    def by_isde(self, surrogate_of: Callable[[Learned], Any] = lambda _: None) -> list[Learned]:
+    def by_isde(
+        self, surrogate_of: Callable[[Learned], Any] = lambda _: None
+    ) -> tuple[list[Learned], Result]:
         """Return the iterations up to that of least error. `surrogate_of` gives another drift."""
-        settings, constraints = self.settings, constraints_of(self.settings)
-        sets: list[Learned] = []
-        for step in range(1, settings["iterations"] + 1):
-            previous = sets[-1] if sets else None
-            learned = self.chains(previous, settings["seed"], previous and surrogate_of(previous))
-            relaxation = isde.relaxation_at(step, **settings["relaxation"])
-            sets.append(isde_steps.completed(learned, previous, constraints, relaxation))
-        return sets[: 1 + int(np.argmin([one["err"] for one in sets]))]
+        settings, ramp = self.settings, itemgetter("start", "end", "length")
+        solver = isde_steps.solver_of(self.kde, settings, ramp(settings["relaxation"]))
+
+        def take(state: Iterations, sets: list[Learned]) -> Learned:
+            previous = sets[-1] | isde_steps.recorded(state) if sets else None
+            return self.chains(previous, settings["seed"], previous and surrogate_of(previous))
+
+        sets, states, result = _finish(replace(solver, max_rounds=settings["iterations"]), take)
+        sets = [one | isde_steps.recorded(state) for one, state in zip(sets, states, strict=True)]
+        return sets[: 1 + states[-1].kept_rounds[0]], result
+
+
+def _finish(
+    solver: Solver[S], take: Callable[[S, list[Learned]], Learned]
+) -> tuple[list[Learned], list[S], Result]:
+    """Return each set that `take` gives after the earlier ones, the state after it, and the end."""
+    sets: list[Learned] = []
+    rounds: list[Round] = []
+
+    def take_round(state: S) -> Round:
+        sets.append(take(state, sets))
+        return round_of(sets[-1])
+
+    states = list(solver.run(solver.start(), rounds, take_round))
+    return sets, states, solver.conclude(states[-1], rounds)

@@ -5,8 +5,6 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.homogenization import material
 from klinfer.study.job import Job
-from klinfer.study.steps.chunks import constraints_of
-from klinfer.study.steps.isde_posterior import judge_set
 from klinfer.validation.quantities import as_variables, untargeted
 from klinfer.validation.specimen import Learned, Specimen
 
@@ -23,8 +21,7 @@ def run_trial(job: Job) -> None:
             for other in (max(count // 2, 3), 2 * count):
                 rows[f"importance, {other} solves"] = _by_importance(solved.first(other))
             rows["importance, δ bounded"] = _by_importance(solved.first(count, bound_delta=True))
-            sets = usual.by_isde()
-            result = judge_set(usual.kde, sets[-1], sets[0], constraints_of(settings))
+            sets, result = usual.by_isde()
             rows["isde"] = _numbers(usual, sets[-1], result.weights, result.converged)
     job.write(as_variables({(variant, number): row for variant, row in rows.items()}), "estimates")
 

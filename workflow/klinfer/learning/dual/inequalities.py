@@ -13,7 +13,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.learning.dual import staging
 from klinfer.learning.dual.dual import Problem, is_constant
-from klinfer.learning.weights import column_norms, log_sum, normalized
+from klinfer.learning.weights import log_sum, mean_and_std, normalized
 
 _SOFTENING = 1e-2  # standard deviations: it keeps the first guess finite if the targets conflict
 _VIOLATED = 1e-7  # standard deviations
@@ -24,9 +24,7 @@ def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) 
     if not problem.bounded.any():
         return _fit_sides(values, log_base, sizes, problem, np.zeros(len(problem.targets)))
     low, high = problem.ranges.T
-    base = normalized(log_base)
-    centre = base @ values
-    spread = column_norms(np.sqrt(base)[:, None] * (values - centre))
+    centre, spread = mean_and_std(values, normalized(log_base))
     scale = np.where(is_constant(values), np.maximum(np.abs(centre), 1e-300), spread)
     sides = _guess_sides((values - centre) / scale, log_base, problem, centre, scale)
     for _ in range(2 * len(sides) + 1):

@@ -1,12 +1,6 @@
-"""The Kullback-Leibler problem solved by adaptive importance sampling, in pure steps.
+"""The Kullback-Leibler problem solved by adaptive importance sampling, for given values of h.
 
-    state, rounds = start(kde), []
-    while state.phase != "done":
-        eta = draw(kde, state, seed, chunk_blocks(n))
-        rounds.append((eta, h(eta)))
-        state = advance(kde, state, rounds, problem, target_ess=n, rounds_left=most - len(rounds))
-    result = conclude(kde, state, rounds, problem)
-
+`solver.Importance` makes one step of these functions.
 For a `Mixture`, `draw` gives its rows [j, z…] in place of η.
 
 Rounds are numbered from 1. All are pooled with the balance heuristic: a point has the weight
@@ -14,7 +8,7 @@ Rounds are numbered from 1. All are pooled with the balance heuristic: a point h
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,12 +18,12 @@ from klinfer.errors import KlinferError
 from klinfer.learning.blocks import Stream, generator
 from klinfer.learning.dual import inequalities
 from klinfer.learning.dual.dual import Problem, tilt
-from klinfer.learning.importance.adaptation import adapt
-from klinfer.learning.importance.proposal import Proposal, locate
+from klinfer.learning.importance.adaptation import RoundKernels
 from klinfer.learning.importance.state import State
+from klinfer.learning.importance.tilted import ShapedKernels
 from klinfer.learning.kde import Kde
 from klinfer.learning.priors.mixture import Mixture
-from klinfer.learning.solving import diagnosis
+from klinfer.learning.solving import verdict as judging
 from klinfer.learning.solving.result import Result
 from klinfer.learning.weights import effective_size, log_sum, normalized, pareto_shape
 
@@ -39,27 +33,8 @@ Prior = Kde | Mixture
 Rounds = Sequence[tuple[Array, Array]]  # the drawn points and h (n, n_c) of each round
 
 
-@dataclass(frozen=True)
-class _Round:
-    """The paper's prior with the methods of a `Mixture`. Its points are η itself."""
-
-    kde: Kde
-
-    def as_proposal(self) -> Any:
-        return Proposal.prior(self.kde)
-
-    def locate(self, points: Array) -> tuple[Array, Array]:
-        return locate(self.kde, points)
-
-    def offsets(self, points: Array, kernels: Array) -> Array:
-        return (points - self.kde.centres[kernels]) / self.kde.bandwidth
-
-    def adapt(self, points: Array, kernels: Array, exponent: Array, log_base: Array) -> Proposal:
-        return adapt(self.kde, points, kernels, exponent, normalized(log_base + exponent))
-
-
-def _kernels(prior: Prior) -> Any:
-    return _Round(prior) if isinstance(prior, Kde) else prior
+def _kernels(prior: Prior) -> RoundKernels | ShapedKernels:
+    return RoundKernels(prior) if isinstance(prior, Kde) else ShapedKernels(prior)
 
 
 def start(kde: Prior) -> State:
@@ -164,8 +139,8 @@ def conclude(kde: Prior, state: State, rounds: Rounds, problem: Problem) -> Resu
     weights = normalized(tilt(values, state.multipliers) - state.log_mixture)
     check = values[-sizes[-1] :]
     check_weights = np.exp(round_weights(kde, state, len(sizes), eta[-sizes[-1] :], check))
-    estimate = diagnosis.Estimate.of(check_weights, check)
-    verdict = diagnosis.judge_targets(
+    estimate = judging.Estimate.of(check_weights, check)
+    verdict = judging.judge_targets(
         problem,
         state.multipliers,
         estimate._replace(errors=np.hypot(estimate.errors, state.fit_errors)),
@@ -175,7 +150,7 @@ def conclude(kde: Prior, state: State, rounds: Rounds, problem: Problem) -> Resu
         centres=kde.centres,
     )
     shape = max(pareto_shape(weights), pareto_shape(check_weights))
-    usable, doubts = diagnosis.judge_weights(weights, check_weights, shape, state.target_ess)
+    usable, doubts = judging.judge_weights(weights, check_weights, shape, state.target_ess)
     return Result(
         weights=weights,
         check_weights=check_weights,
@@ -184,7 +159,7 @@ def conclude(kde: Prior, state: State, rounds: Rounds, problem: Problem) -> Resu
         moments=estimate.moments,
         moment_errors=estimate.errors,
         pareto_k=shape,
-        extrapolation=diagnosis.extrapolation(_kernels(kde).offsets(eta, state.kernels), weights),
+        extrapolation=judging.extrapolation(_kernels(kde).offsets(eta, state.kernels), weights),
         verdict=replace(verdict, usable=usable).adding(*doubts),
     )
 

@@ -1,13 +1,15 @@
 """The next proposal: a mixture with the moments of the weighted sample, in few parameters."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.learning.dual.dual import Dual
 from klinfer.learning.importance.directions import driving_directions
-from klinfer.learning.importance.proposal import MAX_AXES, Proposal
+from klinfer.learning.importance.proposal import MAX_AXES, Proposal, locate
 from klinfer.learning.kde import Kde
-from klinfer.learning.weights import effective_size
+from klinfer.learning.weights import effective_size, normalized
 
 DEFENSIVE = 0.05  # the prior's share in every proposal
 _CAUTION = 3.0  # imaginary points from the prior's kernel, which keep a noisy width from collapsing
@@ -15,7 +17,26 @@ _WIDEST = 20.0  # their variance at most, in observed variances, so that a true 
 _SLOPE_PASSES = 4
 
 
-def adapt(kde: Kde, eta: Array, kernels: Array, exponent: Array, weights: Array) -> Proposal:
+@dataclass(frozen=True)
+class RoundKernels:
+    """The proposals for the paper's `prior`, whose points are η itself. See `ShapedKernels`."""
+
+    prior: Kde
+
+    def as_proposal(self) -> Proposal:
+        return Proposal.prior(self.prior)
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        return locate(self.prior, points)
+
+    def offsets(self, points: Array, kernels: Array) -> Array:
+        return (points - self.prior.centres[kernels]) / self.prior.bandwidth
+
+    def adapt(self, points: Array, kernels: Array, exponent: Array, log_base: Array) -> Proposal:
+        return _adapt(self.prior, points, kernels, exponent, normalized(log_base + exponent))
+
+
+def _adapt(kde: Kde, eta: Array, kernels: Array, exponent: Array, weights: Array) -> Proposal:
     """Fit a proposal to the posterior that `weights` (n,) give to `eta` (n, ν).
 
     `kernels` (n,) says which kernel each point belongs to, and `exponent` (n,) is −λ·h. Along the

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -21,6 +21,15 @@ class Proposal:
     `shares` is (N_d,) and `means` (N_d, ν). The standard deviation T is `widths` (r,) along the
     orthonormal `axes` (ν, r), and `width` across them. An unused axis is a column of zeros.
     """
+
+    DIMENSIONS: ClassVar = {
+        "shares": ("kernel",),
+        "means": ("kernel", "mode"),
+        "axes": ("mode", "axis"),
+        "widths": ("axis",),
+        "width": (),
+        "defensive": (),
+    }
 
     shares: Array
     means: Array

@@ -1,16 +1,17 @@
 """What the importance solver carries from one round to the next."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import Any, Literal, Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.learning.importance.proposal import Proposal
+from klinfer.learning.importance.tilted import Tilted
+from klinfer.learning.solving.solver import SolverState, Stored
 
-Phase = Literal["adapt", "check", "done"]
-_PHASES: tuple[Phase, ...] = ("adapt", "check", "done")
+_PHASES = ("adapt", "check", "done")
 _DIMENSIONS = {
     "round_multipliers": ("proposal", "constraint"),
     "pooled_ess": ("finished_round",),
@@ -22,19 +23,11 @@ _DIMENSIONS = {
     "log_mixture": ("pooled_point",),
     "kernels": ("pooled_point",),
 }
-_PROPOSAL_DIMENSIONS = {
-    "shares": ("kernel",),
-    "means": ("kernel", "mode"),
-    "axes": ("mode", "axis"),
-    "widths": ("axis",),
-    "width": (),
-    "defensive": (),
-}
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """The solver between two rounds. `phase` says what the next round is for, if there is one.
+class State(SolverState):
+    """The solver between two rounds. Its `phase` is "adapt", "check" or "done".
 
     For each round, the next one included:
       `proposals`, the law that it draws from, and `round_multipliers`, the λ fitted before it.
@@ -46,9 +39,8 @@ class State:
       `log_prior`, log ζ; `log_mixture`, log Σ_k n_k q_k / ζ; and `kernels`, the one it is in.
     """
 
-    phase: Phase
     target_ess: float
-    proposals: tuple[Proposal, ...]
+    proposals: tuple[Proposal | Tilted, ...]
     round_multipliers: Array
     pooled_ess: Array
     stages: Array
@@ -66,20 +58,23 @@ class State:
 
     @property
     def kept_rounds(self) -> list[int]:
-        """The rounds that make up the posterior, counted from 0: all of them."""
         return list(range(self.finished_rounds))
+
+    @property
+    def ess(self) -> float:
+        return float(self.pooled_ess[-1])
 
     @property
     def multipliers(self) -> Array:
         """The latest λ (n_c,), in the units of h. It is empty before the first round."""
         return self.round_multipliers[-1]
 
-    def to_arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
-        """Return numerical arrays with the names of their dimensions."""
-        arrays = {name: (dims, getattr(self, name)) for name, dims in _DIMENSIONS.items()}
+    def to_arrays(self) -> Stored:
+        arrays = super().to_arrays()
+        arrays |= {name: (dims, getattr(self, name)) for name, dims in _DIMENSIONS.items()}
         arrays["phase"] = ((), np.array(_PHASES.index(self.phase)))
         arrays["target_ess"] = ((), np.array(self.target_ess, dtype=float))
-        for name, dims in _PROPOSAL_DIMENSIONS.items():
+        for name, dims in self.proposals[0].DIMENSIONS.items():
             stacked = np.array([getattr(proposal, name) for proposal in self.proposals])
             arrays[f"proposal_{name}"] = (("proposal", *dims), stacked)
         return arrays
@@ -87,10 +82,11 @@ class State:
     @classmethod
     def from_arrays(cls, arrays: Mapping[Any, Any]) -> Self:
         """Rebuild a state from the arrays of `to_arrays`, by name. A Dataset will do."""
-        columns = [np.asarray(arrays[f"proposal_{field.name}"]) for field in fields(Proposal)]
+        kind = Tilted if "proposal_bases" in arrays else Proposal
+        columns = [np.asarray(arrays[f"proposal_{name}"]) for name in kind.DIMENSIONS]
         return cls(
             phase=_PHASES[int(arrays["phase"])],
             target_ess=float(arrays["target_ess"]),
-            proposals=tuple(Proposal(*row) for row in zip(*columns, strict=True)),
-            **{name: np.asarray(arrays[name]) for name in _DIMENSIONS},
+            proposals=tuple(kind(*row) for row in zip(*columns, strict=True)),
+            **cls._shared(arrays) | {name: np.asarray(arrays[name]) for name in _DIMENSIONS},
         )

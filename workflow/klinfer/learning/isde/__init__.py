@@ -29,7 +29,7 @@ _TOGETHER, _NOISE_VALUES = 8, 2**21  # the most blocks, and the most noise that 
 
 
 @dataclass(frozen=True)
-class State:
+class Drift:
     """What the next iteration needs: λ (n_c,), and the last set's `eta` (N, ν) with λ·h (N,).
 
     `potential` is NaN at the points where h overflowed.
@@ -38,6 +38,9 @@ class State:
     multipliers: Array
     eta: Array
     potential: Array
+
+
+State = Drift  # the name under which it is documented
 
 
 class Chains(NamedTuple):
@@ -55,7 +58,7 @@ class Chains(NamedTuple):
 
 def draw(
     kde: Kde,
-    state: State | None,
+    state: Drift | None,
     dynamics: Dynamics,
     seed: int,
     blocks: Sequence[tuple[int, int]],
@@ -77,7 +80,7 @@ def draw(
 
 def run_chains(
     kde: Kde,
-    state: State | None,
+    state: Drift | None,
     dynamics: Dynamics,
     seed: int,
     blocks: Sequence[tuple[int, int]],
@@ -107,7 +110,7 @@ def run_chains(
     return Chains(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def surrogate_of(state: State | None, widening: float = 1) -> Any:
+def surrogate_of(state: Drift | None, widening: float = 1) -> Any:
     """Return the `Surrogate` of λ·h, with `widening` times the paper's bandwidth. None if λ = 0."""
     if state is None or not state.multipliers.any():
         return None
@@ -161,13 +164,13 @@ def usable(values: Array) -> Array:
 
 
 def update(
-    state: State | None,
+    state: Drift | None,
     eta: Array,
     values: Array,
     targets: Array,
     relaxation: float,
     uncertainty: Array | None = None,
-) -> State:
+) -> Drift:
     """Take a relaxed Newton step from the set `eta` (N, ν), drawn with `state`, and its h (N, n_c).
 
     Points where h overflowed are left out. If too few remain for a covariance, the iteration starts
@@ -176,12 +179,12 @@ def update(
     multipliers = np.zeros(len(targets)) if state is None else state.multipliers
     kept = usable(values) & usable(eta)
     if kept.sum() <= len(targets) + 1:
-        return State(np.zeros(len(targets)), eta, np.full(len(eta), np.nan))
+        return Drift(np.zeros(len(targets)), eta, np.full(len(eta), np.nan))
     step = newton_step(multipliers, values[kept], targets, uncertainty)
     multipliers = multipliers + relaxation * step
     potential = np.full(len(eta), np.nan)
     potential[kept] = values[kept] @ multipliers
-    return State(multipliers, eta, potential)
+    return Drift(multipliers, eta, potential)
 
 
 def relaxation_at(iteration: int, start: float, end: float, length: int) -> float:

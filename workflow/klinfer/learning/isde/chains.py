@@ -1,17 +1,11 @@
-"""The paper's algorithm for a fixed h, in the same steps as `importance`, and its verdict.
-
-    state, rounds = start(kde, dynamics, relaxation), []
-    while state.phase != "done":
-        eta = draw(kde, state, seed, chunk_blocks(n))
-        rounds.append((eta, h(eta)))
-        state = advance(kde, state, rounds, problem, rounds_left=most - len(rounds))
-    result = conclude(kde, state, rounds, problem)
+"""The paper's algorithm as a `Solver`, and its verdict.
 
 A chain that has diverged, or that refining its step could not follow, ends at NaN, as does its h.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,93 +17,130 @@ from klinfer.learning.dual.dual import Problem
 from klinfer.learning.dual.staging import Fault
 from klinfer.learning.importance.proposal import locate
 from klinfer.learning.kde import Kde
-from klinfer.learning.solving import diagnosis
+from klinfer.learning.solving import verdict as judging
 from klinfer.learning.solving.result import Result
-from klinfer.learning.weights import misfit_size, spread_of, weighted_mean
-
-Rounds = Sequence[tuple[Array, Array]]  # η (n, ν) and h (n, n_c) of each iteration
+from klinfer.learning.solving.solver import Blocks, Goals, Round, Solver, SolverState, Stored
+from klinfer.learning.weights import spread_of, weighted_mean
 
 _FLOWN = 1e3  # standard deviations: a chain beyond this has diverged, and h is not asked there
 _SETTLED = 0.1  # standard errors: a smaller misfit leaves further iterations nothing to gain
+_STALLED = (
+    "The method isde can stall short of targets that can be met, and more samples do not cure "
+    "that. Try the method importance"
+)
+# The fields of a drift, under the names and with the dimensions that files give them.
+DRIFT = {"next_multipliers": ("constraint",), "eta": ("sample", "mode"), "potential": ("sample",)}
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    """The solver between two iterations.
+class Iterations(SolverState):
+    """The solver between two iterations. The next has the `drift`, or λ = 0 if there is none.
 
-    For each finished one, `round_multipliers` has the λ that drew it, `errors` its distance from
-    the targets, and `pooled_ess` the number of its chains that did not diverge.
+    `round_multipliers` holds the λ that drew each finished one.
     """
 
-    dynamics: isde.Dynamics
-    relaxation: tuple[float, float, int]
     phase: str = "iterate"
-    chain: isde.State | None = None
-    round_multipliers: tuple[Array, ...] = ()
-    errors: tuple[float, ...] = ()
-    pooled_ess: tuple[float, ...] = ()
+    drift: isde.Drift | None = None
+    round_multipliers: Array = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def ess(self) -> float:
+        return float(np.isfinite(self.drift.eta[:, 0]).sum()) if self.drift else 0
 
     @property
     def kept_rounds(self) -> list[int]:
-        """The iteration of least error, counted from 0. Besides it, only the first is needed."""
         return [int(np.argmin(self.errors))]
 
+    def to_arrays(self) -> Stored:
+        arrays = super().to_arrays() | {"done": ((), np.array(int(self.phase == "done")))}
+        if self.drift:
+            arrays["round_multipliers"] = ("judged_round", "constraint"), self.round_multipliers
+            arrays |= zip(
+                DRIFT, zip(DRIFT.values(), vars(self.drift).values(), strict=True), strict=True
+            )
+        return arrays
 
-def start(kde: Kde, dynamics: isde.Dynamics, relaxation: tuple[float, float, int]) -> State:
-    """Return the state whose first iteration has λ = 0."""
-    return State(dynamics, relaxation)
-
-
-def draw(kde: Kde, state: State, seed: int, blocks: Sequence[tuple[int, int]]) -> Array:
-    """Return the ends η (n, ν) of the chains of `blocks`."""
-    eta, _, _, unresolved = isde.run_chains(kde, state.chain, state.dynamics, seed, blocks)
-    flown = unresolved | ~(np.abs(eta) < _FLOWN).all(axis=1)
-    if state.chain is None and flown.any():
-        raise InputError(
-            "steps_per_period: the chains diverge even without constraints. Give a larger one."
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[Any, Any]) -> Self:
+        """Rebuild a state from the arrays of `to_arrays`, of which those of the drift will do."""
+        return cls(
+            "done" if arrays.get("done") else "iterate",
+            isde.Drift(*(np.asarray(arrays[name]) for name in DRIFT)) if "eta" in arrays else None,
+            np.asarray(arrays.get("round_multipliers", ())),
+            **cls._shared(arrays),
         )
-    eta[flown] = np.nan
-    return eta
 
 
-def round_weights(kde: Kde, state: State, k: int, eta: Array, values: Array) -> Array:
-    """Return the log-weights (n,) of an iteration, which are equal."""
-    return np.full(len(eta), -np.log(len(eta)))
+@dataclass(frozen=True)
+class Isde(Solver[Iterations]):
+    """`relaxation` is the ramp of `isde.relaxation_at`.
+
+    If it `stops_early`, it does so once the misfit is lost in the noise. The paper's never does.
+    """
+
+    prior: Kde
+    goals: Goals
+    dynamics: isde.Dynamics
+    relaxation: tuple[float, float, int]
+    max_rounds: float = np.inf
+    stops_early: bool = False
+
+    def start(self) -> Iterations:
+        return Iterations()
+
+    def draw(self, state: Iterations, seed: int, blocks: Blocks) -> Array:
+        eta, _, _, unresolved = isde.run_chains(
+            self.prior, state.drift, self.dynamics, seed, blocks
+        )
+        flown = unresolved | ~(np.abs(eta) < _FLOWN).all(axis=1)
+        if state.drift is None and flown.any():
+            raise InputError(
+                "steps_per_period: the chains diverge even without constraints. Give a larger one."
+            )
+        eta[flown] = np.nan
+        return eta
+
+    @np.errstate(all="ignore")  # chains that overflow count as an infinite error
+    def step(self, state: Iterations, rounds: Sequence[Round]) -> Iterations:
+        """Take a relaxed Newton step. The goals may need the first round, and no other is read."""
+        goals, (eta, quantities), number = self.goals, rounds[-1], len(state.errors) + 1
+        frame, equal = goals.anchor(state.frame, quantities), np.full(len(eta), 1 / len(eta))
+        values, problem = goals.constraints(frame, quantities), goals.problem_in(frame)
+        multipliers = state.drift.multipliers if state.drift else np.zeros(values.shape[1])
+        done = number >= self.max_rounds
+        if self.stops_early:
+            moments, errors = weighted_mean(equal, values)
+            spread = spread_of(goals.constraints(frame, rounds[0].quantities))
+            noise = np.minimum(errors, spread / len(eta) ** 0.5)
+            done |= bool(
+                (np.abs(moments - problem.expected(multipliers)) <= _SETTLED * noise).all()
+            )
+        alpha = isde.relaxation_at(number, *self.relaxation)
+        return Iterations(
+            "done" if done else "iterate",
+            isde.update(state.drift, eta, values, problem.targets, alpha, problem.deviations),
+            np.array([*state.round_multipliers, multipliers]),
+            frame=frame,
+            errors=np.append(state.errors, goals.error(frame, rounds, equal, multipliers)),
+        )
+
+    def conclude(self, state: Iterations, rounds: Sequence[Round]) -> Result:
+        """Judge the iteration of least error (Soize, section 5.9)."""
+        goals, (best,) = self.goals, state.kept_rounds
+        first, (eta, quantities) = rounds[0].quantities, rounds[best]
+        frame = goals.anchor(state.frame, quantities)
+        values, problem = goals.constraints(frame, quantities), goals.problem_in(frame)
+        prior_values = goals.constraints(goals.anchor(state.frame, first), first)
+        return _judge(self.prior, eta, values, state.round_multipliers[best], problem, prior_values)
 
 
-def advance(kde: Kde, state: State, rounds: Rounds, problem: Problem, *, rounds_left: int) -> State:
-    """Take in the last of `rounds`, and take a relaxed Newton step unless that ends the run."""
-    (eta, values), spread = rounds[-1], spread_of(rounds[0][1])
-    multipliers = np.zeros(len(spread)) if state.chain is None else state.chain.multipliers
-    moments, errors = weighted_mean(np.full(len(eta), 1 / len(eta)), values)
-    misfit = moments - problem.expected(multipliers)
-    state = replace(
-        state,
-        round_multipliers=(*state.round_multipliers, multipliers),
-        errors=(*state.errors, misfit_size(misfit, spread)),
-        pooled_ess=(*state.pooled_ess, float(np.isfinite(eta[:, 0]).sum())),
-    )
-    settled = (np.abs(misfit) <= _SETTLED * np.minimum(errors, spread / len(eta) ** 0.5)).all()
-    if settled or rounds_left < 1:
-        return replace(state, phase="done")
-    alpha = isde.relaxation_at(len(rounds), *state.relaxation)
-    chain = isde.update(state.chain, eta, values, problem.targets, alpha, problem.deviations)
-    return replace(state, chain=chain)
-
-
-def conclude(kde: Kde, state: State, rounds: Rounds, problem: Problem) -> Result:
-    """Judge the iteration of least error (Soize, section 5.9)."""
-    (best,) = state.kept_rounds
-    return judge(kde, *rounds[best], state.round_multipliers[best], problem, rounds[0][1])
-
-
-def judge(
+def _judge(
     kde: Kde, eta: Array, values: Array, multipliers: Array, problem: Problem, prior_values: Array
 ) -> Result:
     """Test an equally weighted set, drawn with `multipliers`. The paper has no such test."""
     count = len(values)
     weights = np.full(count, 1 / count)
-    estimate = diagnosis.Estimate.of(weights, values)
+    estimate = judging.Estimate.of(weights, values)
     # A few wild chains must not widen the tolerance until any target passes.
     errors = np.minimum(estimate.errors, 2 * spread_of(prior_values) / np.sqrt(count))
     faults = staging.fit(values, np.zeros(count), [count], problem).faults
@@ -117,7 +148,7 @@ def judge(
     # Targets that pass must also be attainable by reweighting the set. Where some fail, that says
     # no more than that the chains are elsewhere.
     for considered in (np.where(strained, Fault.NONE, faults), faults):
-        verdict = diagnosis.judge_targets(
+        verdict = judging.judge_targets(
             problem,
             multipliers,
             estimate._replace(errors=errors),
@@ -125,12 +156,9 @@ def judge(
             considered,
             prior_values=prior_values,
             centres=kde.centres,
+            remedy=_STALLED,
         )
         if not verdict.met.all():
-            verdict = verdict.adding(
-                "The method isde can stall short of targets that can be met. Try the method "
-                "importance, or another relaxation."
-            )
             break
     offsets = (eta - kde.centres[locate(kde, eta)[1]]) / kde.bandwidth
     return Result(
@@ -141,6 +169,6 @@ def judge(
         moments=estimate.moments,
         moment_errors=estimate.errors,
         pareto_k=None,
-        extrapolation=diagnosis.extrapolation(offsets, weights),
+        extrapolation=judging.extrapolation(offsets, weights),
         verdict=verdict,
     )

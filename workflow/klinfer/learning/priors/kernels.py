@@ -10,7 +10,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.learning.kde import silverman
-from klinfer.learning.priors import neighbourhoods
+from klinfer.learning.priors.local import local_covariances
 from klinfer.learning.priors.mixture import Mixture
 
 _RANK_TOLERANCE = 1e-10  # of a variance of η, which is about 1
@@ -38,7 +38,7 @@ def build_kernels(eta: Array, shares: Array, discrete: Array, *, local: bool) ->
     identity, fallback = np.eye(kept.sum()), None
     covariances = silverman(1 / (shares @ shares), kept.sum()) ** 2 * identity[None]
     if local:
-        shapes = neighbourhoods.local_covariances(white, shares, discrete)
+        shapes = local_covariances(white, shares, discrete)
         if isinstance(shapes, str):
             fallback = shapes
         else:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from klinfer.arrays import Array
-from klinfer.learning.solving.diagnosis import Verdict, judge_tails
+from klinfer.learning.solving.verdict import Verdict, judge_tails
 from klinfer.learning.weights import effective_size
 
 

@@ -10,13 +10,12 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.dual.dual import Problem
-from klinfer.learning.solving.result import Result
 from klinfer.library.arguments.checks import numbers
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.caller import BadResult, Caller
 from klinfer.library.calls.points import Points
 from klinfer.library.goals import likeness, reach
-from klinfer.library.goals.goals import Goals, Review, Round
+from klinfer.library.goals.goals import Outcome, Review, UserGoals
 from klinfer.library.priors.space import Space
 from klinfer.reading.names import matches
 from klinfer.targets.intervals import within
@@ -28,7 +27,7 @@ MUST_BE_FINITE = (
 )
 
 
-class FunctionGoals(Goals):
+class FunctionGoals(UserGoals):
     """Targets on E{h}. `problem` learns its names from h's results, if it has none."""
 
     def __init__(
@@ -49,14 +48,14 @@ class FunctionGoals(Goals):
         self._keyed = problem.names is not None  # until a result shows that it has names itself
         self._lines: dict[int, likeness.Line] = {}
 
-    def inspect(self, space: Space, first: Round) -> None:
+    def inspect(self, space: Space, eta: Array, quantities: Array) -> None:
         some = slice(likeness.ENOUGH_POINTS)
-        points = space.points(first.eta[some])
-        self._check_order(points, first.quantities[some])
-        self._lines = likeness.lines(space, first.eta, points, first.quantities)
+        points = space.points(eta[some])
+        self._check_order(points, quantities[some])
+        self._lines = likeness.lines(space, eta, points, quantities)
 
-    def review(self, result: Result, pooled: Round, first: Round, extrapolate: bool) -> Review:
-        problem, verdict = self.problem, result.verdict
+    def review(self, outcome: Outcome, extrapolate: bool) -> Review:
+        problem, result, verdict = self.problem, outcome.result, outcome.result.verdict
         goals = problem.pinned(result.multipliers, result.moments).expected(result.multipliers)
         causes, statistics = {}, {}
         for index, (column, slope, offset) in self._lines.items():

@@ -7,12 +7,12 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.learning.solving.result import Result
+from klinfer.learning.solving.solver import Frame
 from klinfer.library.arguments.checks import problem_within
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.derived import Derived
 from klinfer.library.goals import reach
-from klinfer.library.goals.goals import Goals, Review, Round
+from klinfer.library.goals.goals import Outcome, Review, UserGoals
 from klinfer.library.goals.tangents import Tangents
 from klinfer.library.priors.space import Space
 from klinfer.targets.statistics import Correlation, Probability, Statistic
@@ -25,7 +25,7 @@ _ADRIFT = (
 )
 
 
-class StatisticGoals(Goals):
+class StatisticGoals(UserGoals):
     """The quantities are the outputs of `derived`, and then the columns that the targets name."""
 
     def __init__(self, targets: Sequence[Statistic], table: Table, derived: Derived | None) -> None:
@@ -56,19 +56,27 @@ class StatisticGoals(Goals):
             np.array([target.deviation for target in self.statistics]),
             tuple(target.label for target in self.statistics),
         )
-        self._tangents = Tangents(self.statistics, self._places, self.problem)
-        self.movable = bool(self._tangents.free)
+        self.movable = bool(self._tangents({}).free)
+
+    def _tangents(self, frame: Frame) -> Tangents:
+        return Tangents(self.statistics, self._places, self.problem, frame)
 
     def quantities(self, space: Space, eta: Array, outputs: Array) -> Array:
         return np.hstack([outputs, space.points(eta, np.array(self._columns, int))])
 
-    def constraints(self, quantities: Array) -> Array:
-        return self._tangents.constraints(quantities)
+    def constraints(self, frame: Frame, quantities: Array) -> Array:
+        return self._tangents(frame).constraints(quantities)
 
-    def settle(self, quantities: Array, log_base: Array, sizes: list[int]) -> bool:
-        return self._tangents.settle(quantities, log_base, sizes)
+    def settle(
+        self, frame: Frame, quantities: Array, log_base: Array, sizes: list[int]
+    ) -> tuple[Frame, bool]:
+        tangents = self._tangents(frame)
+        ready = tangents.settle(quantities, log_base, sizes)
+        return tangents.frame, ready
 
-    def review(self, result: Result, pooled: Round, first: Round, extrapolate: bool) -> Review:
+    def review(self, outcome: Outcome, extrapolate: bool) -> Review:
+        result, frame, pooled, first = outcome
+        tangents = self._tangents(frame)
         verdict, check = result.verdict, pooled.quantities[-len(result.check_weights) :]
         goals = self.problem.pinned(result.multipliers, result.moments).expected(result.multipliers)
         causes, unconfirmed, covered, notes = {**verdict.causes}, {**verdict.unconfirmed}, [], []
@@ -77,7 +85,7 @@ class StatisticGoals(Goals):
             span = f"{sampled.min():.6g} to {sampled.max():.6g}"
             covered.append(f"The samples of {statistic.variable} cover {span}")
             aim = goal if result.multipliers[index] else None
-            adrift = self._tangents.adrift(index, pooled.quantities, result.weights, aim)
+            adrift = tangents.adrift(index, pooled.quantities, result.weights, aim)
             allowed = _NEGLIGIBLE * verdict.errors[index]
             if verdict.met[index] and not statistic.linear and adrift > allowed:
                 causes[index] = _ADRIFT
@@ -87,7 +95,7 @@ class StatisticGoals(Goals):
             if own[0] < self.outputs or extrapolate:
                 continue
             column = self._table.values[:, self._columns[own[0] - self.outputs]].astype(float)
-            where = reach.reach_of(statistic, goal, column, self._tangents.known_mean(index))
+            where = reach.reach_of(statistic, goal, column, tangents.known_mean(index))
             if where is reach.Reach.RULED_OUT:
                 causes[index] = reach.cause(statistic.variable, column)
             elif where is reach.Reach.RARE and result.multipliers[index]:
@@ -101,7 +109,9 @@ class StatisticGoals(Goals):
             covered=covered,
             unconfirmed=unconfirmed,
             moments=self._measure(check, result.check_weights),
-            prior_moments=self._measure(first.quantities, np.ones(len(first.eta)) / len(first.eta)),
+            prior_moments=self._measure(
+                first.quantities, np.ones(len(first.drawn)) / len(first.drawn)
+            ),
         )
         derived, prior_derived = {}, {}
         for index, name in enumerate(self._derived):

@@ -12,6 +12,7 @@ from klinfer.arrays import Array
 from klinfer.learning.dual import inequalities
 from klinfer.learning.dual.dual import Problem
 from klinfer.learning.dual.staging import Fit
+from klinfer.learning.solving.solver import Frame
 from klinfer.learning.weights import (
     effective_size,
     mean_and_std,
@@ -41,7 +42,11 @@ class Tangents:
     """h for `statistics`, whose variables are at the positions `columns` among the quantities."""
 
     def __init__(
-        self, statistics: Sequence[Statistic], columns: Sequence[list[int]], problem: Problem
+        self,
+        statistics: Sequence[Statistic],
+        columns: Sequence[list[int]],
+        problem: Problem,
+        frame: Frame,
     ) -> None:
         self._statistics, self._columns, self._problem = statistics, columns, problem
         self._known_means = {
@@ -51,6 +56,20 @@ class Tangents:
         }
         self._tangents = [self._dictated(index) for index in range(len(statistics))]
         self.free = [index for index, tangent in enumerate(self._tangents) if tangent is None]
+        for index, row in zip(self.free, frame["tangents"], strict=True) if frame else ():
+            at, spacing, tie, *moments = row
+            means, stds = np.reshape(moments, (2, 2))[:, : len(columns[index])]
+            self._tangents[index] = Tangent(at, means, stds, spacing, tie)
+
+    @property
+    def frame(self) -> Frame:
+        """The free tangents, as the constructor takes them. It is empty until they are placed."""
+        rows = [
+            [each.at, each.spacing, each.tie, *np.resize(each.means, 2), *np.resize(each.stds, 2)]
+            for each in map(self._tangents.__getitem__, self.free)
+            if each is not None
+        ]
+        return {"tangents": np.array(rows)} if rows else {}
 
     def _dictated(self, index: int) -> Tangent | None:
         """Return the tangent if the targets alone settle it."""

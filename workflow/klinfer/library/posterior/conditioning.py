@@ -13,7 +13,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.learning.solving.diagnosis import LEAST_ESS
+from klinfer.learning.solving.verdict import LEAST_ESS
 from klinfer.learning.weights import effective_size, mean_and_std, weighted_quantiles
 from klinfer.library.priors.space import Space
 from klinfer.targets.intervals import Bound, finite, limits_of

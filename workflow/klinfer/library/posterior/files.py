@@ -14,6 +14,7 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.weights import effective_size
 from klinfer.library.arguments.progress import Progress
+from klinfer.library.posterior.of_study import study_fields
 from klinfer.library.posterior.sample import Sample
 from klinfer.library.priors.space import Space
 from klinfer.library.priors.transform import Bounded, Transform
@@ -130,11 +131,7 @@ def read_fields(path: str | Path) -> dict[str, Any]:
     except InputError:
         if not _is_of_the_study(path):
             raise
-    raise InputError(
-        f"{path}: is a posterior of the homogenization study, whose points are whole fields. Open "
-        f"it with xarray.open_dataset({str(path)!r}). klinfer.open_case, on the case's folder, "
-        "then turns its `eta` into fields."
-    )
+    return study_fields(path)
 
 
 def _is_of_the_study(path: str | Path) -> bool:

@@ -106,11 +106,12 @@ def _column(posterior: Any, variable: Variable) -> _Column:
 
 
 def _laws(column: _Column, weights: Array) -> list[tuple[str, Array, Array, str]]:
-    equal = np.full(len(column.prior), 1 / len(column.prior))
-    return [
+    equal = np.ones(len(column.prior)) / len(column.prior)
+    laws = [
         ("prior", column.prior, equal, _PRIOR),
         ("posterior", column.posterior, weights, _POSTERIOR),
     ]
+    return [law for law in laws if len(law[1])]  # the study's isde stores no prior
 
 
 def _span(values: Array, weights: Array) -> tuple[float, float]:

@@ -177,7 +177,11 @@ class Posterior(Sample):
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read a file of `save`, or of `klinfer fit`. The user's function is not needed."""
+        """Read a file of `save`, of `klinfer fit` or of the study. No function is needed.
+
+        The variables of a study's posterior are `bulk`, `shear`, `delta`, `residual` and the
+        entries `c11` to `c66` of the effective matrix. Moduli are in Pa.
+        """
         from klinfer.library.posterior.files import read_fields
 
         return cls(**read_fields(path))

@@ -13,10 +13,10 @@ from klinfer.reporting import density
 from klinfer.reporting.digest import pack
 from klinfer.reporting.statistics import Estimates, estimate, matrix_quantities, squared_deviations
 from klinfer.storage import Arrays, Variables, read_arrays, stored_settings
+from klinfer.study.goals import constraints_of, residual
 from klinfer.study.job import Job
 from klinfer.study.layout import METRE, PASCAL, reduction_of, training_set_of
 from klinfer.study.reports.selection import drawn_rows
-from klinfer.study.steps.chunks import constraints_of
 
 Curves = dict[str, tuple[Array, Array]]
 _CONTROLS = ("bulk", "shear", "delta")
@@ -105,14 +105,14 @@ def _errors(
 
 
 def _equally_weighted(settings: dict[str, Any], learned: Arrays, first: Arrays) -> Estimates:
-    c_eff, residual = learned["c_eff"], learned["raw_residual"] / first["residual_scale"]
-    if not np.isfinite([c_eff.sum(), residual.sum()]).all():
+    c_eff, rho = learned["c_eff"], residual(learned, first)
+    if not np.isfinite([c_eff.sum(), rho.sum()]).all():
         return _exact(err=np.inf)
     errors, rng = (
         _errors(settings, c_eff, first["prior_errors"]),
         np.random.default_rng(settings["seed"]),
     )
-    return estimate(c_eff, np.ones(len(c_eff)), {"residual_moment": residual**2}, rng, errors, 50)
+    return estimate(c_eff, np.ones(len(c_eff)), {"residual_moment": rho**2}, rng, errors, 50)
 
 
 def _posterior(stored: Arrays) -> tuple[Estimates, Curves]:

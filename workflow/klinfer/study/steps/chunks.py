@@ -1,13 +1,12 @@
 """Chunks: the share of a learned set that one job draws and evaluates, for either method."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.homogenization.constraints import Constraints
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.kde import Kde
 from klinfer.storage import read_arrays
@@ -47,29 +46,6 @@ def join_chunks(job: Job) -> dict[str, Any]:
     return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
-def references(
-    learned: Mapping[str, Array], earlier: Mapping[str, Array] | None, constraints: Constraints
-) -> dict[str, Any]:
-    """Return the mean residual and the error terms of the prior, which scale ρ and err.
-
-    They come from a chain's first set, and each later one copies them from an `earlier` one.
-    """
-    if earlier is not None:
-        return {name: earlier[name] for name in ("residual_scale", "prior_errors")}
-    scale, errors = learned["raw_residual"].mean(), constraints.errors(learned["c_eff"])
-    if not np.isfinite([scale, *errors]).all():
-        raise InputError("The prior's moduli overflow. Check `material` in the config.")
-    return {"residual_scale": scale, "prior_errors": np.asarray(errors)}
-
-
 def read_prior(job: Job) -> Kde:
     """Return the prior of the job's case, without reading the training fields."""
     return Kde.fit(read_arrays(job.input.reduction, "reduction", ["eta"])["eta"])
-
-
-def constraints_of(settings: dict[str, Any]) -> Constraints:
-    """Return the constraints that a job's settings describe."""
-    target = settings["target"]
-    return Constraints(
-        np.array(target["mean"]), target["dispersion"], settings["residual_constraint"]
-    )

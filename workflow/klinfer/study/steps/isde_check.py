@@ -16,9 +16,9 @@ from klinfer.learning import isde
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.kde import Kde
 from klinfer.storage import read_arrays
+from klinfer.study.goals import constraints_of, residual
 from klinfer.study.job import Job
 from klinfer.study.layout import learned_variables, reduction_of, training_set_of
-from klinfer.study.steps.chunks import constraints_of
 from klinfer.study.steps.isde_steps import state_of
 
 FRESH = 2**40  # added to the seed, it gives paths that no iteration or replicate has used
@@ -40,7 +40,7 @@ def check_solution(job: Job) -> None:
     with job.working():
         chains = isde.run_chains(
             Kde.fit(reduction.eta),
-            state_of(previous),
+            state_of(previous).drift,
             isde.Dynamics(**settings["dynamics"]),
             settings["seed"] + FRESH,
             chunk_blocks(settings["n_samples"]),
@@ -68,12 +68,12 @@ def gradient_share(
     points, dimension = eta[:_PROBES], eta.shape[1]
     shifted = points[:, None, None] + _STEP * np.array([np.eye(dimension), -np.eye(dimension)])
     seen = observe(shifted.reshape(-1, dimension))
-    residual = seen["raw_residual"] / previous["residual_scale"]
-    values = constraints.values(seen["c_eff"], residual, previous["c_eff"].mean(axis=0))
+    centre = previous["c_eff"].mean(axis=0)
+    values = constraints.values(seen["c_eff"], residual(seen, previous), centre)
     ahead, behind = np.moveaxis(
         (values @ previous["next_multipliers"]).reshape(-1, 2, dimension), 1, 0
     )
     true = (ahead - behind) / (2 * _STEP)
-    used = (surrogate or isde.surrogate_of(state_of(previous))).value_and_gradient(points)[1]
+    used = (surrogate or isde.surrogate_of(state_of(previous).drift)).value_and_gradient(points)[1]
     shares = (used * true).sum(axis=1) / (true**2).sum(axis=1)
     return float(shares.mean()), float(shares.std(ddof=1) / np.sqrt(len(shares)))

@@ -1,30 +1,31 @@
-"""One iteration of the paper's algorithm: chunks that sample and evaluate, then an update."""
+"""The paper's algorithm as jobs: for each iteration, chunks that sample, and then an update."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.homogenization.constraints import Constraints, total_error
 from klinfer.learning import isde
+from klinfer.learning.isde.chains import DRIFT, Isde, Iterations
 from klinfer.learning.kde import Kde
-from klinfer.storage import Arrays, read_arrays
+from klinfer.storage import read_arrays
+from klinfer.study.goals import REFERENCES, Moments, references, residual, round_of
 from klinfer.study.job import Job
 from klinfer.study.layout import learned_variables
-from klinfer.study.steps.chunks import constraints_of, evaluate_chunk, join_chunks, references
-
-_STATE = ("next_multipliers", "eta", "potential")
+from klinfer.study.steps.chunks import evaluate_chunk, join_chunks, read_prior
+from klinfer.study.steps.posterior import step_summary, write_posterior
 
 
 def sample_chunk(job: Job) -> None:
     """Run a share of the chains with the previous iteration's λ, and evaluate their ends."""
-    state, settings = state_of(_previous(job)), job.settings
+    drift, settings = _previous(job).drift, job.settings
 
     def sample(kde: Kde, blocks: list[tuple[int, int]]) -> dict[str, Array]:
         chains = isde.run_chains(
             kde,
-            state,
+            drift,
             isde.Dynamics(**settings["dynamics"]),
             settings["seed"],
             blocks,
@@ -39,11 +40,12 @@ def sample_chunk(job: Job) -> None:
 
 def update_multipliers(job: Job) -> None:
     """Write the iteration's set, its error and the next λ."""
-    learned, previous = join_chunks(job), _previous(job)
+    learned, alpha = join_chunks(job), job.settings["relaxation"]
     with job.working(), np.errstate(all="ignore"):
-        constraints = constraints_of(job.settings)
-        learned = completed(learned, previous, constraints, job.settings["relaxation"])
-        moment = np.mean((learned["raw_residual"] / learned["residual_scale"]) ** 2)
+        solver = solver_of(read_prior(job), job.settings, (alpha, alpha, 1))
+        learned |= recorded(solver.step(_previous(job), [round_of(learned)]))
+        moment = np.mean(residual(learned) ** 2)
+    learned["constraint"] = solver.goals.problem.names
     job.write(learned_variables(learned), "iteration")
     line = f"{_label(job)}: err {learned['err']:.4g}, E{{ρ²}} {moment:.4g}"
     if learned["overflowed"]:
@@ -53,43 +55,64 @@ def update_multipliers(job: Job) -> None:
     job.say(line)
 
 
-@np.errstate(all="ignore")
-def completed(
-    learned: dict[str, Any],
-    previous: Mapping[str, Any] | None,
-    constraints: Constraints,
-    relaxation: float,
-) -> dict[str, Any]:
-    """Return the set that follows `previous`, with its error and its relaxed Newton step."""
-    state, learned = state_of(previous), learned | references(learned, previous, constraints)
-    c_eff, residual = learned["c_eff"], learned["raw_residual"] / learned["residual_scale"]
-    # Points that overflowed would spoil the centre, and with it every other point's h.
-    kept = isde.usable(constraints.values(c_eff, residual, constraints.mean))
-    centre = c_eff[kept].mean(axis=0) if kept.any() else constraints.mean
-    values = constraints.values(c_eff, residual, centre)
-    following = isde.update(state, learned["eta"], values, constraints.targets(centre), relaxation)
-    error = (
-        total_error(constraints.errors(c_eff), learned["prior_errors"]) if kept.all() else np.inf
+def conclude(job: Job) -> None:
+    """Write the set of least error, with its multipliers and the history (Soize, section 5.9)."""
+    history = []
+    for path in job.input.steps:
+        learned = read_arrays(path, "iteration")
+        extras = {
+            "kernel_changes": learned["changed_kernel"].mean().item(),
+            "overflowed": learned["overflowed"].item(),
+        }
+        history.append(step_summary(job, learned) | extras)
+    best = int(np.argmin([row["err"] for row in history]))
+    first, kept = sets = [read_arrays(job.input.steps[index], "iteration") for index in (0, best)]
+    errors, multipliers = (np.array([one[name] for one in sets]) for name in ("err", "multipliers"))
+    state = Iterations("done", None, multipliers, frame=references(first), errors=errors)
+    with job.working():
+        solver = solver_of(read_prior(job), job.settings)
+        result = solver.conclude(state, [round_of(first), round_of(kept)])
+    remarks = []
+    if stiff := np.count_nonzero(kept.get("unresolved", 0)):  # older files lack it
+        remarks.append(
+            f"{stiff} chains met a drift too stiff for their time step, even refined. Try a "
+            "smaller isde.relaxation, or a larger isde.steps_per_period."
+        )
+    if spoiled := [str(step) for step, row in enumerate(history, 1) if row["overflowed"]]:
+        remarks.append(
+            f"Some points overflowed in iterations {', '.join(spoiled)}, whose err is inf."
+        )
+    write_posterior(job, result, [kept], first, history, best + 1, remarks)
+
+
+def solver_of(
+    kde: Kde, settings: Mapping[str, Any], ramp: tuple[float, float, int] = (0, 0, 1)
+) -> Isde:
+    """Return the solver that a job's settings describe. Only a step needs the `ramp`."""
+    return Isde(kde, Moments(settings, "isde"), isde.Dynamics(**settings["dynamics"]), ramp)
+
+
+def recorded(state: Iterations) -> dict[str, Any]:
+    """Return what an iteration's file holds of the state after it."""
+    arrays = state.to_arrays()
+    return (
+        {name: arrays[name][1] for name in DRIFT}
+        | {name: state.frame[name] for name in (*REFERENCES, "overflowed")}
+        | {"multipliers": state.round_multipliers[-1], "err": state.errors[-1]}
     )
-    return learned | {
-        "multipliers": state.multipliers if state else np.zeros(values.shape[1]),
-        "next_multipliers": following.multipliers,
-        "potential": following.potential,
-        "err": error,
-        "overflowed": np.count_nonzero(~kept),
-        "constraint": constraints.names,
-    }
+
+
+def state_of(stored: Mapping[str, Any] | None) -> Iterations:
+    """Return the state after a stored iteration. The history stays in the earlier files."""
+    if stored is None:
+        return Iterations()
+    return replace(Iterations.from_arrays(stored), frame=references(stored))
 
 
 def _label(job: Job) -> str:
     return f"{job.wildcards.case} isde N={job.wildcards.n} iteration {job.wildcards.step}"
 
 
-def _previous(job: Job) -> Arrays | None:
-    names = [*_STATE, "residual_scale", "prior_errors"]
-    return read_arrays(job.input.previous[0], "iteration", names) if job.input.previous else None
-
-
-def state_of(stored: Mapping[str, Any] | None) -> isde.State | None:
-    """Return what the iteration after a stored one starts from."""
-    return None if stored is None else isde.State(*(stored[name] for name in _STATE))
+def _previous(job: Job) -> Iterations:
+    paths = job.input.previous
+    return state_of(read_arrays(paths[0], "iteration", [*DRIFT, *REFERENCES]) if paths else None)

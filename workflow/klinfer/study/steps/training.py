@@ -1,5 +1,6 @@
 """Draw realizations of the prior and solve them with DOLFINx (Soize, section 5.6)."""
 
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.homogenization import material
 from klinfer.homogenization.fem import elastic_box
-from klinfer.homogenization.field import GermField
 from klinfer.learning.blocks import Stream, generator
 from klinfer.storage import Variables
 from klinfer.study.job import Job
@@ -16,16 +16,15 @@ from klinfer.study.layout import AMPLITUDE, FLUCTUATION, MATRICES, METRE, PASCAL
 
 def solve_batch(job: Job) -> None:
     """Solve one range of realizations. Each depends on the seed and its own index alone."""
-    settings = job.settings
-    field, indices = germ_field(settings), range(*settings["samples"])
-    elastic_box(field.grid)  # Compiling is no part of the work.
-    progress = job.progress(f"{job.wildcards.case} training batch {job.wildcards.batch}")
-    solved = []
+    indices = range(*job.settings["samples"])
+    elastic_box(germ_field(job.settings).grid)  # Compiling is no part of the work.
+    progress, solved = (
+        job.progress(f"{job.wildcards.case} training batch {job.wildcards.batch}"),
+        [],
+    )
     with job.working():
-        for index in indices:
-            controls = draw_controls(settings, generator(settings["seed"], Stream.CONTROLS, index))
-            rng = generator(settings["seed"], Stream.FIELD, index)
-            solved.append((controls, *solve_realization(settings, field, controls, rng)))
+        for solve in solves(job.settings, [(index,) for index in indices]):
+            solved.append(solve)
             progress(len(solved), len(indices))
     controls, amplitudes, fluctuation, c_eff = map(np.array, zip(*solved, strict=True))
     variables: Variables = {
@@ -38,22 +37,22 @@ def solve_batch(job: Job) -> None:
     job.write(variables, "training")
 
 
-def draw_controls(settings: dict[str, Any], rng: np.random.Generator) -> Array:
-    """Draw W (3,) from the prior that a job's settings describe."""
-    prior = settings["material"]
+def solves(
+    settings: dict[str, Any],
+    keys: Iterable[tuple[int, ...]],
+    alter: Callable[[Array, np.random.Generator], Array] = lambda controls, _: controls,
+    **options: Any,
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Yield W, the germ's amplitudes, the fluctuation and C_eff of the realization of each key.
+
+    `alter` may change the W that the prior gave. `options` are those of the solve.
+    """
+    field, prior, seed = germ_field(settings), settings["material"], settings["seed"]
     means = material.moduli(prior["young_modulus"], prior["poisson_ratio"])
     variations = prior["bulk_variation"], prior["shear_variation"]
-    return material.draw_controls(rng, means, variations, prior["delta_range"])
-
-
-def solve_realization(
-    settings: dict[str, Any],
-    field: GermField,
-    controls: Array,
-    rng: np.random.Generator,
-    **options: Any,
-) -> tuple[Array, Array, Array]:
-    """Draw a germ, and return its amplitudes, the fluctuation and the effective matrix."""
-    amplitudes = field.draw(rng, settings["material"]["spectrum_dispersion"])
-    stiffness = material.stiffness(field.values(amplitudes), controls)
-    return amplitudes, *elastic_box(field.grid).solve(stiffness, **options)
+    for key in keys:
+        rng = generator(seed, Stream.CONTROLS, *key)
+        controls = alter(material.draw_controls(rng, means, variations, prior["delta_range"]), rng)
+        amplitudes = field.draw(generator(seed, Stream.FIELD, *key), prior["spectrum_dispersion"])
+        stiffness = material.stiffness(field.values(amplitudes), controls)
+        yield controls, amplitudes, *elastic_box(field.grid).solve(stiffness, **options)

@@ -47,7 +47,7 @@ _IMPRECISE = (
     "cannot be confirmed: a few points decide this moment. Use more samples, or a constraint that "
     "grows more slowly far from the training points"
 )
-_MISSED = "is missed by more than sampling error explains. Use more samples or more rounds"
+_MISSED = "is missed by more than sampling error explains"
 
 
 class Estimate(NamedTuple):
@@ -141,12 +141,14 @@ def judge_targets(
     *,
     prior_values: Array,
     centres: Array,
+    remedy: str = "Use more samples or more rounds",
 ) -> Verdict:
     """Judge each target by an `estimate` of its moment.
 
     `values` (n, n_c) holds every h seen, `prior_values` one round of it from the prior, and
     `centres` (N_d, ν) the prior's kernels. A target is met if the fit has no fault with it, and the
     estimate agrees with b + σ² λ within a standard error that is small enough to mean something.
+    `remedy` is the advice for one that it does not agree with.
     """
     moments, errors, scatter = estimate
     pinned = problem.pinned(multipliers, moments)
@@ -165,7 +167,7 @@ def judge_targets(
     bystanders = ~met & ~blamed & ~conflicts & blamed.any()
     causes = _faults_in_words(pinned, values, faults, centres)
     for index in np.flatnonzero(~met & ~bystanders & ~blamed).tolist():
-        unclear = _IMPRECISE if agrees[index] else _MISSED
+        unclear = _IMPRECISE if agrees[index] else f"{_MISSED}. {remedy}"
         causes[index] = _CONFLICTING if conflicts[index] else unclear
 
     count = len(prior_values)

@@ -1,0 +1,143 @@
+"""The step from one state of a solver to the next, and the loop over it.
+
+A state and the rounds behind it are all that the next step needs. So the loop within one process
+and a chain of jobs that pass files give the same numbers.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.learning.dual.dual import Problem
+from klinfer.learning.solving.result import Result
+from klinfer.learning.weights import misfit_size, spread_of
+
+Frame = Mapping[str, Array]  # the numbers within h that the rounds themselves decide
+Stored = dict[str, tuple[tuple[str, ...], Array]]  # arrays with the names of their dimensions
+Blocks = Sequence[tuple[int, int]]
+
+_FRAME = "frame_"
+
+
+class Round(NamedTuple):
+    """Points as the solver drew them, and all the `quantities` (n, k) that h is computed from."""
+
+    drawn: Array
+    quantities: Array
+
+
+class Goals:
+    """Targets, and the way from a round's quantities to h. Here the quantities are h itself."""
+
+    movable = False  # whether `settle` can change the frame
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def constraints(self, frame: Frame, quantities: Array) -> Array:
+        """Return h (n, n_c)."""
+        return quantities
+
+    def problem_in(self, frame: Frame) -> Problem:
+        """Return the targets that go with a frame."""
+        return self.problem
+
+    def anchor(self, frame: Frame, quantities: Array) -> Frame:
+        """Return the frame for a new round, from that round alone."""
+        return frame
+
+    def settle(
+        self, frame: Frame, quantities: Array, log_base: Array, sizes: list[int]
+    ) -> tuple[Frame, bool]:
+        """Fit the frame to the pooled rounds. Return it, and whether it will do as it is."""
+        return frame, True
+
+    def error(
+        self, frame: Frame, rounds: Sequence[Round], weights: Array, multipliers: Array
+    ) -> float:
+        """Return how far the last round, with its `weights`, is from the targets."""
+        moments = weights @ self.constraints(frame, rounds[-1].quantities)
+        expected = self.problem_in(frame).pinned(multipliers, moments).expected(multipliers)
+        spread = spread_of(self.constraints(frame, rounds[0].quantities))
+        return misfit_size(moments - expected, spread)
+
+
+@dataclass(frozen=True, eq=False)
+class SolverState:
+    """What both solvers carry between rounds. `phase` says what the next round is for.
+
+    `errors` holds each finished round's distance from the targets, under the λ that drew it.
+    """
+
+    phase: str
+    frame: Frame = field(default_factory=dict, kw_only=True)
+    errors: Array = field(default_factory=lambda: np.zeros(0), kw_only=True)
+
+    @property
+    def ess(self) -> float:
+        """The effective size of the sample so far."""
+        raise NotImplementedError
+
+    @property
+    def kept_rounds(self) -> list[int]:
+        """The rounds that make up the posterior, from 0. Of the others, only the first is used."""
+        raise NotImplementedError
+
+    def to_arrays(self) -> Stored:
+        """Return the numerical arrays that `from_arrays` needs."""
+        arrays: Stored = {"errors": (("judged_round",), self.errors)}
+        for name, values in self.frame.items():
+            axes = tuple(f"{name}_{axis}" for axis in range(np.ndim(values)))
+            arrays[_FRAME + name] = axes, values
+        return arrays
+
+    @staticmethod
+    def _shared(arrays: Mapping[Any, Any]) -> dict[str, Any]:
+        """Read `frame` and `errors`, which the files of 0.1.0 lack."""
+        names = [name for name in arrays if name.startswith(_FRAME)]
+        frame = {name.removeprefix(_FRAME): np.asarray(arrays[name]) for name in names}
+        return {"frame": frame, "errors": np.asarray(arrays.get("errors", ()))}
+
+
+S = TypeVar("S", bound=SolverState)
+
+
+class Solver(ABC, Generic[S]):
+    """A method, with its prior, its goals and its settings. It has no state of its own."""
+
+    @abstractmethod
+    def start(self) -> S:
+        """Return the state whose first round comes from the prior."""
+
+    @abstractmethod
+    def draw(self, state: S, seed: int, blocks: Blocks) -> Array:
+        """Return the points of some `blocks` of the next round."""
+
+    @abstractmethod
+    def step(self, state: S, rounds: Sequence[Round]) -> S:
+        """Take in the last of `rounds`, which `state` drew, and return the state that follows."""
+
+    @abstractmethod
+    def conclude(self, state: S, rounds: Sequence[Round]) -> Result:
+        """Judge a state that is "done"."""
+
+    def run(self, state: S, rounds: list[Round], take: Callable[[S], Round]) -> Iterator[S]:
+        """Yield the state after each further round, which `take` draws and evaluates.
+
+        `rounds` holds those behind `state`, and grows. One that is of no more use is emptied.
+        """
+        while state.phase != "done":
+            rounds.append(take(state))
+            state = self.step(state, rounds)
+            for index in set(range(1, len(rounds))).difference(state.kept_rounds):
+                rounds[index] = Round(*(part[:0].copy() for part in rounds[index]))
+            yield state
+
+
+def joined(rounds: Sequence[Round]) -> Round:
+    """Return several rounds as one."""
+    return Round(*(np.concatenate(parts) for parts in zip(*rounds, strict=True)))

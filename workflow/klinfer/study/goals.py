@@ -1,0 +1,90 @@
+"""The study's targets as the solvers see them, for the rules and for the validation alike."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.errors import InputError
+from klinfer.homogenization.constraints import Constraints, total_error
+from klinfer.learning import isde
+from klinfer.learning.dual.dual import Problem
+from klinfer.learning.solving.solver import Frame, Goals, Round
+
+# The prior's mean residual and its two error terms, which scale ρ and err in every later set.
+REFERENCES = ("residual_scale", "prior_errors")
+
+
+def constraints_of(settings: Mapping[str, Any]) -> Constraints:
+    """Return the constraints that a job's settings describe."""
+    target = settings["target"]
+    return Constraints(
+        np.array(target["mean"]), target["dispersion"], settings["residual_constraint"]
+    )
+
+
+def round_of(learned: Mapping[str, Array]) -> Round:
+    """Return a learned set as a round, whose quantities are C_eff and the residual."""
+    observed = [learned["c_eff"].reshape(-1, 36), learned["raw_residual"]]
+    return Round(learned["eta"], np.column_stack(observed))
+
+
+def references(stored: Mapping[str, Array]) -> Frame:
+    """Return the part of the frame that a stored set passes on."""
+    return {name: stored[name] for name in REFERENCES}
+
+
+def residual(learned: Mapping[str, Array], frame: Frame | None = None) -> Array:
+    """Return the normalized residual ρ (n,), by the scale of `frame` or else the set's own."""
+    return learned["raw_residual"] / (frame or learned)["residual_scale"]
+
+
+class Moments(Goals):
+    """The measured mean and dispersion of C_eff (Soize, section 5.8).
+
+    For `isde` the variance is about each set's own mean, as in the paper, and the targets are
+    exact. For `importance` it is about the target mean, so that h is the same in all rounds.
+    """
+
+    def __init__(self, settings: Mapping[str, Any], method: str) -> None:
+        self.paper, self._recentred = constraints_of(settings), method == "isde"
+        target, uncertainty = settings["target"], None
+        if not self._recentred:
+            stated = target["mean_uncertainty"], target["dispersion_uncertainty"]
+            uncertainty = self.paper.uncertainty(*stated)
+        self.problem = Problem(self.paper.targets(self.paper.mean), uncertainty, self.paper.names)
+
+    def constraints(self, frame: Frame, quantities: Array) -> Array:
+        learned, centre = _learned(quantities), frame.get("centre", self.paper.mean)
+        return self.paper.values(learned["c_eff"], residual(learned, frame), centre)
+
+    def problem_in(self, frame: Frame) -> Problem:
+        targets = self.paper.targets(frame.get("centre", self.paper.mean))
+        return Problem(targets, self.problem.uncertainty, self.problem.names)
+
+    def anchor(self, frame: Frame, quantities: Array) -> Frame:
+        learned = _learned(quantities)
+        if not frame:
+            scale, errors = learned["raw_residual"].mean(), self.paper.errors(learned["c_eff"])
+            if not np.isfinite([scale, *errors]).all():
+                raise InputError("The prior's moduli overflow. Check `material` in the config.")
+            frame = {"residual_scale": np.array(scale), "prior_errors": errors}
+        if not self._recentred:
+            return frame
+        # Points that overflowed would spoil the centre, and with it every other point's h.
+        kept = isde.usable(self.constraints(references(frame), quantities))
+        centre = learned["c_eff"][kept].mean(axis=0) if kept.any() else self.paper.mean
+        return {**frame, "centre": centre, "overflowed": np.array(np.count_nonzero(~kept))}
+
+    def error(
+        self, frame: Frame, rounds: Sequence[Round], weights: Array, multipliers: Array
+    ) -> float:
+        if frame.get("overflowed"):
+            return np.inf
+        c_eff = _learned(rounds[-1].quantities)["c_eff"]
+        return total_error(self.paper.errors(c_eff, weights), frame["prior_errors"])
+
+
+def _learned(quantities: Array) -> dict[str, Array]:
+    return {"c_eff": quantities[:, :-1].reshape(-1, 6, 6), "raw_residual": quantities[:, -1]}
