@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import genpareto
 
 from klinfer.learning import importance
-from klinfer.learning.solving import diagnosis
+from klinfer.learning.solving import verdict as judging
 from klinfer.learning.weights import normalized, pareto_shape
 from tilted_mixture import skewed_prior, solve
 
@@ -87,9 +87,9 @@ def test_a_probability_can_go_to_its_bounds_and_no_further(target, met):
 def judge(moment, error, prior_mean):
     """Judge an estimate of the target 1, for an h with a standard deviation of about 1."""
     problem, values = importance.Problem(np.array([1.0])), np.linspace(-9, 9, 99)[:, None]
-    estimate = diagnosis.Estimate(np.array([moment]), np.array([error]), np.ones(1))
+    estimate = judging.Estimate(np.array([moment]), np.array([error]), np.ones(1))
     prior = prior_mean + np.linspace(-1.7, 1.7, 1000)[:, None]
-    return diagnosis.judge_targets(
+    return judging.judge_targets(
         problem,
         np.zeros(1),
         estimate,
@@ -147,5 +147,5 @@ def test_pareto_shape_of_pareto_weights(shape):
 @pytest.mark.parametrize(("shape", "heavy"), [(0.2, False), (1.0, True)])
 def test_only_heavy_tails_are_reported(shape, heavy):
     weights = normalized(np.log(genpareto.rvs(shape, size=20_000, random_state=0)))
-    _, messages = diagnosis.judge_weights(weights, weights, pareto_shape(weights), 1)
+    _, messages = judging.judge_weights(weights, weights, pareto_shape(weights), 1)
     assert any("heavy tail" in message for message in messages) == heavy
