@@ -11,6 +11,7 @@ dependencies:
   - mpi4py
   - mpich
   - c-compiler # DOLFINx compiles its forms when it runs
+  - llvmlite>=0.44
   - matplotlib-base>=3.9
   - netcdf4>=1.7
   - numba>=0.61

@@ -18,9 +18,13 @@ if TYPE_CHECKING:
 
 
 class Case:
-    """The map from the reduced coordinates η of a case to its fields and observations.
+    """A finished case, as `open_case` returns it. It turns points η into fields and matrices.
 
-    `eta` (N_d, ν) holds the coordinates of the training points. Nothing here needs DOLFINx.
+    A posterior file holds such points in its variable `eta`. Nothing here solves the equation or
+    needs DOLFINx.
+
+    Attributes:
+        eta: The reduced coordinates (N_d, ν) of the training points.
     """
 
     def __init__(self, stored: xr.Dataset) -> None:
@@ -34,7 +38,10 @@ class Case:
         return Evaluator(self.training)
 
     def observe(self, eta: ArrayLike, *, threads: int = 1) -> xr.Dataset:
-        """Return `c_eff` (n, 6, 6) in Pa and `residual` (n,), not normalized, at `eta` (n, ν)."""
+        """Return the effective matrices and the residuals at the points `eta` (n, ν).
+
+        `c_eff` (n, 6, 6) is in Pa. `residual` (n,) is the root mean square nodal force, in N.
+        """
         c_eff, residual = self._evaluator(self.coefficients(eta), threads=threads)
         if not (finite := np.isfinite(c_eff).all(axis=(1, 2)) & np.isfinite(residual)).all():
             raise _too_far(f"eta[{np.argmin(finite)}]")
@@ -67,7 +74,7 @@ class Case:
         )
 
     def coefficients(self, eta: ArrayLike) -> Array:
-        """Return the weights (n, N_d) of the training points in the points at `eta`."""
+        """Return each point of `eta` (n, ν) as a combination (n, N_d) of the training points."""
         try:
             points = np.atleast_2d(np.asarray(eta, float))
         except (TypeError, ValueError) as error:
@@ -97,8 +104,7 @@ def open_case(folder: str | Path) -> Case:
         folder: The case's folder, such as results/quick/SC1.
 
     Returns:
-        A case. Its `observe(eta)` gives effective matrices and residuals, its `realization(eta)`
-        the stiffness and the displacement, and its `eta` the training points.
+        The case.
 
     Examples:
         ```python
