@@ -28,15 +28,19 @@ def fit(
 ) -> Posterior:
     """Find the law that is closest to the training data and has the statistics that you know.
 
+    The table is all that it needs, so it suits the results of an expensive simulator.
+
     Args:
         training: A DataFrame or an array with one point in each row, or the path of a file.
-        targets: A list of `Mean`, `Std`, `Quantile`, `Probability` and `Correlation`. Each is about
-            the posterior's own moments. An empty list gives the prior.
+        targets: A list of `Mean`, `Std`, `Quantile`, `Probability` and `Correlation`. An empty
+            list gives the prior.
         derived: A function that gives further quantities, which the targets may name. It takes a
             NumPy array x (n, n_x), in which `x["name"]` is a column, and returns a dict of arrays
-            (n,). It must treat each row by itself.
-        **options: Any option of `infer`, such as `seed`, `n_samples`, `bounds`, `discrete`,
-            `prior`, `executor` or `checkpoint`.
+            (n,). It must treat each row by itself, and be cheap: with the defaults it is
+            evaluated at 30,000 points or more.
+        **options: The options of `infer`, such as `seed`, `n_samples`, `bounds`, `discrete`,
+            `prior`, `executor` or `checkpoint`. `names` and `uncertainty` are refused, since each
+            target carries its own.
 
     Returns:
         The posterior. If it has `messages`, they come as a `ConvergenceWarning` too.

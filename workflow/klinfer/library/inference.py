@@ -49,9 +49,9 @@ def infer(
     """Find the law that is closest to the training data and gives a function h a target mean.
 
     That law is p ∝ ζ exp(−λ·h), where the prior ζ is a kernel density estimate of the training
-    points (Soize, Definition 1). h is only ever evaluated, so it needs no gradient and may be a
-    whole simulation. For targets on means, quantiles and the like, `fit` writes h for you. No
-    argument is changed.
+    points (Soize, Definition 1). h needs no gradient, but it must be cheap: with the defaults it
+    is evaluated at 30,000 points or more. For a table of a simulator's results, or for targets on
+    quantiles and the like, use `fit`. No argument is changed.
 
     Args:
         training: An array or a DataFrame (N_d, n_x), with one point in each row.
@@ -59,7 +59,7 @@ def infer(
             It must treat each row by itself. Where the columns have names, `x["name"]` works
             beside `x[:, 0]`.
         targets: The mean of each output of h, as a list or as a dict by name. Each is a number, or
-            a bound such as `AtMost(0.01)`.
+            an inequality such as `AtMost(0.01)`.
         method: "importance", or "isde" for the paper's Algorithm 1.
         n_samples: N, the points of one round.
         seed: The only source of randomness.
@@ -75,7 +75,7 @@ def infer(
         refits: How often to solve again on resampled training points, so that the errors of
             `describe` cover the training set too. 30 will do. Each costs about 6000 evaluations.
         target_ess: The effective sample size at which "importance" stops. By default `n_samples`.
-        max_rounds: The budget, check round included. By default 12, or 30 for "isde".
+        max_rounds: The most rounds, check included. By default 12, or 30 for "isde".
         executor: Any `concurrent.futures.Executor`, over which the batches of h are spread.
         checkpoint: A folder that keeps every finished batch, so that the same call can go on.
         batch_size: The most points in one call of h. By default 2048, or 16 MB if that is less.
