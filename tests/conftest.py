@@ -1,5 +1,6 @@
 import fcntl
 import shutil
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -10,6 +11,28 @@ settings.register_profile(
     "repeatable", derandomize=True, deadline=None, max_examples=25, database=None
 )
 settings.load_profile("repeatable")
+
+# What starts Snakemake, Slurm, an installation or a page's examples.
+SLOW_PATHS = [
+    Path(__file__).parent / name
+    for name in (
+        "workflow",
+        "cli/test_study.py",
+        "released/test_study.py",
+        "test_launcher.py",
+        "test_packaging.py",
+        "test_slurm.py",
+    )
+]
+SLOW_FIXTURES = {"finished", "run_examples"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses among the tests
+def pytest_collection_modifyitems(items):
+    for item in items:
+        in_slow_path = any(map(item.path.is_relative_to, SLOW_PATHS))
+        if in_slow_path or SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

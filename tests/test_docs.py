@@ -3,21 +3,26 @@
 import os
 import re
 import shutil
-from itertools import product
+import tomllib
+from itertools import product, zip_longest
 
 import pandas as pd
 import pytest
 import yaml
 
+import klinfer
 from klinfer.planning.config import Config
 from support.examples import fences, run_page
 from support.study import ROOT, TINY
 
 PAGES = [
     "README.md",
+    "CHANGELOG.md",
+    "CONTRIBUTING.md",
     "config/README.md",
     *(f"docs/{p.name}" for p in sorted(ROOT.glob("docs/*.md"))),
 ]
+INCLUDED = {ROOT / "docs/configuration.md": ROOT / "config/README.md"}
 WITH_EXAMPLES = [p for p in PAGES if {"bash", "python"} & {kind for kind, _ in fences(ROOT / p)}]
 
 # The folder stands in for a clone. A study of hours, or for a cluster, is only planned.
@@ -49,12 +54,18 @@ VARIABLES = {
 }
 
 
-def run(page, folder):
-    return run_page(ROOT / page, folder, prelude=PRELUDE, variables=os.environ | VARIABLES)
+@pytest.fixture(scope="session")
+def run_examples():
+    """A fixture, by which conftest.py knows the slow tests of this file."""
+
+    def run(page, folder):
+        return run_page(ROOT / page, folder, prelude=PRELUDE, variables=os.environ | VARIABLES)
+
+    return run
 
 
 @pytest.fixture(scope="session")
-def after_the_readme(made_once):
+def after_the_readme(made_once, run_examples):
     """A reader's folder after the README. Its quick study is smaller than the real one."""
 
     def follow(folder):
@@ -63,7 +74,7 @@ def after_the_readme(made_once):
         shutil.copytree(ROOT / "workflow/profiles", folder / "workflow/profiles")
         small = TINY | {"name": "quick", "run_cases": ["SC1"]}
         (folder / "config/quick.yaml").write_text(yaml.safe_dump(small))
-        return run("README.md", folder)
+        return run_examples("README.md", folder)
 
     return made_once("reader", follow)
 
@@ -75,34 +86,41 @@ def test_the_readme_leads_to_the_tables_and_figures(after_the_readme):
 
 
 @pytest.mark.parametrize("page", sorted({*WITH_EXAMPLES[1:]} - {"docs/tutorial.md"}))
-def test_a_pages_examples_run(page, request, tmp_path):
+def test_a_pages_examples_run(page, request, run_examples, tmp_path):
     if re.search(r"snakemake|klinfer study", "".join(code for _, code in fences(ROOT / page))):
         shutil.copytree(request.getfixturevalue("after_the_readme"), tmp_path, dirs_exist_ok=True)
-    output = run(page, tmp_path)
+    output = run_examples(page, tmp_path)
     assert not re.search(r"Traceback|NOT CONVERGED|cured importance.*UNCONVERGED", output), output
 
 
-def test_the_tutorial_shows_what_it_prints(tmp_path):
-    def pieces(text):
-        return [
-            float(w) if w[-1].isdigit() else w
-            for w in re.findall(r"\d[\d.]*\d|\S", text.replace(",", ""))
-        ]
+def differences(shown, printed):
+    """Pair the words that differ. Another processor may round a last digit the other way."""
 
+    def agree(one, other):
+        if not (one[0].isdigit() and other[0].isdigit()):
+            return one == other
+        unit = 10.0 ** -len(one.partition(".")[2])
+        return abs(float(one) - float(other)) < 1.5 * unit
+
+    words = [re.findall(r"\d+(?:\.\d+)?|\S", text.replace(",", "")) for text in (shown, printed)]
+    return [pair for pair in zip_longest(*words, fillvalue=" ") if not agree(*pair)]
+
+
+def test_a_shown_number_may_be_off_by_one_unit_of_its_last_digit():
+    assert differences("0.48 8.9 27,779", "0.47 9.0 27,780") == []
+    assert differences("0.48 205.18", "0.50 205.36") == [("0.48", "0.50"), ("205.18", "205.36")]
+    assert differences("0.48", "0.48 1") == [(" ", "1")]
+
+
+def test_the_tutorial_shows_what_it_prints(run_examples, tmp_path):
     shown = "".join(text for kind, text in fences(ROOT / "docs/tutorial.md") if kind == "text")
-    printed = pieces(run("docs/tutorial.md", tmp_path))
-    assert len(printed) == len(pieces(shown))
-    for found, expected in zip(printed, pieces(shown), strict=True):
-        # Another processor may round a last digit the other way.
-        assert found == (
-            expected if isinstance(expected, str) else pytest.approx(expected, 0.02, 0.11)
-        )
+    assert differences(shown, run_examples("docs/tutorial.md", tmp_path)) == []
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_only_installation_has_commands_that_are_not_run(page):
+def test_only_the_pages_on_setting_up_have_commands_that_are_not_run(page):
     unrun = {kind for kind, _ in fences(ROOT / page)} - {"bash", "python", "text"}
-    assert unrun <= ({"sh"} if page == "docs/installation.md" else set())
+    assert unrun <= ({"sh"} if page in ("docs/installation.md", "CONTRIBUTING.md") else set())
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -112,15 +130,44 @@ def test_links_lead_to_files_and_headings(page):
         linked = path.parent / file if file else path
         assert linked.exists(), file
         if anchor:
-            headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.MULTILINE)
+            text = INCLUDED.get(linked, linked).read_text()
+            headings = re.findall(r"^#+ (.*)", text.lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
 def test_the_readme_lists_every_page_and_ci_calls_its_test_command():
     readme = (ROOT / "README.md").read_text()
-    assert [page for page in PAGES[1:] if f"]({page})" not in readme] == []
+    own = [page for page in PAGES[1:] if page not in ("docs/index.md", "docs/configuration.md")]
+    assert [page for page in own if f"]({page})" not in readme] == []
     second = fences(ROOT / "README.md")[0][1].splitlines()[1].split("#")[0].strip()
     assert second in (ROOT / ".ci/run").read_text().splitlines()
+
+
+def test_the_sites_menu_has_every_page():
+    menu = str(tomllib.loads((ROOT / "zensical.toml").read_text())["project"]["nav"])
+    assert set(re.findall(r"[\w-]+\.md", menu)) == {page.name for page in ROOT.glob("docs/*.md")}
+
+
+def test_an_included_file_links_only_to_its_own_headings():
+    """The site leaves such links as they are, so any other would lead nowhere."""
+    for path in INCLUDED.values():
+        assert re.findall(r"\]\((?!https:|#)[^)]*", path.read_text()) == []
+
+
+def test_the_reference_has_every_exported_name():
+    entries = re.findall(r"^::: \S+\.(\w+)$", (ROOT / "docs/reference.md").read_text(), re.M)
+    assert {*klinfer.__all__, "Sample", "Case"} <= set(entries)
+
+
+def test_the_pages_show_the_shipped_figures():
+    """They are copies, since the site holds only docs/ and code hosts draw no symbolic link."""
+    copies = sorted(ROOT.glob("docs/images/reference/*"))
+    shipped = ROOT / "results/reference/figures"
+    stale = [
+        copy.name for copy in copies if copy.read_bytes() != (shipped / copy.name).read_bytes()
+    ]
+    assert copies
+    assert not stale, f"Copy these from {shipped} to docs/images/reference/: {stale}"
 
 
 def test_every_config_key_is_described():
