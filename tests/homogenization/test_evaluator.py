@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from klinfer.homogenization import material, quantiles
-from klinfer.homogenization.evaluator import Evaluator
+from klinfer.homogenization import material
+from klinfer.homogenization.evaluator import Evaluator, quantiles
 from klinfer.homogenization.fem import elastic_box
 from klinfer.homogenization.field import GermField
 from klinfer.homogenization.grid import Grid

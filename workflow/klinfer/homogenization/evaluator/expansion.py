@@ -4,8 +4,8 @@ Loads limit these loops sooner than arithmetic does, so each works on as large a
 registers hold.
 """
 
+from klinfer.homogenization.evaluator.packing import GROUP
 from klinfer.homogenization.field import COMPONENTS
-from klinfer.homogenization.packing import GROUP
 from klinfer.native.lanes import (
     Cursor,
     Floats,

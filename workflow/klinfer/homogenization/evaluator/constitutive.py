@@ -1,7 +1,7 @@
 """Compiled elasticity matrices from the germ, as in `material`, for a point in each lane."""
 
+from klinfer.homogenization.evaluator.packing import FLOOR_MATRIX, MIXING, POLYNOMIALS
 from klinfer.homogenization.field import COMPONENTS
-from klinfer.homogenization.packing import FLOOR_MATRIX, MIXING, POLYNOMIALS
 from klinfer.native.lanes import Cursor, Lanes, inlined, maximum, minimum, routine, splat
 
 Six = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]

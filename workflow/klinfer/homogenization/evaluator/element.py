@@ -8,8 +8,8 @@ The three stages share one scratch array, (6 loads, 6 components, 8 points), in 
 replace the strains.
 """
 
+from klinfer.homogenization.evaluator.packing import FAR, NODE
 from klinfer.homogenization.field import COMPONENTS
-from klinfer.homogenization.packing import FAR, NODE
 from klinfer.native.lanes import (
     Cursor,
     Floats,

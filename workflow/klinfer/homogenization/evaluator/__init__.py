@@ -14,18 +14,10 @@ from threadpoolctl import threadpool_limits
 
 from klinfer.arrays import Array
 from klinfer.homogenization import material
+from klinfer.homogenization.evaluator import packing
+from klinfer.homogenization.evaluator.quantiles import polynomials
 from klinfer.homogenization.field import COMPONENTS
 from klinfer.homogenization.grid import VOIGT
-from klinfer.homogenization.packing import (
-    NEAR,
-    POLYNOMIALS,
-    SUMS,
-    compressed,
-    grouped,
-    paired,
-    workspace,
-)
-from klinfer.homogenization.quantiles import polynomials
 from klinfer.homogenization.training_set import TrainingSet
 from klinfer.native.kernel import Kernel
 from klinfer.native.target import LANES, aligned
@@ -38,13 +30,14 @@ _MATRIX_FLOPS, _LOAD_FLOPS = 114, 204 + 8 * 67 + 276
 
 
 def _define_sweep() -> Any:
-    from klinfer.homogenization.sweep import sweep
+    from klinfer.homogenization.evaluator.sweep import sweep
 
     return sweep
 
 
-_SOURCES = ("constitutive", "element", "expansion", "field", "grid", "packing", "sweep")
-_SWEEP = Kernel("sweep", _define_sweep, [f"homogenization/{name}.py" for name in _SOURCES])
+_PARTS = [f"evaluator/{n}" for n in ("constitutive", "element", "expansion", "packing", "sweep")]
+_SOURCES = [f"homogenization/{name}.py" for name in (*_PARTS, "field", "grid")]
+_SWEEP = Kernel("sweep", _define_sweep, _SOURCES)
 
 
 class Evaluator:
@@ -55,14 +48,14 @@ class Evaluator:
         field, count = training.field, training.controls.shape[1]
         self._spacing = field.grid.spacing
         # Each derivative interpolates along two axes, and the kernel leaves out their factors.
-        self._nodal_scale = self._spacing / self._spacing.min() ** 2 * NEAR**2
+        self._nodal_scale = self._spacing / self._spacing.min() ** 2 * packing.NEAR**2
         with threadpool_limits(1):
-            amplitudes, bases = compressed(
+            amplitudes, bases = packing.compressed(
                 np.asarray(training.amplitudes, np.float32), [field.basis(k) for k in range(3)]
             )
         self._modes = amplitudes.shape[:3]
-        spectra = grouped(amplitudes.transpose(3, 2, 1, 0, 4).reshape(-1, count))
-        fluctuations = grouped(training.fluctuations.reshape(-1, count))
+        spectra = packing.grouped(amplitudes.transpose(3, 2, 1, 0, 4).reshape(-1, count))
+        fluctuations = packing.grouped(training.fluctuations.reshape(-1, count))
         pairs = spectra.shape[1]
         by_component = fluctuations.reshape(-1, 3, 2 * pairs * 6)  # a group is the six loads
         by_component *= self._nodal_scale[:, None].astype(np.float32)
@@ -110,18 +103,18 @@ class Evaluator:
     @np.errstate(all="ignore")
     def _piece(self, coefficients: Array) -> tuple[Array, Array]:
         if not hasattr(self._local, "work"):
-            self._local.work = workspace(self._training.field.grid.cells, self._modes)
+            self._local.work = packing.workspace(self._training.field.grid.cells, self._modes)
         bulk, shear, delta = material.parameters(self._training.controls_at(coefficients))
         modulus = bulk + shear
         constants = self._constants(coefficients, bulk / modulus, shear / modulus, delta)
         packed, sums = aligned(constants.shape[1], LANES), []
         for start in range(0, len(coefficients), LANES):
             points = np.minimum(np.arange(start, start + LANES), len(coefficients) - 1)
-            weights, packed[:] = paired(coefficients[points]), constants[points].T
+            weights, packed[:] = packing.paired(coefficients[points]), constants[points].T
             # Zero leading terms change no bit, so a point's result does not depend on its group.
             used = int(np.flatnonzero(packed.any(axis=1)).max())
-            terms = max(1, (used - POLYNOMIALS) // 6 + 1)
-            out = np.zeros((SUMS, LANES))
+            terms = max(1, (used - packing.POLYNOMIALS) // 6 + 1)
+            out = np.zeros((packing.SUMS, LANES))
             _SWEEP(*self._problem, weights, terms, packed, *self._local.work, out)
             sums.append(out.T)
         return self._to_physical(np.concatenate(sums)[: len(coefficients)], modulus)
