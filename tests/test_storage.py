@@ -1,7 +1,9 @@
 import json
+import os
 import resource
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,8 +43,9 @@ def test_a_damaged_file_is_named(path, damage, read):
     if read is storage.read_arrays:
         storage.write_arrays({"a": ("x", DATA["a"].to_numpy())}, path, "toy", {})
     path.write_bytes(damage(path.read_bytes()))
-    with pytest.raises(InputError, match=r"data\.nc: truncated, damaged or not a NetCDF"):
+    with pytest.raises(InputError, match=r"data\.nc: truncated, damaged or not a NetCDF") as caught:
         read(path, "toy")
+    assert "delete" not in str(caught.value).lower()  # HDF5 fails alike on some sound files
 
 
 def test_arrays_and_datasets_make_the_same_file(tmp_path):
@@ -88,10 +91,49 @@ def test_a_write_that_runs_out_of_room_is_named_and_leaves_the_old_file(path):
     assert [file.read_bytes() for file in path.parent.iterdir()] == [before]
 
 
-def test_what_a_killed_writer_left_is_removed(path):
-    path.with_name(".data.nc.0123abcd.partial.nc").write_text("half")
-    storage.write_dataset(DATA, path, "toy", {})
-    assert list(path.parent.iterdir()) == [path]
+def test_only_the_scratch_files_of_dead_writers_are_removed(path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", ":".join(sys.path))
+    program = (
+        "import os, sys; from klinfer.storage import atomic\n"
+        "with atomic(sys.argv[1]) as scratch: scratch.write_text('half'); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", program, path], check=True)
+    old, elsewhere = (path.with_name(f".data.nc.{n}.partial.nc") for n in ("0123abcd", "far-1-ab"))
+    old.touch()
+    os.utime(old, (0, 0))
+    elsewhere.touch()
+    assert len(list(path.parent.iterdir())) == 4
+    with storage.atomic(path) as scratch:
+        scratch.write_text("slow")
+        storage.write_text("quick", path)
+    assert path.read_text() == "slow" and set(path.parent.iterdir()) == {path, elsewhere}
+
+
+def test_a_locked_file_is_not_called_damaged(path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", ":".join(sys.path))
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING")
+    program = """
+import fcntl, sys, netCDF4
+from klinfer import InputError, storage
+with open(sys.argv[1]) as held:
+    fcntl.flock(held, fcntl.LOCK_EX)
+    try:
+        storage.read_arrays(sys.argv[1], "toy")
+    except InputError as error:
+        print(error)
+print(storage.read_arrays(sys.argv[1], "toy")["a"][-1])
+"""
+    message, last = subprocess.check_output([sys.executable, "-c", program, path]).splitlines()
+    assert b"data.nc: is locked" in message and float(last) == 49_999
+
+
+def test_a_file_that_may_not_be_read_is_not_called_damaged(path, monkeypatch):
+    def refuse(*_):  # no mode would stop the superuser
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(Path, "open", refuse)
+    with pytest.raises(InputError, match=r"data\.nc: cannot be read \(Permission denied\)"):
+        storage.read_arrays(path, "toy")
 
 
 def test_netcdf_works_when_a_user_imported_dolfinx_first(path, monkeypatch):

@@ -6,6 +6,8 @@ the usual way, it calls a mixture of the two, and no file can be opened.
 
 import os
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 # Each file has one writer and appears by a rename, so HDF5's locks, which NFS refuses, add nothing.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -20,4 +22,16 @@ if {"dolfinx", "petsc4py"} & sys.modules.keys() and hasattr(os, "RTLD_DEEPBIND")
 else:
     import netCDF4
 
-__all__ = ["netCDF4"]
+__all__ = ["is_locked", "netCDF4"]
+
+
+def is_locked(path: str | Path) -> bool:
+    """Whether a writer holds HDF5's lock, which a netCDF4 imported before this module heeds."""
+    with suppress(ImportError, OSError), Path(path).open("rb") as stream:
+        import fcntl  # not on Windows
+
+        try:
+            fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+    return False

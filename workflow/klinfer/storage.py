@@ -7,8 +7,12 @@ Short jobs use arrays, because importing xarray takes longer than their work.
 import errno
 import json
 import os
+import re
 import shutil
+import socket
+import time
 import uuid
+import zlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from glob import escape
@@ -20,7 +24,7 @@ import numpy as np
 from klinfer import __version__
 from klinfer.arrays import Array
 from klinfer.errors import InputError, KlinferError
-from klinfer.hdf5 import netCDF4
+from klinfer.hdf5 import is_locked, netCDF4
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,7 +32,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 _LATER_FORMATS = {"inferred posterior": 2}  # a file gets the oldest format that can hold it
 _NEARLY_FULL = 2**20  # bytes
-_REMAKE = "Delete it and run the command that made it again."
+_LONGEST_WRITE = 86_400  # s
 
 # By name, (dimensions, values) or (dimensions, values, attributes), as for a Dataset.
 Variables = dict[str, tuple[Any, ...]]
@@ -46,11 +50,14 @@ class Arrays(dict[str, Array]):
 def atomic(path: str | Path) -> Iterator[Path]:
     """Yield a scratch path beside `path`, which replaces `path` if the block succeeds."""
     path = Path(path)
-    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial{path.suffix}")
+    writer = f"{_host()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    scratch = path.with_name(f".{path.name}.{writer}.partial{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        for abandoned in path.parent.glob(f".{escape(path.name)}.*.partial{path.suffix}"):
-            abandoned.unlink(missing_ok=True)
+        for other in path.parent.glob(f".{escape(path.name)}.*.partial{path.suffix}"):
+            with suppress(OSError):  # It has just been published, or is another user's.
+                if _abandoned(other):
+                    other.unlink()
         yield scratch
         with scratch.open("rb+") as stream:
             os.fsync(stream.fileno())
@@ -60,6 +67,22 @@ def atomic(path: str | Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _host() -> str:
+    return f"{zlib.crc32(os.fsencode(socket.gethostname())):08x}"
+
+
+def _abandoned(scratch: Path) -> bool:
+    """Whether the writer of a scratch file has died. Of another machine's, only age can tell."""
+    import psutil  # seldom needed, and short jobs count their imports
+
+    if writer := re.search(rf"\.{_host()}-(\d+)-\w+\.partial", scratch.name):
+        try:
+            return psutil.Process(int(writer[1])).status() == psutil.STATUS_ZOMBIE
+        except psutil.Error as error:
+            return isinstance(error, psutil.NoSuchProcess)
+    return time.time() - scratch.stat().st_mtime > _LONGEST_WRITE
 
 
 def _write_failure(path: Path, error: Exception) -> str:
@@ -178,14 +201,28 @@ def stored_settings(dataset: "xr.Dataset | Arrays") -> dict[str, Any]:
 
 @contextmanager
 def _reading(path: str | Path) -> Iterator[None]:
-    if not Path(path).is_file():
-        raise InputError(f"{path}: no such file. Check the path, or run the command that makes it.")
+    try:
+        Path(path).open("rb").close()  # HDF5 would hide the operating system's reason
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
+        raise InputError(
+            f"{path}: no such file. Check the path, or run the command that makes it."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be read ({error.strerror}). Check its permissions and its disk."
+        ) from None
     try:
         yield
     except (OSError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or error
+        if is_locked(path):
+            raise InputError(
+                f"{path}: is locked by a program that has it open for writing. Close it there."
+            ) from None
         raise InputError(
-            f"{path}: truncated, damaged or not a NetCDF file ({reason}). {_REMAKE}"
+            f"{path}: truncated, damaged or not a NetCDF file "
+            f"({getattr(error, 'strerror', None) or error}). If other programs can open it, set "
+            "HDF5_USE_FILE_LOCKING=FALSE before Python starts. If not, copy it again, or move it "
+            "away and run the command that made it."
         ) from None
 
 
