@@ -55,7 +55,7 @@ def test_processes_change_no_bit_and_report_failures(serial):
             run(workers.crashing, executor=pool)
 
 
-def test_a_dask_cluster_changes_no_bit(serial, monkeypatch):
+def test_a_dask_cluster_changes_no_bit_and_logs_no_failure(serial, monkeypatch, capfd):
     from distributed import Client, LocalCluster
 
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))
@@ -68,6 +68,10 @@ def test_a_dask_cluster_changes_no_bit(serial, monkeypatch):
             for executor in (client, None)
         )
         assert_same(spread, alone)
+        with pytest.raises(klinfer.ConstraintError, match="no mesh") as caught:
+            run(workers.failing, executor=client)
+    assert caught.value.point[0] > 7 and "in failing" in str(caught.value.__cause__)
+    assert "no mesh" not in capfd.readouterr().err
 
 
 class Counted:
@@ -143,9 +147,37 @@ def test_a_checkpoint_of_another_run_is_refused_and_left_whole(tmp_path, change,
     call |= {"n_samples": 1000, "checkpoint": tmp_path, "batch_size": 500}
     klinfer.infer(**call)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    with pytest.raises(klinfer.InputError, match=message):
+    with pytest.raises(klinfer.InputError, match=message) as caught:
         klinfer.infer(**call | change)
+    assert "delete" not in str(caught.value).lower()
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_batches_of_other_points_are_neither_used_nor_replaced(serial, tmp_path):
+    run(checkpoint=tmp_path)
+    for path in sorted(tmp_path.glob("round-2-*"))[:2]:  # as another version might have drawn them
+        with np.load(path) as stored:
+            eta, values = stored["eta"], stored["values"]
+        np.savez(path, eta=eta + 0.01, values=values + 100)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for missing in (2 * 16, 0):
+        assert_same(run(h := Counted(), checkpoint=tmp_path), serial)
+        assert missing < h.points <= missing + 6
+    assert all(path.read_bytes() == old for path, old in before.items())
+
+
+def test_a_changed_function_is_refused_without_the_first_round_too(tmp_path):
+    run(checkpoint=tmp_path, batch_size=500)
+    for path in tmp_path.glob("round-1-*"):
+        path.unlink()
+    with pytest.raises(klinfer.InputError, match="the function has changed"):
+        run(lambda x: workers.mixed(x * 1.01), checkpoint=tmp_path, batch_size=500)
+
+
+def test_two_runs_can_share_a_checkpoint(serial, tmp_path):
+    with ThreadPoolExecutor(2) as pool:
+        for posterior in pool.map(lambda _: run(checkpoint=tmp_path), range(2)):
+            assert_same(posterior, serial)
 
 
 def test_a_folder_that_holds_other_files_is_no_checkpoint(tmp_path):

@@ -1,5 +1,6 @@
 """Calls of a user's function: in batches, on an executor, and kept in a checkpoint."""
 
+import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
@@ -31,8 +32,18 @@ class BadResult(Exception):
         self.cause, self.remedy, self.row = cause, remedy, row
 
 
-class _Raised(Exception):
-    """An exception's name, its text and whether it is a `_MISUSE`. Unlike it, these can be sent."""
+@dataclass(frozen=True)
+class _Raised:
+    """A function's exception, as a result: Dask would log a traceback for each one raised."""
+
+    kind: str
+    text: str
+    misused: bool
+    error: BaseException
+
+    def __reduce__(self) -> Any:  # not every exception can be sent, but its traceback's text can
+        trace = "".join(traceback.format_exception(self.error))
+        return _Raised, (self.kind, self.text, self.misused, Exception(f"in a worker:\n{trace}"))
 
 
 class _Batch(NamedTuple):
@@ -46,7 +57,7 @@ def _call(function: Callable[[Any], Any], points: Array, variables: Names | None
         return function(Points.named(points.copy(), variables))  # it may write to its argument
     except (Exception, SystemExit) as error:
         text = ": ".join(filter(None, [*getattr(error, "__notes__", ()), str(error)]))
-        raise _Raised(type(error).__name__, text, isinstance(error, _MISUSE)) from error
+        return _Raised(type(error).__name__, text, isinstance(error, _MISUSE), error)
 
 
 @dataclass(frozen=True)
@@ -74,20 +85,17 @@ class Caller:
             except Exception as error:
                 raise _executor_error(error) from error
         future: Future[Any] = Future()
-        try:
-            future.set_result(_call(self.function, points, self.variables))
-        except _Raised as raised:
-            future.set_exception(raised)
+        future.set_result(_call(self.function, points, self.variables))
         return future
 
     def values(self, points: Array, future: "Future[Any]") -> Array:
         """Wait for the call on `points`, and return its values (n, k)."""
         try:
             result = future.result()
-        except _Raised as raised:
-            raise self._raised(points, raised) from raised.__cause__
         except Exception as error:
             raise _executor_error(error) from error
+        if isinstance(result, _Raised):
+            raise self._raised(points, result) from result.error
         try:
             if result is None:
                 raise BadResult("returned None", "Add a `return` statement.")
@@ -98,12 +106,11 @@ class Caller:
 
     def _raised(self, points: Array, raised: _Raised) -> ConstraintError:
         """Halve the batch until one point is left that raises the same kind of error."""
-        kind, text, misused = raised.args
 
         def fails(part: Array) -> bool:
-            with suppress(KlinferError):
-                again = self.submit(part).exception()
-                return isinstance(again, _Raised) and again.args[0] == kind
+            with suppress(Exception):  # of the executor, which must not hide the function's
+                again = self.submit(part).result()
+                return isinstance(again, _Raised) and again.kind == raised.kind
             return False
 
         while len(points) > 1:
@@ -112,14 +119,14 @@ class Caller:
                 break
             points = half
         remedy = "Make it work wherever the prior can draw, which is beyond the training range too."
-        if misused:
+        if raised.misused:
             by_name = f" or x[{self.variables[0]!r}]" if self.variables else ""
             remedy = (
                 f"It gets a NumPy array x of shape (n, {points.shape[1]}), never a DataFrame "
                 f"or a single point: take a column as x[:, 0]{by_name}."
             )
         where = "at" if len(points) == 1 else f"on a batch of {len(points)} that starts with"
-        return self._error(f"raised {kind} ({text}) {where}", points[0], remedy)
+        return self._error(f"raised {raised.kind} ({raised.text}) {where}", points[0], remedy)
 
     def _error(self, cause: str, point: Array, remedy: str) -> ConstraintError:
         shown = [f"{value:.6g}" for value in point[:_SHOWN]]
@@ -224,7 +231,7 @@ class Batches:
 
 
 def _failed(future: "Future[Any]") -> bool:
-    return future.cancelled() or future.exception() is not None
+    return future.cancelled() or bool(future.exception()) or isinstance(future.result(), _Raised)
 
 
 def _cancel(futures: "dict[Future[Any], _Batch]") -> None:
