@@ -59,6 +59,35 @@ def test_the_peak_loop_does_every_round_and_once_compiled_needs_no_numba():
     assert output.split() == ["7.0", "False"]
 
 
+@pytest.mark.parametrize(
+    "settings",
+    [{"ENABLE_AVX": "0"}, {"DISABLE_JIT": "1", "BOUNDSCHECK": "1", "DEBUGINFO": "1"}],
+    ids=lambda settings: next(iter(settings)),
+)
+def test_numbas_settings_leave_the_kernels_working(tmp_path, settings):
+    script = """
+import numpy as np
+from klinfer.native.kernel import Kernel
+
+def define():
+    from klinfer.native.lanes import Cursor, add_short_products, exp2, from_integers
+
+    def kernel(v: Cursor) -> None:
+        v[0] = exp2(from_integers(add_short_products(v[0], v[0], v[0])))
+
+    return kernel
+
+values = np.full(16, 2, np.int32).view(np.float32)
+Kernel("toy", define, [])(values)
+import numba
+print(values[0], numba.config.DISABLE_JIT)
+"""
+    environment = {f"NUMBA_{name}": value for name, value in settings.items()}
+    environment |= {"PYTHONPATH": os.pathsep.join(sys.path), "KLINFER_CACHE": str(tmp_path)}
+    output = subprocess.check_output([sys.executable, "-c", script], env=os.environ | environment)
+    assert output.decode().split() == [str(2.0 ** (2 + 2 * 2)), settings.get("DISABLE_JIT", "0")]
+
+
 @pytest.fixture
 def compiler(tmp_path, monkeypatch):
     monkeypatch.setenv("KLINFER_CACHE", str(tmp_path / "cache"))
@@ -81,6 +110,26 @@ def test_code_is_compiled_once_for_each_identity_and_again_if_damaged(compiler, 
     for path in tmp_path.glob("cache/*/code"):
         path.write_text("junk")
     assert [build_once("toy", [1], compiler) for _ in range(2)] == ["compiled", "loaded 1"]
+
+
+@pytest.mark.parametrize("umask", [0o022, 0o077])
+def test_the_umask_says_who_may_read_published_code(compiler, tmp_path, umask):
+    before = os.umask(umask)
+    try:
+        build_once("toy", [1], compiler)
+    finally:
+        os.umask(before)
+    assert [path.stat().st_mode & 0o777 for path in tmp_path.glob("cache/*")] == [0o777 - umask]
+
+
+def test_code_that_only_its_owner_may_read_is_left_to_them(compiler, tmp_path):
+    def as_another_user(folder):
+        if (folder / "code").exists():
+            raise PermissionError
+        return "compiled"
+
+    users = compiler, as_another_user, compiler
+    assert [build_once("toy", [1], user) for user in users] == ["compiled", "compiled", "loaded 1"]
 
 
 def test_a_cache_that_cannot_be_written_costs_time_only(compiler, tmp_path):

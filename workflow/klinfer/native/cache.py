@@ -8,10 +8,13 @@ import hashlib
 import os
 import shutil
 import tempfile
+import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
+
+from klinfer import __version__
 
 T = TypeVar("T")
 
@@ -28,16 +31,18 @@ def build_once(name: str, identity: Sequence[object], build: Callable[[Path], T]
 
     `identity` lists all that the compiled code depends on.
     """
-    digest = hashlib.sha256(repr(list(identity)).encode()).hexdigest()[:16]
+    digest = hashlib.sha256(repr([__version__, *identity]).encode()).hexdigest()[:16]
     published = cache_root() / f"{name}-{digest}"
-    if published.is_dir():
+    if os.access(published, os.R_OK | os.X_OK):
         try:
             return build(published)
+        except PermissionError:  # Another user's, and sound for all we know.
+            pass
         except Exception:  # Damaged from outside, in any way. A true fault recurs below.
             shutil.rmtree(published, ignore_errors=True)
+    private = published.with_name(f".building-{name}-{uuid.uuid4().hex}")
     try:
-        published.parent.mkdir(parents=True, exist_ok=True)
-        private = Path(tempfile.mkdtemp(prefix=f".building-{name}-", dir=published.parent))
+        private.mkdir(parents=True)  # unlike mkdtemp, it leaves it to the umask who may read
     except OSError:  # A read-only home costs time only.
         private = Path(tempfile.mkdtemp(prefix="klinfer-"))
     try:

@@ -1,12 +1,34 @@
 """From a Python function to machine code that needs neither Numba nor Python to run."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, get_args, get_type_hints
 
 import llvmlite.binding as llvm
 import numba
 
+from klinfer.errors import KlinferError
+from klinfer.native.target import HAS_AVX2
+
 _C_LIBRARY = {"memcpy", "memmove", "memset"}
+# Numba's aids to debugging, which would leave a kernel uncompiled or in need of Numba's runtime.
+_AIDS = ("DISABLE_JIT", "BOUNDSCHECK", "DEBUGINFO_DEFAULT", "DEBUG_NRT")
+
+
+@contextmanager
+def plain_numba() -> Iterator[None]:
+    """Set aside, while a kernel is defined and compiled, what users set for their own code."""
+    config: Any = numba.config
+    config.reload_config()  # now, since it would undo the changes below
+    if HAS_AVX2 and not config.ENABLE_AVX and config.CPU_FEATURES is None:  # LLVM would abort
+        raise KlinferError("Numba does not use AVX here. Set NUMBA_ENABLE_AVX=0, and run again.")
+    chosen = {name: getattr(config, name) for name in _AIDS}
+    vars(config).update(dict.fromkeys(_AIDS, 0))
+    try:
+        yield
+    finally:
+        vars(config).update(chosen)
 
 
 def machine_code(function: Any, machine: Any) -> tuple[bytes, str, list[str]]:

@@ -58,9 +58,10 @@ class Kernel:
         )
         code_file, index_file = folder / "code.o", folder / "index.json"
         if not index_file.exists():
-            from klinfer.native.compiler import machine_code
+            from klinfer.native.compiler import machine_code, plain_numba
 
-            code, symbol, kinds = machine_code(self._define(), machine)
+            with plain_numba():
+                code, symbol, kinds = machine_code(self._define(), machine)
             code_file.write_bytes(code)
             index_file.write_text(json.dumps([hashlib.sha256(code).hexdigest(), symbol, kinds]))
         code, (digest, symbol, kinds) = code_file.read_bytes(), json.loads(index_file.read_text())

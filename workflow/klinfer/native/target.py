@@ -1,6 +1,6 @@
 """The processor that kernels are compiled for, and the width of its vectors.
 
-NUMBA_CPU_NAME and NUMBA_CPU_FEATURES choose another than the host, as they do for Numba itself.
+NUMBA_CPU_NAME, NUMBA_CPU_FEATURES and NUMBA_ENABLE_AVX have the meaning that they have for Numba.
 """
 
 import os
@@ -13,9 +13,12 @@ from klinfer.arrays import Array
 
 def _host_features() -> str:
     try:
-        return llvm.get_host_cpu_features().flatten()
+        features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # LLVM cannot list them on every platform.
         return ""
+    if os.environ.get("NUMBA_ENABLE_AVX", "").strip() == "0" and "+avx" in features:
+        return features.replace("+avx", "-avx") + ",-avx"  # last, since other features imply it
+    return features
 
 
 CPU = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
