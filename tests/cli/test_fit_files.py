@@ -1,5 +1,10 @@
 """What `klinfer fit` reads, writes, prints and refuses."""
 
+import os
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -171,3 +176,27 @@ def test_jobs_share_the_function_among_processes_and_change_no_number(fit):
         assert fit("stress,mean,3.1e5\n", "--constraints", "own.py:stress", "--jobs", jobs) == 0
         written.append(Path("out/samples.csv").read_text())
     assert written[0] == written[1] and len(list(Path().glob("pid-*"))) > 1
+
+
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+def test_the_programs_that_workers_started_end_with_the_command(fit, sent, status):
+    Path("targets.csv").write_text("variable,statistic,value\n" + MEAN)
+    Path("own.py").write_text(
+        "import subprocess\n"
+        "def stress(x):\n"  # A shell's background job is deaf to Ctrl-C, and outlives the shell.
+        "    subprocess.run('sleep 60 & touch started; wait', shell=True)\n"
+    )
+    command = "fit training.csv --targets targets.csv --out out --constraints own.py:stress"
+    with subprocess.Popen(
+        [sys.executable, "-m", "klinfer", *command.split(), "--jobs", "2"],
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while process.poll() is None and not Path("started").exists():
+            time.sleep(0.05)
+        os.killpg(process.pid, sent)  # as a terminal does
+        # The program holds this pipe too, so the pipe closes only once it has ended.
+        assert b"Traceback" not in process.communicate(timeout=30)[1]
+        assert process.returncode == status and Path("started").exists()

@@ -1,1 +1,1 @@
-"""The parts of `klinfer fit`: from named targets to constraints, and from a posterior to files."""
+"""The parts of `klinfer fit`: the user's function, and the files made from a posterior."""

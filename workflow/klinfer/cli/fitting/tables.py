@@ -7,6 +7,7 @@ from pathlib import Path
 
 from klinfer.library.posterior.posterior import Posterior
 from klinfer.storage import atomic, write_text
+from klinfer.terminal import aligned_rows
 
 NOT_CONVERGED = "NOT CONVERGED"
 SAMPLE_CELLS = 20_000_000  # about 400 MB of text
@@ -14,9 +15,7 @@ SAMPLE_CELLS = 20_000_000  # about 400 MB of text
 
 def terminal_table(posterior: Posterior) -> str:
     """Return prior, posterior and target side by side, and the verdict."""
-    rows = posterior.table()
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines = aligned_rows(posterior.table(), gap=3)
     verdict = "Converged" if posterior.converged else NOT_CONVERGED
     return (
         "\n".join(lines) + f"\n\n{verdict}: effective sample size {posterior.ess:,.0f}, from "

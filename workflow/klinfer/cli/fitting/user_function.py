@@ -1,16 +1,18 @@
 """The function of `--constraints file.py:function`, in this process or in those of `--jobs`."""
 
 import multiprocessing
+import os
 import signal
 import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.machinery import SourceFileLoader
 from importlib.util import module_from_spec, spec_from_loader
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from threadpoolctl import threadpool_limits
 
@@ -65,13 +67,22 @@ def workers(jobs: int) -> Iterator[Executor | None]:
             yield pool
         except BaseException:  # a batch that is under way may take hours
             for worker in multiprocessing.active_children():
+                with suppress(OSError):  # It has no group yet, or has ended.
+                    os.killpg(cast(int, worker.pid), signal.SIGTERM)
                 worker.terminate()
             raise
 
 
 def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the main process to report
+    """Lead a session, which Ctrl-C does not reach, and which ends with every program in it."""
+    os.setsid()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     threadpool_limits(1)
+
+
+def _end_with_parent() -> None:
+    cast(Any, multiprocessing.parent_process()).join()
+    os.killpg(0, signal.SIGTERM)
 
 
 def _run_file(path: Path) -> dict[str, Any]:
