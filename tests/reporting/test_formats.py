@@ -2,10 +2,10 @@ import csv
 from math import inf, nan
 from xml.etree import ElementTree
 
-from klinfer.reporting.formats import Cell, Table
+from klinfer.reporting.formats import Cell, ReportTable
 
 LABEL = r"a_b & 5% <i>|\x{$}"
-TABLE = Table(
+TABLE = ReportTable(
     "In 10¹¹ Pa.",
     ("case",),
     [

@@ -16,6 +16,7 @@ from klinfer import hdf5  # noqa: F401  (before DOLFINx)
 from klinfer.arrays import Array
 from klinfer.errors import KlinferError
 from klinfer.homogenization.grid import VOIGT, Grid
+from klinfer.homogenization.material import UPPER
 from klinfer.homogenization.medium import checked_medium
 from klinfer.native.cache import build_once
 
@@ -42,7 +43,6 @@ except ImportError as error:
         "Python 3.12 or later), or conda-forge's fenics-dolfinx 0.11."
     ) from None
 
-_UPPER = np.triu_indices(6)
 # FFCx writes many terms of a matrix with a common factor, which the compiler may only then collect.
 _C_FLAGS = ["-O3", "-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"]
 
@@ -78,7 +78,7 @@ class ElasticBox:
         self._fluctuation = fem.Function(space)
 
         position = np.zeros((6, 6), int)
-        position[_UPPER] = position.T[_UPPER] = range(21)
+        position[UPPER] = position.T[UPPER] = range(21)
         matrix = ufl.as_matrix([[self._entries[int(k)] for k in row] for row in position])
         dx = ufl.Measure("dx", mesh, metadata={"quadrature_degree": 2})
         trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
@@ -114,7 +114,7 @@ class ElasticBox:
         ).ravel()
         points = self._entries.function_space.tabulate_dof_coordinates()
         gauss_point = np.ravel_multi_index(tuple((2 * points // spacing).astype(int).T), 2 * cells)
-        self._entry_index = (36 * gauss_point[:, None] + 6 * _UPPER[0] + _UPPER[1]).ravel()
+        self._entry_index = (36 * gauss_point[:, None] + 6 * UPPER[0] + UPPER[1]).ravel()
         affine = self.grid.displacement(np.zeros((*self.grid.interior, 3, 6)))
         self._affine = affine[*node.T].reshape(-1, 6)
 
@@ -245,11 +245,6 @@ def elastic_box(grid: Grid) -> ElasticBox:
 
 
 def homogenize(stiffness: ArrayLike, size: ArrayLike) -> Array:
-    """Return the effective matrix (6, 6) of a box under affine boundary displacements.
-
-    `stiffness` is (2nx, 2ny, 2nz, 6, 6): Voigt matrices, in the order 11, 22, 33, 23, 13, 12 with
-    engineering shear strains, at the Gauss points of nx × ny × nz equal hexahedra. `size` holds the
-    three edge lengths. The result has the unit of `stiffness`.
-    """
+    """Do the work of `klinfer.homogenize`, which describes the arguments."""
     matrices, grid = checked_medium(stiffness, size)
     return elastic_box(grid).solve(matrices)[1]

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from klinfer.errors import InputError
-from klinfer.reporting.formats import SUPERSCRIPTS, Cell, Table
+from klinfer.reporting.formats import SUPERSCRIPTS, Cell, ReportTable, Row
 
 _CHECKS = ("converged", "ess", "outside")
+_SHARES = {"converged": "sets that met the targets, %", "outside": "δ outside its range, %"}
 _PLAIN, _ABLATION = " plain solves", "ablation: "
 _SYMBOLS = {"bulk": "bulk modulus", "shear": "shear modulus", "delta": "δ"}
 _KINDS = {"": "mean", "std": "std", "q01": "1% quantile"}
@@ -40,12 +41,15 @@ class Estimates:
             rows = pd.read_csv(
                 path, dtype={"case": str}, keep_default_na=False, na_values={"value": ""}
             )
-            return cls(
-                rows[["case", "variant", "trial", "quantity", "value"]].astype({"value": float})
-            )
-        except (OSError, KeyError, ValueError) as error:
+            columns = ["case", "variant", "trial", "quantity", "value"]
+            return cls(rows[columns].astype({"value": float}))
+        except OSError as error:
             raise InputError(
-                f"{path}: is no table of estimates ({error}). Delete it and run the command again."
+                f"{path}: cannot be read ({error.strerror}). Check the path and its permissions."
+            ) from None
+        except (KeyError, ValueError) as error:
+            raise InputError(
+                f"{path}: is no table of estimates ({error}). Move it away and run again."
             ) from None
 
     @property
@@ -130,10 +134,11 @@ def validation_csv(estimates: Estimates) -> str:
     return comparison(estimates).to_csv(index=False, float_format="%.6g", lineterminator="\n")
 
 
-def accuracy(estimates: Estimates) -> Table:
+def accuracy(estimates: Estimates) -> ReportTable:
     """validation.csv, for reading."""
     exponent = int(np.log10(estimates.truth()["bulk"]) // 1)
-    raised, rows = str(exponent).translate(SUPERSCRIPTS), []
+    raised = str(exponent).translate(SUPERSCRIPTS)
+    rows: list[Row] = []
     for case, records in comparison(estimates).groupby("case", sort=False):
         truth, met = estimates.truth(case), estimates.of("importance", case)["converged"]
         for row in records.itertuples():
@@ -153,44 +158,31 @@ def accuracy(estimates: Estimates) -> Table:
             cells = {
                 "brute force": Cell(exact, decimals=0),
                 "importance": Cell(learned, decimals=0),
+                "rms error, %": Cell(nan),
             }
-            rows.append(((case, name), cells | {"rms error, %": Cell(nan)}))
+            rows.append(((case, name), cells))
     caption = (
         f"Quantities that are not targets, with moduli in 10{raised} Pa. Brute force reweights "
         f"{estimates.size('n_solves'):,} real solves, and its ± is a bootstrap standard error. "
         f"importance is the mean over {estimates.size('training_sets')} training sets, and its ± "
         f"the standard deviation between them. {estimates.setting}"
     )
-    return Table(caption, ("case", "quantity"), list(rows), "±")
+    return ReportTable(caption, ("case", "quantity"), rows, "±")
 
 
-def _errors(
-    estimates: Estimates, columns: dict[str, str]
-) -> list[tuple[tuple[str, ...], dict[str, Cell]]]:
+def _errors(estimates: Estimates, columns: dict[str, str]) -> list[Row]:
     """A column of relative errors for each variant, and under it the share that met the targets."""
-    errors = {name: estimates.percent(variant) for name, variant in columns.items()}
-    rows: list[tuple[tuple[str, ...], dict[str, Cell]]] = [
-        (
-            (label(quantity),),
-            {name: Cell(error[quantity], decimals=1) for name, error in errors.items()},
-        )
-        for quantity in estimates.quantities
+    table = {name: estimates.percent(variant).rename(label) for name, variant in columns.items()}
+    for name, variant in columns.items():
+        for check, text in _SHARES.items():
+            table[name][text] = 100 * np.mean(estimates.of(variant).get(check, nan))
+    return [
+        ((text,), {name: Cell(value, decimals=1) for name, value in row.items()})
+        for text, row in pd.DataFrame(table).iterrows()
     ]
-    for text, check in (
-        ("sets that met the targets, %", "converged"),
-        ("δ outside its range, %", "outside"),
-    ):
-        shares = {name: estimates.of(variant).get(check, nan) for name, variant in columns.items()}
-        rows.append(
-            (
-                (text,),
-                {name: Cell(100 * np.mean(share), decimals=1) for name, share in shares.items()},
-            )
-        )
-    return rows
 
 
-def variants(estimates: Estimates) -> Table:
+def variants(estimates: Estimates) -> ReportTable:
     """Both methods, other numbers of solves, and the bound on δ_C."""
     names = [name for name in estimates.variants if name.startswith(("importance", "isde"))]
     caption = (
@@ -198,16 +190,14 @@ def variants(estimates: Estimates) -> Table:
         f"{estimates.size('training_sets')} training sets. N is {estimates.size('n_samples'):,} "
         f"for importance and {estimates.size('isde_samples'):,} for isde. {estimates.setting}"
     )
-    return Table(caption, ("quantity",), _errors(estimates, {name: name for name in names}))
+    return ReportTable(caption, ("quantity",), _errors(estimates, {name: name for name in names}))
 
 
-def plain_solves(estimates: Estimates) -> Table:
+def plain_solves(estimates: Estimates) -> ReportTable:
     """How many plain solves, reweighted, are as accurate as `importance`."""
     sizes, ours = estimates.plain_sizes, estimates.percent("importance")
-    columns = {"importance": "importance"} | {
-        f"{size:,} plain": f"{size}{_PLAIN}" for size in sizes
-    }
-    rows = _errors(estimates, columns)[:-1]
+    plain = {f"{size:,} plain": f"{size}{_PLAIN}" for size in sizes}
+    rows = _errors(estimates, {"importance": "importance"} | plain)[:-1]
     errors = {size: estimates.plain(size) for size in sizes}
     for quantity, (_, cells) in zip([*estimates.quantities, None], rows, strict=True):
         enough = [size for size in sizes if quantity and errors[size][quantity] <= ours[quantity]]
@@ -219,12 +209,12 @@ def plain_solves(estimates: Estimates) -> Table:
         "the targets is brought as close as it can. The last column has the first size that does "
         f"as well as importance, if one does. {estimates.setting}"
     )
-    return Table(caption, ("quantity",), rows)
+    return ReportTable(caption, ("quantity",), rows)
 
 
-def ablation(estimates: Estimates) -> Table:
+def ablation(estimates: Estimates) -> ReportTable:
     """`isde` with one thing changed at a time."""
-    rows = []
+    rows: list[Row] = []
     for variant in (name for name in estimates.variants if name.startswith(_ABLATION)):
         trials = estimates.of(variant).reindex(columns=list(_ABLATED))
         cells = {
@@ -238,10 +228,10 @@ def ablation(estimates: Estimates) -> Table:
         f"is the mean over {estimates.size('ablation_sets')} training sets, and ± the standard "
         f"deviation between them. {estimates.setting}"
     )
-    return Table(caption, ("variant",), list(rows), "spread")
+    return ReportTable(caption, ("variant",), rows, "spread")
 
 
-TABLES: dict[str, Callable[[Estimates], Table]] = {
+TABLES: dict[str, Callable[[Estimates], ReportTable]] = {
     "accuracy": accuracy,
     "variants": variants,
     "plain_solves": plain_solves,

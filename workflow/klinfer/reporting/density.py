@@ -3,23 +3,18 @@
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.learning.weights import effective_size
+from klinfer.learning.weights import effective_size, mean_and_std, weighted_quantiles
 
 _BINS_PER_WIDTH = 40
 _MOST_BINS = 40_000
 _POINTS = 300  # of a curve
 
 
-def quantiles(values: Array, weights: Array, levels: list[float]) -> Array:
-    """Return weighted quantiles."""
-    return np.quantile(values, levels, weights=weights, method="inverted_cdf")
-
-
 def bandwidth(values: Array, weights: Array) -> float:
     """Return Silverman's rule, 0.9 min(σ, IQR / 1.34) n^(−1/5), with the effective size for n."""
-    mean = np.average(values, weights=weights)
-    deviation = np.sqrt(np.average((values - mean) ** 2, weights=weights))
-    spread = min(deviation, np.ptp(quantiles(values, weights, [0.25, 0.75])) / 1.34) or deviation
+    (mean,), (deviation,) = mean_and_std(values[:, None], weights / weights.sum())
+    quartiles = weighted_quantiles(values, weights, np.array([0.25, 0.75]))
+    spread = min(deviation, np.ptp(quartiles) / 1.34) or deviation
     # A constant has no spread, and shows as a narrow peak.
     return float(max(0.9 * spread * effective_size(weights) ** -0.2, 1e-6 * abs(mean), 1e-300))
 
@@ -57,7 +52,8 @@ def curve(values: Array, weights: Array, ceiling: float = np.inf) -> tuple[Array
         return np.zeros(2), np.zeros(2)
     logs, share = np.log(values[shown]), weights[shown].sum() / weights.sum()
     width = max(bandwidth(logs, weights[shown]), 1e-4)
-    low, high = quantiles(logs, weights[shown], [1e-4, 1 - 1e-4]) + np.array([-4, 4]) * width
+    ends = weighted_quantiles(logs, weights[shown], np.array([1e-4, 1 - 1e-4]))
+    low, high = ends + np.array([-4, 4]) * width
     x, y = _smoothed(logs, weights[shown], width, low, high)
     grid = np.linspace(low, min(high, np.log(ceiling)), _POINTS)
     return np.exp(grid), share * np.interp(grid, x, y) / np.exp(grid)
@@ -66,7 +62,7 @@ def curve(values: Array, weights: Array, ceiling: float = np.inf) -> tuple[Array
 def reflected_curve(values: Array, weights: Array) -> tuple[Array, Array]:
     """Return the estimate of `density`, with what would leak below 0 folded back."""
     width = bandwidth(values, weights)
-    top = quantiles(values, weights, [0.999])[0] + 4 * width
+    top = weighted_quantiles(values, weights, np.array([0.999]))[0] + 4 * width
     x, y = _smoothed(values, weights, width, -4 * width, top + 4 * width)
     grid = top * np.linspace(0, 1, _POINTS) ** 2  # denser where a long-tailed variable has its peak
     return grid, np.interp(grid, x, y) + np.interp(-grid, x, y, left=0)

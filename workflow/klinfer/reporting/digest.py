@@ -3,7 +3,7 @@
 In its file the statistics and the curves are long tables, whose rows name a method and an N.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -97,13 +97,15 @@ class Digest:
 
     def curve(self, method: str, name: str, n: int | None = None) -> tuple[Array, Array]:
         """Return a curve, by default at the largest N."""
-        return self.curves[
-            method, n or max(key[1] for key in self.curves if key[0] == method), name
-        ]
+        size = n or max(key[1] for key in self.curves if key[0] == method)
+        return self.curves[method, size, name]
 
     def unconverged(self, method: str) -> bool:
         """Return whether a method missed its targets at the largest N, on any training set."""
         return self.get(method, "converged") < 1
+
+
+Digests = Sequence[Digest]
 
 
 def read_cases(paths: Iterable[str | Path]) -> list[Digest]:
@@ -133,6 +135,6 @@ def _joined(digests: list[Digest]) -> Digest:
     )
 
 
-def modulus_exponent(digests: Iterable[Digest]) -> int:
+def modulus_exponent(digests: Digests) -> int:
     """Return the power of ten, in Pa, in which to show moduli."""
     return int(np.log10(max(digest.get("target", "mean_norm") for digest in digests)) // 1)

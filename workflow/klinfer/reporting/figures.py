@@ -1,6 +1,5 @@
 """The paper's Figures 1 to 6, and the error against the number of evaluations."""
 
-from collections.abc import Sequence
 from itertools import cycle
 from typing import Any
 
@@ -11,14 +10,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from klinfer.arrays import Array
 from klinfer.homogenization.material import DELTA_CAP
-from klinfer.reporting.digest import Digest, modulus_exponent
+from klinfer.reporting.digest import Digests, modulus_exponent
 from klinfer.reporting.style import STYLES, finish, named, new_figure, panels
 
-Digests = Sequence[Digest]
 _VISIBLE = 0.005  # of its peak: below that, a density has met the axis
 _PUBLISHED_N = 10_000
 _TOP_ERROR = 2.0  # Figure 2 marks larger errors at its edge
 _MODE = r"$\delta_\mathrm{ML}^2$"
+_HOLLOW: dict[str, Any] = {"markerfacecolor": "white", "zorder": 4}
+_FINE = {"markersize": 2.2, "linewidth": 0.9}
 # From the largest N down. They differ in marker and pattern too, so as to be told apart in grey.
 _BY_SIZE = [
     ("#D55E00", "s", "-"),
@@ -56,20 +56,13 @@ def error_by_step(digests: Digests) -> Figure:
     for digest, (axes,) in cases:
         if "isde" in digest.methods:
             for n, (colour, marker, dashes) in zip(digest.sizes[::-1], cycle(_BY_SIZE)):
-                steps, errors = digest.curve("isde", "err", n)
-                style: dict[str, Any] = {
-                    "marker": marker,
-                    "markersize": 2.2,
-                    "linestyle": dashes,
-                    "linewidth": 0.9,
-                }
-                axes.plot(steps, errors, color=colour, label=f"isde, $N$ = {n:,}", **style)
-                _mark_beyond(axes, steps, errors, top, colour)
+                style = {"color": colour, "marker": marker, "linestyle": dashes, **_FINE}
+                _plot_errors(
+                    axes, *digest.curve("isde", "err", n), top, f"isde, $N$ = {n:,}", style
+                )
         if "importance" in digest.methods:
-            steps, errors = digest.curve("importance", "err")
             label = f"importance, $N$ = {digest.sizes[-1]:,}"
-            axes.plot(steps, errors, marker="o", label=label, **STYLES["importance"])
-            _mark_beyond(axes, steps, errors, top, STYLES["importance"]["color"])
+            _plot_errors(axes, *digest.curve("importance", "err"), top, label, STYLES["importance"])
         step, error = (digest.get("isde", name, "published") for name in ("i_sol", "err"))
         _published(axes, step, error)
         axes.set(xlabel="iteration or round $i$", ylabel="err($i$)")
@@ -84,17 +77,9 @@ def error_by_cost(digests: Digests) -> Figure:
     for digest, (axes,) in cases:
         for method in digest.methods:
             steps, errors = digest.curve(method, "err")
-            cost = steps * digest.sizes[-1]
-            axes.plot(
-                cost,
-                errors,
-                marker="o",
-                markersize=2.5,
-                label=named(digests, method),
-                **STYLES[method],
-            )
-            highest = errors[np.isfinite(errors)].max()
-            _mark_beyond(axes, cost, errors, highest, STYLES[method]["color"])
+            cost, highest = steps * digest.sizes[-1], errors[np.isfinite(errors)].max()
+            style = STYLES[method] | {"markersize": 2.5}
+            _plot_errors(axes, cost, errors, highest, named(digests, method), style)
         step, error = (digest.get("isde", name, "published") for name in ("i_sol", "err"))
         _published(axes, step * _PUBLISHED_N, error)
         axes.set(xscale="log", yscale="log", xlabel="evaluations of $h$", ylabel="err")
@@ -141,26 +126,19 @@ def statistics_by_size(digests: Digests) -> Figure:
     figure, cases = panels(digests, len(rows), sharey="row")
     for digest, stack in cases:
         for axes, (quantity, label, unit) in zip(stack, rows, strict=True):
-            axes.axhline(
-                digest.get("training", quantity) / unit, label="training", **STYLES["training"]
-            )
+            training = digest.get("training", quantity) / unit
+            axes.axhline(training, label="training", **STYLES["training"])
             for method in digest.methods:
                 series = digest.series(method, quantity)
-                values, errors = (
-                    series[name].to_numpy() / unit for name in ("value", digest.margin)
-                )
+                values, errors = series[["value", digest.margin]].to_numpy().T / unit
                 axes.errorbar(
                     digest.sizes, values, errors, marker="o", label=method, **STYLES[method]
                 )
                 missed = digest.series(method, "converged")["value"].to_numpy() < 1
                 if missed.any():
-                    hollow = {
-                        "color": STYLES[method]["color"],
-                        "markerfacecolor": "white",
-                        "zorder": 4,
-                    }
-                    axes.plot(np.array(digest.sizes)[missed], values[missed], "o", **hollow)
-                    axes.plot([], [], "o", label="targets not met", **hollow | {"color": "0.3"})
+                    sizes, colour = np.array(digest.sizes)[missed], STYLES[method]["color"]
+                    axes.plot(sizes, values[missed], "o", color=colour, **_HOLLOW)
+                    axes.plot([], [], "o", color="0.3", label="targets not met", **_HOLLOW)
             if quantity != "dispersion_ml":  # nothing constrains the mode
                 axes.axhline(digest.get("target", quantity) / unit, **STYLES["target"])
             _published(axes, _PUBLISHED_N, digest.get("isde", quantity, "published") / unit)
@@ -183,7 +161,7 @@ def residual_density(digests: Digests) -> Figure:
             if (method, digest.sizes[-1], f"{name}_tail") in digest.curves:  # older digests lack it
                 x, y = digest.curve(method, f"{name}_tail")  # from the largest point down
                 tail.semilogy([x[0], *x], [0, *y], drawstyle="steps-post", **style)
-        body.set(xlabel=r"normalized residual $\rho$", ylabel="density", xlim=(0, 3.5))
+        body.set(xlabel=r"normalized residual $\rho$", ylabel="density")
         tail.set(xlabel=r"normalized residual $\rho$", ylabel="share of points above")
     for axes in figure.axes:
         is_tail = axes.get_yscale() == "log"
@@ -205,7 +183,6 @@ def parameter_densities(digests: Digests) -> Figure:
     ]
     figure, cases = panels(digests, len(rows), sharex="row", sharey="row")
     reach: dict[str, float] = {}
-    stacks = []
     for digest, stack in cases:
         for axes, (name, label, unit) in zip(stack, rows, strict=True):
             for method in ("training", *digest.methods):
@@ -215,11 +192,9 @@ def parameter_densities(digests: Digests) -> Figure:
                 reach[name] = max(reach.get(name, 0), seen)
             axes.set(xlabel=label, ylabel="density")
         stack[-1].axvline(DELTA_CAP, color="black", linewidth=0.8, label=r"cap on $\delta_C$")
-        stacks.append(stack)
-    for stack in stacks:
-        for axes, (name, _, _) in zip(stack, rows, strict=True):
-            right = 1.04 * DELTA_CAP if name == "delta" else reach[name] or None
-            axes.set(xlim=(0, right), ylim=(0, None))
+    for axes, (name, _, _) in zip(stack, rows, strict=True):  # the other cases share these axes
+        right = 1.04 * DELTA_CAP if name == "delta" else reach[name] or None
+        axes.set(xlim=(0, right), ylim=(0, None))
     return finish(figure)
 
 
@@ -228,8 +203,11 @@ def _published(axes: Axes, x: float, y: float, label: str = "isde, published") -
         axes.plot(x, y, clip_on=False, **STYLES["published"] | {"label": label})
 
 
-def _mark_beyond(axes: Axes, x: Array, errors: Array, top: float, colour: object) -> None:
-    """Show where the error left the panel or overflowed."""
+def _plot_errors(
+    axes: Axes, x: Array, errors: Array, top: float, label: str, style: dict[str, Any]
+) -> None:
+    """Draw a curve of errors, and show where it left the panel or overflowed."""
+    axes.plot(x, errors, label=label, **{"marker": "o"} | style)
     if (beyond := x[errors > top]).size:
-        axes.plot(beyond, np.full(len(beyond), top), "^", color=colour, clip_on=False)
+        axes.plot(beyond, np.full(len(beyond), top), "^", color=style["color"], clip_on=False)
         axes.plot([], [], "^", color="0.3", label="off the scale")

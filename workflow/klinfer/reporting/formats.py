@@ -49,16 +49,17 @@ class Cell:
     def __str__(self) -> str:
         if isnan(self.value):
             return ""
-        text = (
-            f"{self.value:z,.{self.decimals}f}".replace("-", "−") if isfinite(self.value) else "∞"
-        )
+        text = f"{self.value:z,.{self.decimals}f}" if isfinite(self.value) else "∞"
         if isfinite(self.std_error):
             text += f" ± {self.std_error:.{self.decimals}f}"
-        return text + " †" * self.unconverged
+        return text.replace("-", "−") + " †" * self.unconverged
+
+
+Row = tuple[tuple[str, ...], dict[str, Cell]]  # its labels, and its cells by column
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """Rows of labels, under the headers `keys`, and of cells, by column.
 
     A column with no number in it is left out, and so is a row.
@@ -66,23 +67,21 @@ class Table:
 
     caption: str
     keys: tuple[str, ...]
-    rows: list[tuple[tuple[str, ...], dict[str, Cell]]]
+    rows: list[Row]
     margin: str = "std error"  # what ± stands for, in the header of a CSV file
 
-    def _filled(self) -> tuple[list[str], list[tuple[tuple[str, ...], dict[str, Cell]]]]:
+    def _filled(self) -> tuple[list[str], list[Row]]:
         rows = [row for row in self.rows if any(map(str, row[1].values()))]
-        return [
-            name for name in self.rows[0][1] if any(str(cells[name]) for _, cells in rows)
-        ], rows
+        columns = [name for name in self.rows[0][1] if any(str(row[1][name]) for row in rows)]
+        return columns, rows
 
     def _text(self) -> tuple[str, list[str], list[list[str]]]:
         """The caption, the header and the rows. A first label that repeats is left blank."""
         columns, rows = self._filled()
         body, above = [], None
         for (first, *others), cells in rows:
-            body.append(
-                [first if first != above else "", *others, *(str(cells[c]) for c in columns)]
-            )
+            labels = [first if first != above else "", *others]
+            body.append(labels + [str(cells[column]) for column in columns])
             above = first
         marked = any("†" in text for row in body for text in row)
         return self.caption + f" {UNCONVERGED}" * marked, [*self.keys, *columns], body
@@ -102,9 +101,8 @@ class Table:
                 record["unconverged"] = "; ".join(c for c in columns if "†" in str(cells[c]))
             records.append(record)
         stream = io.StringIO()
-        csv.writer(stream, lineterminator="\n").writerows(
-            [records[0], *(r.values() for r in records)]
-        )
+        lines = [records[0], *(record.values() for record in records)]
+        csv.writer(stream, lineterminator="\n").writerows(lines)
         return stream.getvalue()
 
     def markdown(self) -> str:
@@ -127,12 +125,8 @@ class Table:
             size = "scriptsize"
             body = [row[:labels] + [cell.replace(" ", "") for cell in row[labels:]] for row in body]
         lines = [r"\begin{table}", rf"\centering\{size}\setlength{{\tabcolsep}}{{3pt}}"]
-        lines += [
-            rf"\caption{{{_latex(caption)}}}",
-            rf"\begin{{tabular}}{{{alignment}}}",
-            r"\toprule",
-        ]
-        lines.append(" & ".join(stacked) + r" \\")
+        lines += [rf"\caption{{{_latex(caption)}}}", rf"\begin{{tabular}}{{{alignment}}}"]
+        lines += [r"\toprule", " & ".join(stacked) + r" \\"]
         for index, row in enumerate(body):
             if index == 0 or (row[0] and len(self.keys) > 1):
                 lines.append(r"\midrule")
@@ -144,9 +138,8 @@ class Table:
         caption, header, body = self._text()
         lines = [f"<p>{html.escape(caption)}</p>", '<table style="border-collapse:collapse">']
         for tag, row in [("th", header), *(("td", row) for row in body)]:
-            style = "padding:1px 6px;white-space:nowrap" + ";border-top:1px solid #999" * bool(
-                row[0]
-            )
+            rule = ";border-top:1px solid #999" if row[0] else ""
+            style = f"padding:1px 6px;white-space:nowrap{rule}"
             cells = (
                 f'<{tag} style="{style};text-align:{"left" if k < len(self.keys) else "right"}">'
                 f"{html.escape(text)}</{tag}>"
@@ -156,7 +149,12 @@ class Table:
         return "\n".join([*lines, "</table>\n"]).encode("ascii", "xmlcharrefreplace").decode()
 
 
-FORMATS = {".csv": Table.csv, ".md": Table.markdown, ".tex": Table.latex, ".html": Table.html}
+FORMATS = {
+    ".csv": ReportTable.csv,
+    ".md": ReportTable.markdown,
+    ".tex": ReportTable.latex,
+    ".html": ReportTable.html,
+}
 
 
 def _number(value: float) -> str:

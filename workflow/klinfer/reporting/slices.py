@@ -1,15 +1,13 @@
 """Slices of one posterior realization of each case."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.figure import Figure
 
-from klinfer.reporting.digest import Digest, modulus_exponent
+from klinfer.reporting.digest import Digests, modulus_exponent
 from klinfer.reporting.style import panels
 
 
-def realization_slices(digests: Sequence[Digest]) -> Figure:
+def realization_slices(digests: Digests) -> Figure:
     """Show the stiffness in the mid-plane and in a section, and the displacement that it causes."""
     exponent = modulus_exponent(digests)
     stiffness = rf"$C_{{11}}$ ($10^{{{exponent}}}$ Pa)"

@@ -6,7 +6,8 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
-from klinfer.reporting.density import bandwidth, density, quantiles
+from klinfer.learning.weights import weighted_quantiles
+from klinfer.reporting.density import bandwidth, density
 
 Estimates = dict[str, tuple[float, float]]  # value and standard error; NaN where there is none
 
@@ -39,7 +40,7 @@ def estimate(
     """
     deviations = squared_deviations(c_eff, weights)
     width = bandwidth(deviations, weights)
-    top = quantiles(deviations, weights, [0.9])[0] + width
+    top = weighted_quantiles(deviations, weights, np.array([0.9]))[0] + width
 
     def statistics(weights: Array) -> dict[str, float]:
         weights = weights / weights.sum()

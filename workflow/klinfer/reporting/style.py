@@ -1,13 +1,13 @@
 """What the figures share: size, colours, panels and the legend."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from klinfer.reporting.digest import Digest
+from klinfer.reporting.digest import Digest, Digests
 
 PRINT: dict[Any, Any] = {
     "font.size": 8,
@@ -47,7 +47,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def panels(
-    digests: Sequence[Digest], rows: int = 1, **options: Any
+    digests: Digests, rows: int = 1, **options: Any
 ) -> tuple[Figure, Iterator[tuple[Digest, list[Axes]]]]:
     """Return a figure with a column of `rows` panels for each case, three cases abreast."""
     columns, bands = min(len(digests), _COLUMNS), -(-len(digests) // _COLUMNS)
@@ -62,7 +62,7 @@ def panels(
     return figure, zip(digests, stacks, strict=False)
 
 
-def named(digests: Sequence[Digest], method: str) -> str:
+def named(digests: Digests, method: str) -> str:
     """Return a method's entry in a legend, which says where it missed its targets."""
     missed = [digest.case for digest in digests if digest.unconverged(method)]
     where = f" in {', '.join(missed)}" * (len(missed) < len(digests))
@@ -79,10 +79,7 @@ def finish(figure: Figure) -> Figure:
         if place and not place.is_first_col():
             axes.set_ylabel("")
     most = 4 if figure.get_figwidth() > 6 else 2
-    figure.legend(
-        entries.values(),
-        entries.keys(),
-        loc="outside lower center",
-        ncols=-(-len(entries) // -(-len(entries) // most)),
-    )
+    lines = -(-len(entries) // most)
+    columns = -(-len(entries) // lines)
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
     return figure

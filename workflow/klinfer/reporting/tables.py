@@ -6,10 +6,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from klinfer.homogenization.constraints import ENTRY_NAMES
-from klinfer.reporting.digest import Digest, modulus_exponent
-from klinfer.reporting.formats import SUPERSCRIPTS, Cell, Table
+from klinfer.reporting.digest import Digest, Digests, modulus_exponent
+from klinfer.reporting.formats import SUPERSCRIPTS, Cell, ReportTable
 
-Digests = Sequence[Digest]
 _HEADS = {"prior": "λ = 0", "fresh": "isde, fresh noise"}
 _PRINTED_ENTRIES = ("c11", "c12", "c13", "c22", "c23", "c33", "c44", "c55", "c66")
 
@@ -42,25 +41,24 @@ def _cells(digest: Digest, methods: Sequence[str], quantity: Quantity) -> dict[s
         )
         is_result = quantity.decimals > 0  # counts are exact, converged or not
         missed = digest.unconverged("isde" if method == "fresh" else method)
-        cells[_HEADS.get(method, method)] = Cell(
-            value, error, quantity.decimals, is_result and missed
-        )
-        cells[f"{_HEADS.get(method, method)} published"] = Cell(
-            published, decimals=quantity.decimals
-        )
+        head = _HEADS.get(method, method)
+        cells[head] = Cell(value, error, quantity.decimals, is_result and missed)
+        cells[f"{head} published"] = Cell(published, decimals=quantity.decimals)
     return cells
 
 
 def _by_quantity(
     digests: Digests, caption: str, methods: Sequence[str], quantities: Sequence[Quantity]
-) -> Table:
+) -> ReportTable:
     rows = []
     for digest in digests:
         for quantity in quantities:
             cells = _cells(digest, methods, quantity)
             cells.pop("target published", None)  # the same number, by definition
             rows.append(((digest.case, quantity.label), cells))
-    return Table(caption, ("case", "quantity"), list(rows), digests[0].margin.replace("_", " "))
+    return ReportTable(
+        caption, ("case", "quantity"), list(rows), digests[0].margin.replace("_", " ")
+    )
 
 
 def _modulus(digests: Digests) -> tuple[float, str]:
@@ -92,38 +90,34 @@ def _setting(digests: Digests) -> str:
     return text
 
 
-def correlation_lengths(digests: Digests) -> Table:
+def correlation_lengths(digests: Digests) -> ReportTable:
     """Table 1."""
+    # Enough decimals to show every correlation length, up to three significant figures.
+    lengths = [float(f"{v:.3g}") for d in digests for v in d.settings["correlation_lengths"]]
+    decimals = next((k for k in range(15) if all(round(v, k) == v for v in lengths)), 15)
     rows = []
     for digest in digests:
         cells = {
             f"L{axis}{suffix}": Cell(
-                digest.get("target", f"correlation_length_{axis}", column),
-                decimals=_decimals(digests),
+                digest.get("target", f"correlation_length_{axis}", column), decimals=decimals
             )
             for axis in (1, 2, 3)
             for column, suffix in (("value", ""), ("published", " published"))
         }
         rows.append(((digest.case,), cells))
-    return Table("Correlation lengths along the three axes, in m.", ("case",), list(rows))
+    return ReportTable("Correlation lengths along the three axes, in m.", ("case",), list(rows))
 
 
-def _decimals(digests: Digests) -> int:
-    """Enough to show every correlation length, up to three significant figures."""
-    lengths = [float(f"{v:.3g}") for d in digests for v in d.settings["correlation_lengths"]]
-    return next((k for k in range(15) if all(round(v, k) == v for v in lengths)), 15)
-
-
-def norms(digests: Digests) -> Table:
+def norms(digests: Digests) -> ReportTable:
     """Table 2."""
     unit, name = _modulus(digests)
     norm = Quantity("mean_norm", "", unit)
     caption = f"Frobenius norm of the mean effective matrix, in {name}. {_setting(digests)}"
     rows = [((d.case,), _cells(d, ("training", "target"), norm)) for d in digests]
-    return Table(caption, ("case",), list(rows), digests[0].margin.replace("_", " "))
+    return ReportTable(caption, ("case",), list(rows), digests[0].margin.replace("_", " "))
 
 
-def errors(digests: Digests) -> Table:
+def errors(digests: Digests) -> ReportTable:
     """Table 3."""
     quantities = [
         Quantity("i_max", "steps allowed (i_max)", decimals=0),
@@ -145,10 +139,7 @@ def errors(digests: Digests) -> Table:
     return _by_quantity(digests, caption, ("isde", "fresh", "importance"), quantities)
 
 
-_ALL = ("training", "isde", "importance", "target")
-
-
-def statistics(digests: Digests) -> Table:
+def statistics(digests: Digests) -> ReportTable:
     """Table 4."""
     unit, name = _modulus(digests)
     quantities = [
@@ -165,7 +156,7 @@ def statistics(digests: Digests) -> Table:
     return _by_quantity(digests, caption + _setting(digests), methods, quantities)
 
 
-def entries(digests: Digests) -> Table:
+def entries(digests: Digests) -> ReportTable:
     """Table 5, with the coupling entries that have a target other than 0."""
     unit, name = _modulus(digests)
     quantities = [
@@ -174,10 +165,10 @@ def entries(digests: Digests) -> Table:
         if entry in _PRINTED_ENTRIES or any(digest.get("target", entry) for digest in digests)
     ]
     caption = f"Entries of the mean effective matrix, in {name}. {_setting(digests)}"
-    return _by_quantity(digests, caption, _ALL, quantities)
+    return _by_quantity(digests, caption, ("training", "isde", "importance", "target"), quantities)
 
 
-def audit(digests: Digests) -> Table:
+def audit(digests: Digests) -> ReportTable:
     """The distance from the learned effective matrices to those of new solves."""
     quantities = [
         Quantity("audit_points", "points solved", decimals=0),
@@ -193,7 +184,7 @@ def audit(digests: Digests) -> Table:
     return _by_quantity(digests, caption, ("isde", "importance"), quantities)
 
 
-TABLES: dict[str, Callable[[Digests], Table]] = {
+TABLES: dict[str, Callable[[Digests], ReportTable]] = {
     "table1": correlation_lengths,
     "table2": norms,
     "table3": errors,

@@ -1,6 +1,6 @@
 """Compiled arithmetic of one hexahedron, for a learned point in each lane and the six loads.
 
-All is on the unit cube: `evaluator` folds the element's size and every other constant into the
+All is on the unit cube: `Evaluator` folds the element's size and every other constant into the
 inputs. Nodal data are (3 components, 6 loads). Gauss point (p, q, r) has index 4p + 2q + r. A
 derivative of a trilinear function is constant along its own direction, so it has four values.
 
@@ -10,16 +10,7 @@ replace the strains.
 
 from klinfer.homogenization.evaluator.packing import FAR, NODE
 from klinfer.homogenization.field import COMPONENTS
-from klinfer.native.lanes import (
-    Cursor,
-    Floats,
-    Lanes,
-    inlined,
-    prefetch,
-    registers,
-    routine,
-    splat,
-)
+from klinfer.native.lanes import Cursor, Floats, Lanes, inlined, prefetch, registers, routine, splat
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
 Six = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]

@@ -1,4 +1,4 @@
-"""How the evaluator's data lie in memory: what `evaluator` writes and `sweep` reads."""
+"""How the evaluator's data lie in memory: what `Evaluator` writes and `sweep` reads."""
 
 import numpy as np
 

@@ -7,14 +7,7 @@ that it is about to use, so that the work stays in the processor's cache.
 from klinfer.homogenization.evaluator.constitutive import to_matrices
 from klinfer.homogenization.evaluator.element import AHEAD, apply_hooke, differentiate, integrate
 from klinfer.homogenization.evaluator.expansion import combine, expand, expand_element
-from klinfer.homogenization.evaluator.packing import (
-    BAND,
-    GERM_SCALES,
-    MACRO,
-    NODE,
-    SUMS,
-    TOTALS,
-)
+from klinfer.homogenization.evaluator.packing import BAND, GERM_SCALES, MACRO, NODE, SUMS, TOTALS
 from klinfer.homogenization.field import COMPONENTS
 from klinfer.native.lanes import Cursor, Doubles, Floats, floats, inlined, prefetch, routine, splat
 from klinfer.native.target import LANES

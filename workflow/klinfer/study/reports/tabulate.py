@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from klinfer.reporting.digest import read_cases
-from klinfer.reporting.formats import FORMATS, Table
+from klinfer.reporting.formats import FORMATS, ReportTable
 from klinfer.reporting.tables import TABLES, summary
 from klinfer.storage import write_text
 from klinfer.study.job import Job
@@ -21,7 +21,9 @@ def write_tables(job: Job) -> None:
     job.say(f"The tables are in {paths[0].parent}")
 
 
-def save_tables(makers: Mapping[str, Callable[[T], Table]], source: T, paths: list[Path]) -> None:
+def save_tables(
+    makers: Mapping[str, Callable[[T], ReportTable]], source: T, paths: list[Path]
+) -> None:
     """Make once each table that one of `paths` is named after, and save it in their formats."""
     for name, make in makers.items():
         if named := [path for path in paths if path.stem == name]:
