@@ -1,4 +1,4 @@
-"""Programs and files of klinfer 0.1.0 give the same answers today."""
+"""Programs and files of commit 4a56ffe give the same answers today. It had no checkpoints."""
 
 import json
 import runpy
