@@ -70,6 +70,13 @@ def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
     return values[order[cumulative.searchsorted(levels * cumulative[-1])]]
 
 
+def systematic(weights: Array, count: int, random: np.random.Generator) -> Array:
+    """Return `count` positions, in random order, each repeated as little as its weight allows."""
+    cumulative = weights.cumsum()
+    levels = (np.arange(count) + 1 - random.random()) / count * cumulative[-1]
+    return random.permutation(cumulative.searchsorted(levels))
+
+
 def pareto_shape(weights: Array) -> float:
     """Return the shape k of a generalized Pareto law fitted to the largest weights.
 

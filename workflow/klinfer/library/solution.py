@@ -15,8 +15,10 @@ from klinfer.library.arguments.table import Table
 from klinfer.library.calls.caller import Batches, batch_rows
 from klinfer.library.calls.checkpoint import Checkpoint, digest
 from klinfer.library.goals.goals import Outcome, UserGoals
+from klinfer.library.goals.tails import with_tail_verdict
 from klinfer.library.posterior.patterns import broken_patterns
 from klinfer.library.posterior.posterior import Posterior
+from klinfer.library.posterior.rows import Rows
 from klinfer.library.priors.prior import Prior
 from klinfer.library.priors.space import require_memory
 from klinfer.library.refitting import with_refits
@@ -29,7 +31,7 @@ def solve(table: Table, goals: UserGoals, options: Options) -> Posterior:
     """Return the posterior, with a warning to the caller of `infer` or `fit` if it has messages."""
     if options.method == "isde" and goals.problem.bounded.any():
         raise InputError(
-            "method: 'isde' cannot meet a target that is a bound, such as that of "
+            "method: 'isde' cannot meet a target that is an inequality, such as that of "
             f"{goals.problem.labels[goals.problem.bounded.argmax()]}. Use the method 'importance'."
         )
     require_memory(
@@ -57,13 +59,15 @@ def solve(table: Table, goals: UserGoals, options: Options) -> Posterior:
 def _posterior(table: Table, run: Run, outcome: Outcome) -> Posterior:
     goals, prior, options = run.goals, run.prior, run.options
     result, frame, pooled, first = outcome
-    review = goals.review(outcome, options.extrapolate)
+    if options.method == "importance" and goals.caller:  # h of the columns alone has light tails
+        result = with_tail_verdict(result, goals.constraints(frame, first.quantities))
+    review = goals.review(outcome._replace(result=result), options.extrapolate)
     verdict, problem = review.verdict, goals.problem
     distances = np.abs(problem.ranges - verdict.moments[:, None])
     tails = judge_tails(result.extrapolation)
     posterior = Posterior(
         eta=prior.eta_of(pooled.drawn),
-        weights=result.weights,
+        rows=Rows(prior.eta, result.kernels, table.worth),
         values=goals.constraints(frame, pooled.quantities),
         names=tuple(problem.labels),
         targets=problem.ranges[np.arange(len(distances)), distances.argmin(axis=1)],
@@ -79,12 +83,11 @@ def _posterior(table: Table, run: Run, outcome: Outcome) -> Posterior:
         extrapolation=result.extrapolation,
         messages=(*verdict.messages, *(() if options.extrapolate else tails)),
         prior_eta=prior.eta_of(first.drawn),
-        training_eta=prior.eta,
         space=prior.space,
         variables=table.names,
         history=tuple(run.history),
         settings=options.settings,
-        **review.fields,
+        **{"weights": result.weights} | review.fields,
     )
     notes = [*table.notes, *prior.notes, *review.notes, *(tails if options.extrapolate else ())]
     return replace(posterior, notes=(*notes, *broken_patterns(table, posterior)))

@@ -6,17 +6,17 @@ the law of least divergence is still p ∝ ζ exp(−λ·h).
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from math import inf, isfinite
 from numbers import Integral
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.weights import mean_and_std, standardized, weighted_quantiles
-from klinfer.targets.intervals import Bound, Value, finite, limits_of
+from klinfer.targets.intervals import Bound, Value, finite, limits_of, within
 
 Variable = str | int
 
@@ -98,6 +98,20 @@ class Statistic(ABC):
     def deviation(self) -> float:
         """The target's uncertainty σ, which is 0 if it is exact."""
         return float(vars(self)["uncertainty"] or 0)
+
+    def redrawn(self, normal: float) -> Self:
+        """Return it as another measurement might state it, `normal` uncertainties further up."""
+        if not self.deviation:
+            return self
+        low, high = self._possible
+
+        def moved(end: float) -> float:
+            """Stop short of the values that are impossible."""
+            least, most = end + 0.9 * (low - end), end + 0.9 * (high - end)
+            return float(np.clip(end + normal * self.deviation, least, most))
+
+        changes: Any = {"value": within(*(moved(e) if isfinite(e) else e for e in self.limits))}
+        return replace(self, **changes)
 
     @abstractmethod
     def of(self, columns: Array, weights: Array) -> float:

@@ -2,9 +2,12 @@
 
 import csv
 import io
+import textwrap
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+from klinfer.errors import ConvergenceWarning
 from klinfer.library.posterior.posterior import Posterior
 from klinfer.storage import atomic, write_text
 from klinfer.terminal import aligned_rows
@@ -18,8 +21,10 @@ def terminal_table(posterior: Posterior) -> str:
     lines = aligned_rows(posterior.table(), gap=3)
     verdict = "Converged" if posterior.converged else NOT_CONVERGED
     return (
-        "\n".join(lines) + f"\n\n{verdict}: effective sample size {posterior.ess:,.0f}, from "
-        f"{posterior.evaluations:,} evaluations by the method {posterior.method}."
+        "\n".join([*lines, *textwrap.wrap(posterior.check_caveat, 100)])
+        + f"\n\n{verdict}: effective sample size {posterior.ess:,.0f}, from "
+        f"{posterior.evaluations:,} evaluations by the method {posterior.method}. "
+        f"{posterior.effective_rows:,.0f} training rows carry it."
     )
 
 
@@ -41,12 +46,19 @@ def write_summary(posterior: Posterior, path: Path) -> None:
         if any(value is not None for value in values):
             columns[name] = [value is not None for value in values] if name == "below" else values
     columns |= {name: column.tolist() for name, column in summary.items()}
+    columns["effective_rows"] = [posterior.effective_rows] * count
+    columns["std_error_covers"] = ["sampling only: see --refits and variables.csv"] * count
     write_text("".join(map(_line, [columns, *zip(*columns.values(), strict=True)])), path)
 
 
 def write_description(posterior: Posterior, path: Path) -> None:
-    """Write one row for each variable, with its statistics and their errors."""
-    table = posterior.describe().reset_index().assign(converged=posterior.converged)
+    """Write one row for each variable, with its statistics, their errors and its flags."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        table = posterior.describe()
+    flagged = dict.fromkeys(table.index, "")
+    for (name, statistic), reason in table.attrs["flagged"].items():
+        flagged[name] += "; " * bool(flagged[name]) + f"{statistic}: {reason}"
+    table = table.reset_index().assign(converged=posterior.converged, flagged=[*flagged.values()])
     write_text("".join(map(_line, [table.columns, *table.to_numpy().tolist()])), path)
 
 

@@ -154,6 +154,7 @@ def conclude(kde: Prior, state: State, rounds: Rounds, problem: Problem) -> Resu
     return Result(
         weights=weights,
         check_weights=check_weights,
+        kernels=state.kernels,
         multipliers=state.multipliers,
         multiplier_errors=state.multiplier_errors,
         moments=estimate.moments,

@@ -160,10 +160,12 @@ def _judge(
         )
         if not verdict.met.all():
             break
-    offsets = (eta - kde.centres[locate(kde, eta)[1]]) / kde.bandwidth
+    kernels = locate(kde, eta)[1]
+    offsets = (eta - kde.centres[kernels]) / kde.bandwidth
     return Result(
         weights=weights,
         check_weights=weights,
+        kernels=kernels,
         multipliers=multipliers,
         multiplier_errors=None,
         moments=estimate.moments,

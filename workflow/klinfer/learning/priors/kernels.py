@@ -14,6 +14,7 @@ from klinfer.learning.priors.local import local_covariances
 from klinfer.learning.priors.mixture import Mixture
 
 _RANK_TOLERANCE = 1e-10  # of a variance of η, which is about 1
+_MOST_ENTRIES = 2**25  # 256 MB of covariances, one for each kernel
 _POINTS_PER_LEVEL = 4  # with fewer, the levels' own means would leave little to smooth
 
 
@@ -36,7 +37,9 @@ def build_kernels(eta: Array, shares: Array, discrete: Array, *, local: bool) ->
     spread = axes[:, kept] * np.sqrt(variances[kept])
     white = residual @ axes[:, kept] / np.sqrt(variances[kept])
     identity, fallback = np.eye(kept.sum()), None
-    covariances = silverman(1 / (shares @ shares), kept.sum()) ** 2 * identity[None]
+    covariances = silverman(1 / (shares @ shares), kept.sum()) ** 2 * _level_shapes(
+        white, shares, discrete
+    )
     if local:
         shapes = local_covariances(white, shares, discrete)
         if isinstance(shapes, str):
@@ -48,6 +51,26 @@ def build_kernels(eta: Array, shares: Array, discrete: Array, *, local: bool) ->
     back = spread @ _power(unbiased * identity + added, -0.5)
     factors = _power(back @ covariances @ back.T, 0.5)
     return Kernels(Mixture(shares, predicted + white @ back.T, factors), fallback)
+
+
+def _level_shapes(white: Array, shares: Array, discrete: Array) -> Array:
+    """Return the covariance (N_d or 1, r, r) of the whitened residuals at each point's levels.
+
+    The columns take turns, so that combinations of levels need not repeat. A level with few points
+    keeps the shape of the rest.
+    """
+    count, dimension = white.shape
+    if not discrete.size or count * dimension**2 > _MOST_ENTRIES:
+        return np.eye(dimension)[None]
+    white, roots = white.copy(), np.tile(np.eye(dimension), (count, 1, 1))
+    for values in discrete.T:
+        levels, counts = np.unique(values, return_counts=True)
+        for level in levels[counts >= _POINTS_PER_LEVEL]:
+            own = values == level
+            covariance = (white[own].T * shares[own]) @ white[own] / shares[own].sum()
+            roots[own] = roots[own] @ _power(covariance, 0.5)
+            white[own] = white[own] @ _power(covariance, -0.5)
+    return roots @ roots.mT
 
 
 def _design(discrete: Array) -> Array:
@@ -67,5 +90,5 @@ def _design(discrete: Array) -> Array:
 def _power(matrices: Array, exponent: float) -> Array:
     """Return a symmetric power. Unlike other roots, it does not hang on the choice of axes."""
     values, axes = np.linalg.eigh(matrices)
-    values = np.where(values > 1e-13, values, 0) ** exponent
+    values = np.where(values > 1e-13, np.maximum(values, 1e-13) ** exponent, 0)
     return axes * values[..., None, :] @ axes.mT

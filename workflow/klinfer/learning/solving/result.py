@@ -12,13 +12,15 @@ class Result:
     """The posterior p ∝ ζ exp(−λ·h), and how far it can be trusted.
 
     `weights` are those of the points of the rounds that the state keeps, in order, and
-    `check_weights` those of the last of them alone. Each sums to 1. `moments` (n_c,) is E{h} from
-    that round, and `moment_errors` its standard error for the frozen λ. `pareto_k` is the larger
-    tail shape of the two sets of weights. `extrapolation` is in kernel widths.
+    `check_weights` those of the last of them alone. Each sums to 1. `kernels` says which
+    kernel each point belongs to. `moments` (n_c,) is E{h} from the last round, and `moment_errors`
+    its standard error for the frozen λ. `pareto_k` is the larger tail shape of the two sets of
+    weights. `extrapolation` is in kernel widths.
     """
 
     weights: Array
     check_weights: Array
+    kernels: Array
     multipliers: Array
     multiplier_errors: Array | None
     moments: Array

@@ -14,6 +14,8 @@ from klinfer.library.arguments.checks import Names, distinct_names, numbers
 from klinfer.reading.names import find
 from klinfer.targets.intervals import Bound, limits_of
 
+EFFECTIVE_ROWS = "klinfer_effective_rows"  # in the `attrs` of a frame that a posterior made
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -31,6 +33,7 @@ class Table:
     index: Any = None
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     discrete: Sequence[int] = ()
+    worth: float = 1.0  # of a row, in solves
 
     @classmethod
     def read(cls, path: Any, options: Any = None) -> Self:
@@ -43,7 +46,7 @@ class Table:
     @classmethod
     def of(cls, training: Any, variables: Sequence[str] | None) -> Self:
         """Check an array or a DataFrame. An array of numbers is not copied."""
-        index = None
+        index, behind = None, getattr(training, "attrs", {}).get(EFFECTIVE_ROWS)
         if hasattr(training, "to_frame") and getattr(training, "ndim", None) == 1:  # a Series
             training = training.to_frame()
         if hasattr(training, "columns") and hasattr(training, "select_dtypes"):
@@ -72,7 +75,17 @@ class Table:
                 f"training: row {row}, column {table.label(int(column))} is {points[row, column]} "
                 "(counting from 0). Drop or fill the rows that are not finite."
             )
-        return table
+        return table.drawn_from(behind)
+
+    def drawn_from(self, rows: float | None) -> Self:
+        """Return the table as samples of a posterior that has so many effective `rows`, if any."""
+        if rows is None or rows >= len(self.values):
+            return self
+        note = (
+            f"The table's {len(self.values):,} rows were drawn from a posterior, and count as the "
+            f"{rows:,.0f} solves behind it. It is better to fit all targets to the solves at once."
+        )
+        return replace(self, worth=rows / len(self.values), notes=(*self.notes, note))
 
     @property
     def shares(self) -> Array:

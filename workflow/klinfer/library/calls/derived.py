@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,10 @@ class Derived:
                 f"The function {self._name} returns {listed(shared)}, as the training data name a "
                 "column. Rename the output."
             )
+
+    def at(self, points: Array) -> dict[str, Array]:
+        """Return the quantities (n,) at `points`, in this process: the executor may be gone."""
+        return dict(zip(self.names, replace(self.caller, executor=None)(points).T, strict=True))
 
     def _read(self, result: Any, points: Array) -> Array:
         outputs = self._named(result, len(points))

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.dual.dual import Problem
-from klinfer.library.arguments.checks import numbers
+from klinfer.library.arguments.checks import numbers, problem_within
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.caller import BadResult, Caller
 from klinfer.library.calls.points import Points
@@ -53,6 +54,12 @@ class FunctionGoals(UserGoals):
         points = space.points(eta[some])
         self._check_order(points, quantities[some])
         self._lines = likeness.lines(space, eta, points, quantities)
+
+    def redrawn(self, normals: Array) -> Self:
+        other, problem = copy(self), self.problem
+        limits = problem.ranges + (problem.deviations * normals)[:, None]
+        other.problem = problem_within(limits, problem.deviations, tuple(problem.labels))
+        return other
 
     def review(self, outcome: Outcome, extrapolate: bool) -> Review:
         problem, result, verdict = self.problem, outcome.result, outcome.result.verdict

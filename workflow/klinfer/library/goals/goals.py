@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from klinfer.arrays import Array
 from klinfer.learning.solving.result import Result
@@ -46,6 +46,10 @@ class UserGoals(Goals, ABC):
 
     def inspect(self, space: Space, eta: Array, quantities: Array) -> None:
         """Look at the first round, which is from the prior."""
+
+    @abstractmethod
+    def redrawn(self, normals: Array) -> Self:
+        """Return the goals with each target moved by `normals` (n_c,) of its uncertainty."""
 
     @abstractmethod
     def review(self, outcome: Outcome, extrapolate: bool) -> Review:

@@ -1,12 +1,15 @@
 """The goals of `fit`: statistics of columns and of derived quantities."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.learning.dual.dual import Dual, Problem
 from klinfer.learning.solving.solver import Frame
 from klinfer.library.arguments.checks import problem_within
 from klinfer.library.arguments.table import Table
@@ -15,7 +18,7 @@ from klinfer.library.goals import reach
 from klinfer.library.goals.goals import Outcome, Review, UserGoals
 from klinfer.library.goals.tangents import Tangents
 from klinfer.library.priors.space import Space
-from klinfer.targets.statistics import Correlation, Probability, Statistic
+from klinfer.targets.statistics import Correlation, Probability, Quantile, Statistic
 
 _NEGLIGIBLE = 0.5  # standard errors by which a tangent may be off
 _UNSEEN = 3  # an event that n points miss has a probability under 3 / n, 19 times in 20
@@ -31,7 +34,7 @@ class StatisticGoals(UserGoals):
     def __init__(self, targets: Sequence[Statistic], table: Table, derived: Derived | None) -> None:
         self._table, self._derived = table, derived.names if derived else []
         self.caller, self.outputs = derived.caller if derived else None, len(self._derived)
-        width = table.values.shape[1]
+        self._function, width = derived, table.values.shape[1]
         found = [
             [table.position(name, target.where, self._derived) for name in target.variables]
             for target in targets
@@ -51,12 +54,14 @@ class StatisticGoals(UserGoals):
             for target, own in zip(targets, found, strict=True)
         ]
         _refuse_repeats(self.statistics)
-        self.problem = problem_within(
-            np.array([target.limits for target in self.statistics]).reshape(-1, 2),
-            np.array([target.deviation for target in self.statistics]),
-            tuple(target.label for target in self.statistics),
-        )
+        self.problem = _problem(self.statistics)
         self.movable = bool(self._tangents({}).free)
+
+    def redrawn(self, normals: Array) -> Self:
+        other = copy(self)
+        other.statistics = list(map(Statistic.redrawn, self.statistics, normals))
+        other.problem = _problem(other.statistics)
+        return other
 
     def _tangents(self, frame: Frame) -> Tangents:
         return Tangents(self.statistics, self._places, self.problem, frame)
@@ -120,12 +125,37 @@ class StatisticGoals(UserGoals):
                 derived[name], prior_derived[name] = values
             else:
                 notes.append(f"The quantity {name!r} is not finite everywhere, and is left out.")
-        fields = {"derived": derived, "prior_derived": prior_derived}
+        fields: dict[str, Any] = {"derived": derived, "prior_derived": prior_derived}
+        fields["weights"] = self._on_the_quantiles(outcome, goals, verdict.met)
+        fields["derive"] = self._function and self._function.at
         return Review(verdict, notes, {"statistics": dict(enumerate(self.statistics)), **fields})
+
+    def _on_the_quantiles(self, outcome: Outcome, goals: Array, met: Array) -> Array:
+        """Return the pooled weights, with the noise taken out of the share below each quantile.
+
+        The density jumps there, so the least error in that share moves the quantile far.
+        """
+        result, frame, pooled, _ = outcome
+        held = np.array([isinstance(each, Quantile) for each in self.statistics], bool)
+        held &= met & (result.multipliers != 0)
+        if not held.any():
+            return result.weights
+        values = self.constraints(frame, pooled.quantities)[:, held]
+        dual = Dual(values, np.log(np.maximum(result.weights, 1e-300)), np.zeros(held.sum()))
+        position = dual.minimize(goals[held])
+        return result.weights if position is None else dual.weights(position)
 
     def _measure(self, quantities: Array, weights: Array) -> Array:
         pairs = zip(self.statistics, self._places, strict=True)
         return np.array([statistic.of(quantities[:, own], weights) for statistic, own in pairs])
+
+
+def _problem(statistics: Sequence[Statistic]) -> Problem:
+    return problem_within(
+        np.array([target.limits for target in statistics]).reshape(-1, 2),
+        np.array([target.deviation for target in statistics]),
+        tuple(target.label for target in statistics),
+    )
 
 
 def _refuse_repeats(statistics: Sequence[Statistic]) -> None:

@@ -2,12 +2,13 @@
 
 No point has a continuous variable at exactly the value given. Those within a narrow window stand
 in, and a local linear regression takes out the trend across it (Beaumont, Zhang and Balding).
+A law here is a `Sample`.
 """
 
 from collections.abc import Mapping, Sequence
-from math import inf
-from numbers import Real
-from typing import Any, NamedTuple, Self
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,115 +16,183 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.solving.verdict import LEAST_ESS
 from klinfer.learning.weights import effective_size, mean_and_std, weighted_quantiles
-from klinfer.library.priors.space import Space
-from klinfer.targets.intervals import Bound, finite, limits_of
+from klinfer.library.posterior.conditions import Condition
+from klinfer.library.posterior.nearby import Nearby
+from klinfer.library.posterior.rederived import Rederived, along_trend, evaluated, tidied
 
 _WINDOW = 1.2  # its half-width, in standard deviations, times ESS^(−1 / (d + 4))
+_LEAST_OF_A_REFIT = 8  # points: so few make it noisy, which is as it should be
+_SUPPORTING = 0.8  # the share of the refits that must be able to answer a condition
+_CORRECTIONS = 3  # of a move onto the value of a derived quantity
+_MOST_NAMED = 3
 
 
-class Condition(NamedTuple):
-    """The variable `name`, at `position` and with the `values` (n,), is from `low` to `high`."""
-
-    name: object
-    position: int
-    values: Array
-    low: float
-    high: float
-
-    @classmethod
-    def read(cls, name: object, position: int, values: Array, wanted: Any) -> Self:
-        """Check a value, a range or a bound."""
-        place = f"given: {name!r}"
-        if isinstance(wanted, Bound):
-            return cls(name, position, values, *limits_of(wanted))
-        if not isinstance(wanted, tuple | list):
-            return cls(name, position, values, *[finite(wanted, place)] * 2)
-        if len(wanted) == 2 and all(isinstance(end, Real | None) for end in wanted):
-            low, high = (
-                o if end is None else end for end, o in zip(wanted, (-inf, inf), strict=True)
-            )
-            if low <= high:
-                return cls(name, position, values, low, high)
-        raise InputError(f"{place}: {wanted!r} is no range. Give (low, high), the smaller first.")
-
-    @property
-    def holds(self) -> Array:
-        """Flag the points (n,) that meet it as they are."""
-        return (self.low <= self.values) & (self.values <= self.high)
-
-    def __str__(self) -> str:
-        wanted = (
-            f"= {self.low:g}" if self.low == self.high else f"from {self.low:g} to {self.high:g}"
+def conditional(law: Any, conditions: Mapping[Any, Any]) -> Any:
+    """Return the law given `conditions`, with its refits and what is amiss with it."""
+    found, refits = _conditioned(law, conditions, LEAST_ESS), []
+    for refit in law.refits:
+        with suppress(InputError):
+            refit = replace(refit, derive=law.derive)
+            refit = _conditioned(refit, conditions, _LEAST_OF_A_REFIT)
+            if refit.derived.keys() >= found.derived.keys():
+                refits.append(replace(refit, derived=_only(refit.derived, found.derived)))
+    messages, nearby = _checked(law, found, _read(law, conditions))
+    caveat = law.caveat
+    if len(refits) < _SUPPORTING * len(law.refits):
+        caveat = "These errors leave out the training sets that cannot answer the condition."
+        messages.append(
+            f"given: only {len(refits)} of the {len(law.refits)} refits support it, so the errors "
+            "leave out the training sets that do not. Give a wider range, or add solves there."
         )
-        covered = f"{self.values.min():.4g} to {self.values.max():.4g}"
-        return f"{self.name} {wanted} (the samples cover {covered})"
+    if lost := [name for name in law.derived if name not in found.derived]:
+        messages.append(
+            f"given: leaves out {', '.join(lost)}, which it cannot move onto the value without the "
+            "function. Pass that to Posterior.load as `derived`, or give a range."
+        )
+    nearby = nearby if law.refits else None  # without refits, the errors are those of sampling
+    changes = {"messages": tuple(messages), "caveat": caveat, "nearby": nearby}
+    return replace(found, refits=tuple(refits), **changes)
 
 
-def condition(
-    space: Space,
-    eta: Array,
-    weights: Array,
-    derived: Mapping[str, Array],
-    conditions: Sequence[Condition],
-) -> tuple[Array, Array, dict[str, Array]]:
-    """Return η, the weights and the derived quantities of the points that meet `conditions`."""
-    near = [each for each in conditions if each.low == each.high and not _is_atomic(space, each)]
-    ranges = [each for each in conditions if not any(each is other for other in near)]
-    offsets = np.array([_offsets(space, eta, each) for each in near]).reshape(-1, len(eta)).T
-    weights = weights * np.isfinite(offsets).all(axis=1)
+def _only(derived: Mapping[str, Array], names: Mapping[str, Array]) -> Mapping[str, Array]:
+    return derived if len(derived) == len(names) else {name: derived[name] for name in names}
+
+
+def _read(law: Any, conditions: Mapping[Any, Any]) -> list[Condition]:
+    def values(name: Any) -> Array:
+        return law.column(name) if name in law.derived else tidied(law.column(name))
+
+    return [Condition.read(n, law.position(n), values(n), w) for n, w in conditions.items()]
+
+
+def _training(law: Any, condition: Condition) -> Array | None:
+    """Return the training values (N_d,) of a condition's variable, if they are known."""
+    if law.rows is None or condition.position >= law.space.width:
+        return None
+    return tidied(law.space.points(law.rows.eta, np.array([condition.position]))[:, 0])
+
+
+def _has_level(law: Any, conditions: Sequence[Condition]) -> bool:
+    columns = ((each, _training(law, each)) for each in conditions)
+    return any(rows is not None and each.is_level(law.space, rows) for each, rows in columns)
+
+
+def _on_rows(law: Any) -> Any:
+    """Return the law with each point put back on its training row, off which smoothing took it."""
+    rows = law.rows
+    gains = rows.reweighted(law.eta, law.weights) / rows.masses(law.weights).clip(1e-300)
+    derived = {}
+    if law.derive and law.derived:
+        values = evaluated(law.derive, law.space, rows.eta)
+        derived = {name: values[name][rows.points] for name in law.derived}
+    return law.with_points(rows.eta[rows.points], law.weights * gains[rows.points], derived, rows)
+
+
+def _conditioned(law: Any, conditions: Mapping[Any, Any], least: int) -> Any:
+    read, space = _read(law, conditions), law.space
+    near = [each.name for each in read if each.is_continuous(space)]
+    if _has_level(law, read):
+        near = [each.name for each in read if each.name in near and not _has_level(law, [each])]
+        law = _on_rows(law)
+        read = _read(law, conditions)
+    ranges, moved = ([each for each in read if (each.name in near) == is_] for is_ in (False, True))
+    offsets = np.array([each.offsets(space, law.eta) for each in moved]).reshape(-1, len(law.eta)).T
+    weights = law.weights * np.isfinite(offsets).all(axis=1)
     for each in ranges:
         weights = weights * each.holds
-    _require_support(weights, conditions)
-    if near:
+    _require_support(weights, read, least)
+    if moved:
         live = weights > 0
-        offsets = offsets / [_scale(column[live], weights[live]) for column in offsets.T]
-        width = _WINDOW * effective_size(weights) ** (-1 / (len(near) + 4))
-        weights[live] *= np.maximum(1 - (offsets[live] ** 2).sum(axis=1) / width**2, 0)
-        _require_support(weights, conditions)
+        scales = np.array([_scale(column[live], weights[live]) for column in offsets.T])
+        width = _WINDOW * effective_size(weights) ** (-1 / (len(moved) + 4))
+        weights[live] *= np.maximum(1 - ((offsets[live] / scales) ** 2).sum(axis=1) / width**2, 0)
+        _require_support(weights, read, least)
     kept = weights > 0
-    eta, weights, offsets = eta[kept], weights[kept] / weights.sum(), offsets[kept]
-    derived = {name: values[kept] for name, values in derived.items()}
-    if not near:
-        return eta, weights, derived
+    eta, weights, rows = (
+        law.eta[kept],
+        weights[kept] / weights.sum(),
+        law.rows and law.rows.at(kept),
+    )
+    if not moved:
+        return law.with_points(eta, weights, {k: v[kept] for k, v in law.derived.items()}, rows)
 
-    design = np.sqrt(weights)[:, None] * (offsets - weights @ offsets)
-
-    def without_trend(columns: Array) -> Array:
-        centred = np.sqrt(weights)[:, None] * (columns - weights @ columns)
-        return columns - offsets @ np.linalg.lstsq(design, centred, rcond=1e-8)[0]
-
-    eta = without_trend(eta)
-    for name, values in derived.items():
-        if len(np.unique(values)) == len(values):  # else it has atoms, which a trend would smear
-            derived[name] = without_trend(values[:, None])[:, 0]
+    root, offsets = np.sqrt(weights)[:, None], offsets[kept]
+    design = root * (offsets - weights @ offsets) / scales
+    slopes = np.linalg.lstsq(design, root * (eta - weights @ eta), rcond=1e-8)[0] / scales[:, None]
+    eta = eta - offsets @ slopes
+    known = {str(c.name): np.full(len(eta), c.low) for c in moved if c.position >= space.width}
+    if law.derive:
+        eta = _corrected(law, eta, slopes, moved) if known else eta
+        derived: Any = Rederived(law.derive, space, eta, list(law.derived), known)
+    else:
+        trends = {
+            k: known.get(k, along_trend(v[kept], offsets, weights)) for k, v in law.derived.items()
+        }
+        derived = {name: values for name, values in trends.items() if values is not None}
+    found = law.with_points(eta, weights, derived, rows)
     for each in ranges:  # a point may have been moved out of one
-        if each.position >= space.width:
-            weights = weights * each._replace(values=derived[str(each.name)]).holds
-        elif each.low < each.high:
-            values = space.points(eta, np.array([each.position]))[:, 0]
-            weights = weights * each._replace(values=values).holds
-    _require_support(weights, conditions)
-    return eta, weights / weights.sum(), derived
+        if each.position >= space.width and each.name not in derived:
+            raise InputError(
+                f"given: {each.name} cannot be moved onto a value without its function. Pass that "
+                "to Posterior.load as `derived`, or give ranges alone."
+            )
+        if each.position >= space.width or each.low < each.high:
+            weights = weights * _read(found, {each.name: (each.low, each.high)})[0].holds
+    _require_support(weights, read, least)
+    return replace(found, weights=weights / weights.sum())
 
 
-def _is_atomic(space: Space, condition: Condition) -> bool:
-    """Tell whether points have the very value, or could have none but certain values."""
-    if space.transform and condition.position in space.transform.levels:
-        return True
-    values = condition.values
-    return int(condition.holds.sum()) > 1 or len(np.unique(values)) < len(values) / 100
+def _corrected(law: Any, eta: Array, slopes: Array, moved: Sequence[Condition]) -> Array:
+    """Move on towards the values of derived quantities, which one trend cannot reach exactly."""
+    own = [index for index, each in enumerate(moved) if each.position >= law.space.width]
+
+    def gaps(eta: Array) -> Array:
+        values = evaluated(law.derive, law.space, eta)
+        return np.column_stack([values[str(moved[i].name)] - moved[i].low for i in own])
+
+    left = gaps(eta)
+    for _ in range(_CORRECTIONS):
+        after = gaps(further := eta - left @ slopes[own])
+        better = (np.abs(after) < np.abs(left)).all(axis=1, keepdims=True)
+        eta, left = np.where(better, further, eta), np.where(better, after, left)
+    return eta
 
 
-def _offsets(space: Space, eta: Array, condition: Condition) -> Array:
-    """Return each point's distance from the value, as the prior sees it. NaN rules a point out."""
-    shape = space.transform.bounded.get(condition.position) if space.transform else None
-    if shape is None:
-        return condition.values - condition.low
-    if not shape.low < condition.low < shape.high:
-        return np.full(len(eta), np.nan)
-    smoothed = space.smoothed(eta, np.array([condition.position]))[:, 0]
-    on_bound = np.isin(condition.values, [end for end, _ in shape.marks])
-    return np.where(on_bound, np.nan, smoothed - shape.encode(np.array(condition.low)))
+def _checked(law: Any, found: Any, read: Sequence[Condition]) -> tuple[list[str], Nearby | None]:
+    """Hold a conditional law against the training rows. Return the messages, and what rows say."""
+    pairs = [(each, rows) for each in read if (rows := _training(law, each)) is not None]
+    messages = [
+        f"given: {each} is out of reach: in the training data, {each.name} has the range "
+        f"{rows.min():.6g} to {rows.max():.6g}. The answer shows only the tails of the prior's "
+        "kernels. Check the units, or add solves there."
+        for each, rows in pairs
+        if (each.low > rows.max() or each.high < rows.min()) and not law.settings.get("extrapolate")
+    ]
+    near = [each.is_continuous(law.space) and not each.is_level(law.space, r) for each, r in pairs]
+    if not any(near) or len(pairs) < len(read):
+        return messages, None
+    weights, offsets = law.rows.reweighted(law.eta, law.weights), []
+    for (each, rows), is_near in zip(pairs, near, strict=True):
+        if is_near:
+            offsets.append(rows - each.low)
+        else:
+            weights = weights * each._replace(values=rows).holds
+    nearby = Nearby.fit(np.transpose(offsets), law.space.points(law.rows.eta), weights)
+    if nearby is None:
+        return messages, None
+    means, stds = found.mean, found.std
+    if len(wrong := np.flatnonzero(nearby.contradict(means, stds))):
+        details = "; ".join(
+            f"{(law.variables or range(law.space.width))[i]} has the mean {means[i]:.4g} and the "
+            f"std {stds[i]:.3g}, where they give {nearby.means[i]:.4g} and {nearby.stds[i]:.3g}"
+            for i in wrong[:_MOST_NAMED]
+        )
+        messages.append(
+            f"given: the training rows near {' and '.join(map(str, read))} contradict the answer: "
+            f"{details}. The prior smooths over a curve in the data. If you have a formula for "
+            "such a column, leave it out and give it as `derived`. Else try prior='local'."
+        )
+    return messages, nearby
 
 
 def _scale(values: Array, weights: Array) -> float:
@@ -133,11 +202,15 @@ def _scale(values: Array, weights: Array) -> float:
     return float(min(std, np.ptp(quartiles) / 1.35) or std or 1)
 
 
-def _require_support(weights: Array, conditions: Sequence[Condition]) -> None:
+def _require_support(weights: Array, conditions: Sequence[Condition], least: int) -> None:
     ess = effective_size(weights) if weights.any() else 0
-    if ess < LEAST_ESS:
+    if ess < least:
+        covered = [
+            f"{each} (the samples cover {each.values.min():.4g} to {each.values.max():.4g})"
+            for each in conditions
+        ]
         raise InputError(
-            f"given: too few points support {' and '.join(map(str, conditions))}: the effective "
-            f"sample size is {ess:.0f}, where {LEAST_ESS} are needed. Check the values and their "
+            f"given: too few points support {' and '.join(covered)}: the effective "
+            f"sample size is {ess:.0f}, where {least} are needed. Check the values and their "
             "units, give a wider range, or fit with a larger `n_samples`."
         )

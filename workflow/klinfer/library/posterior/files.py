@@ -12,9 +12,13 @@ import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.learning.importance.proposal import locate
+from klinfer.learning.kde import Kde
 from klinfer.learning.weights import effective_size
 from klinfer.library.arguments.progress import Progress
+from klinfer.library.posterior.answers import USE_REFITS
 from klinfer.library.posterior.of_study import study_fields
+from klinfer.library.posterior.rows import Rows
 from klinfer.library.posterior.sample import Sample
 from klinfer.library.priors.space import Space
 from klinfer.library.priors.transform import Bounded, Transform
@@ -49,11 +53,14 @@ _FIELDS = {
 _OPTIONAL = {
     "multiplier_errors": ("multiplier_error", ("constraint",), _PER_H),
     "limits": ("limits", ("constraint", "end"), _IN_H),
-    "training_eta": ("training_eta", ("training_point", "mode"), "1"),
 }
 _DERIVED = {"derived": "sample", "prior_derived": "prior_sample"}
 _HISTORY = ("phase", "evaluations", "ess", "error")
 _MEASURES = ("pareto_k", "extrapolation")
+_FIXED_TARGETS = (
+    "These errors leave out the uncertainty of the targets, which the refits of klinfer 0.1.0 kept "
+    "fixed. Fit again to cover it."
+)
 _KINDS = {kind.__name__: kind for kind in (Mean, Std, Variance, Quantile, Probability, Correlation)}
 
 
@@ -71,6 +78,9 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
     if len(space.mean[hidden]):
         arrays["mark_mean"] = ("mark", space.mean[hidden])
         arrays["mark_loadings"] = (("mode", "mark"), space.loadings[:, hidden])
+    if rows := posterior["rows"]:
+        arrays["training_eta"] = (("training_point", "mode"), rows.eta)
+        arrays["row"] = ("sample", rows.points, {"worth": rows.worth})
     if samples is not None:
         arrays["samples"] = (("sample", "variable"), samples, {"units": _IN_X})
     for name in _HISTORY:
@@ -88,6 +98,8 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
             arrays[name] = ((rows, "quantity"), values, {"units": "those of the quantity"})
     if refits := posterior["refits"]:
         arrays["refit_eta"] = (("refit", "refit_sample", "mode"), [each.eta for each in refits])
+        if all(each.rows for each in refits):
+            arrays["refit_row"] = (("refit", "refit_sample"), [each.rows.points for each in refits])
         if posterior["derived"]:
             values = np.array([list(each.derived.values()) for each in refits])
             arrays["refit_derived"] = (("refit", "quantity", "refit_sample"), values)
@@ -95,12 +107,15 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
         "method": posterior["settings"]["method"],
         "converged": int(posterior["met"].all()),
         "ess": effective_size(posterior["weights"]),
+        "caveat": posterior["caveat"],
         "evaluations": history[-1].evaluations,
         "messages": json.dumps(posterior["messages"]),
         "notes": json.dumps(posterior["notes"]),
         "settings": json.dumps(posterior["settings"], sort_keys=True),
         "statistics": json.dumps({i: _described(s) for i, s in posterior["statistics"].items()}),
     } | {name: posterior[name] for name in _MEASURES if posterior[name] is not None}
+    if rows:
+        attributes["effective_rows"] = rows.effective(posterior["weights"])
     if space.transform is not None:
         attributes["transform"] = json.dumps(asdict(space.transform), default=np.ndarray.tolist)
     return xr.Dataset(arrays, coordinates, attributes)
@@ -172,22 +187,36 @@ def _fields(dataset: xr.Dataset) -> dict[str, Any]:
         "messages": tuple(json.loads(attributes["messages"])),
         "notes": tuple(json.loads(attributes.get("notes", "[]"))),
         "history": tuple(history),
+        "rows": _rows(dataset, found["eta"], dataset.get("row")),
+        "caveat": attributes.get("caveat", _released_caveat(dataset)),
         "settings": settings,
         **{name: float(attributes[name]) for name in _MEASURES if name in attributes},
     }
-    shared = {name: found[name] for name in ("space", "variables", "settings")}
+    shared = {name: found[name] for name in ("space", "variables", "settings", "caveat")}
     refits = []
-    for index, eta in enumerate(dataset["refit_eta"].to_numpy() if "refit" in dataset.dims else ()):
-        names = found.get("derived", ())
-        derived = (
-            dict(zip(names, dataset["refit_derived"][index].to_numpy(), strict=True))
-            if names
-            else {}
-        )
-        refits.append(
-            Sample(eta=eta, weights=np.full(len(eta), 1 / len(eta)), derived=derived, **shared)
-        )
+    for index in range(dataset.sizes.get("refit", 0)):
+        own = dataset.isel(refit=index)
+        eta, values = own["refit_eta"].to_numpy(), np.asarray(own.get("refit_derived", ()))
+        derived = dict(zip(found.get("derived", ()), values, strict=True))
+        rows, equal = _rows(dataset, eta, own.get("refit_row")), np.full(len(eta), 1 / len(eta))
+        refits.append(Sample(eta=eta, weights=equal, derived=derived, rows=rows, **shared))
     return found | {"refits": tuple(refits)}
+
+
+def _rows(dataset: xr.Dataset, eta: Array, stored: xr.DataArray | None) -> Rows | None:
+    """0.1.0 did not store the points' rows, so the paper's kernels share them out."""
+    if "training_eta" not in dataset:
+        return None
+    training = dataset["training_eta"].to_numpy()
+    if stored is None:
+        return Rows(training, locate(Kde.fit(training), eta)[1])
+    return Rows(training, stored.to_numpy(), float(dataset["row"].attrs["worth"]))
+
+
+def _released_caveat(dataset: xr.Dataset) -> str:
+    if "refit" not in dataset.dims:
+        return USE_REFITS
+    return _FIXED_TARGETS if dataset["uncertainty"].any() else ""
 
 
 def _labels(dataset: xr.Dataset, name: str) -> tuple[str, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
 from klinfer.learning.weights import effective_size, weighted_mean
 from klinfer.library.arguments.progress import Progress
+from klinfer.library.posterior.answers import SAMPLING_ONLY
 from klinfer.library.priors.space import Space
 from klinfer.storage import read_arrays, stored_settings
 from klinfer.study.goals import Moments
@@ -48,6 +49,7 @@ def study_fields(path: str | Path) -> dict[str, Any]:
         "variables": (*_SCALARS, *ENTRY_NAMES),
         "weights": stored["weight"],
         "settings": settings | {"max_rounds": settings["steps"]},
+        "caveat": f"{SAMPLING_ONLY} To see the first, run the study with `replicates`.",
         "values": values,
         "names": tuple(means[i].label if i in means else name for i, name in enumerate(names)),
         "statistics": means,

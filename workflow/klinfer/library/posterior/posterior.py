@@ -1,20 +1,24 @@
 """The result of `fit` and `infer`: weighted points, the multipliers, and the verdict."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
+from klinfer.errors import InputError
 from klinfer.learning.dual.dual import Problem
 from klinfer.library.arguments.checks import Names
 from klinfer.library.arguments.progress import Progress
+from klinfer.library.arguments.table import Table
+from klinfer.library.calls.derived import Derived
+from klinfer.library.posterior.answers import SAMPLING_ONLY
 from klinfer.library.posterior.sample import Sample
-from klinfer.targets.statistics import Statistic, Variable
+from klinfer.targets.statistics import Quantile, Statistic, Variable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,8 +40,8 @@ class Posterior(Sample):
         messages: What is amiss. They come as a `ConvergenceWarning` too.
         notes: What is worth knowing but fails nothing, such as samples that may be impossible.
         names: The targets' names. The arrays below have an entry for each.
-        targets: Their values. For a bound, it is the limit that is nearer to the posterior.
-        limits: With any bound, the least and the greatest value allowed (n_c, 2). Else None.
+        targets: Their values. For an inequality, it is the limit that is nearer to the posterior.
+        limits: With any inequality, the least and the greatest value allowed (n_c, 2). Else None.
         uncertainty: The targets' standard deviations σ.
         met: Whether each target is met.
         moments: Each statistic, or E{h}, in a last round that no fit has seen.
@@ -63,13 +67,11 @@ class Posterior(Sample):
     moment_errors: Array
     met: Array
     pareto_k: float | None = None
-    messages: tuple[str, ...]
     prior_eta: Array
     history: tuple[Progress, ...]
     notes: tuple[str, ...] = ()
     limits: Array | None = None
     extrapolation: float | None = None
-    training_eta: Array | None = None
     statistics: Mapping[int, Statistic] = field(default_factory=dict)  # by the target's position
     prior_derived: Mapping[str, Array] = field(default_factory=dict)
 
@@ -94,6 +96,20 @@ class Posterior(Sample):
         return self.space.points(self.prior_eta)
 
     @property
+    def training_eta(self) -> Array | None:
+        """The training points (N_d, ν) in the coordinates η, if the file holds them."""
+        return self.rows.eta if self.rows else None
+
+    def _stated(self, position: int) -> dict[float, float]:
+        return {
+            target.level: float(self.targets[index])
+            for index, target in self.statistics.items()
+            if isinstance(target, Quantile)
+            and (self.met[index] and self.multipliers[index] and not target.deviation)
+            and self.position(target.variable) == position
+        }
+
+    @property
     def problem(self) -> Problem:
         """The targets, as the solver had them."""
         return Problem(self.targets, self.uncertainty, self.names, self.limits)
@@ -107,14 +123,14 @@ class Posterior(Sample):
     def summary(self) -> "pd.DataFrame":
         """Return a row for each target: the prior's value, the posterior's, and the verdict.
 
-        With any bound among the targets, the columns `at_least` and `at_most` give the limits, and
-        `binds` says whether the target had to act.
+        With any inequality among the targets, the columns `at_least` and `at_most` give the limits,
+        and `binds` says whether the target had to act.
 
         Examples:
             >>> list(posterior.summary())
             ['prior', 'posterior', 'std_error', 'target', 'uncertainty', 'multiplier', 'met']
         """
-        import pandas as pd
+        from klinfer.library.posterior.frames import RemarkedFrame
 
         columns = {
             "prior": self.prior_moments,
@@ -128,7 +144,9 @@ class Posterior(Sample):
         if self.limits is not None:
             columns |= {"at_least": self.limits[:, 0], "at_most": self.limits[:, 1]}
             columns["binds"] = ~self.problem.bounded | (self.multipliers != 0)
-        return pd.DataFrame(columns, index=pd.Index(self.names, name="constraint"))
+        frame = RemarkedFrame(columns, index=list(self.names)).rename_axis("constraint")
+        frame.attrs["errors"] = self.check_caveat
+        return frame
 
     def plot(
         self, variables: Variable | Sequence[Variable] | None = None, *, pairs: bool | None = None
@@ -176,15 +194,32 @@ class Posterior(Sample):
         write(self.to_xarray(samples=small), path, self.settings)
 
     @classmethod
-    def load(cls, path: str | Path) -> Self:
+    def load(cls, path: str | Path, *, derived: Callable[[Any], Any] | None = None) -> Self:
         """Read a file of `save`, of `klinfer fit` or of the study. No function is needed.
 
         The variables of a study's posterior are `bulk`, `shear`, `delta`, `residual` and the
         entries `c11` to `c66` of the effective matrix. Moduli are in Pa.
+
+        Args:
+            path: The file.
+            derived: The function that `fit` had. With it, `given` can evaluate the derived
+                quantities at the points that it moves.
         """
         from klinfer.library.posterior.files import read_fields
 
-        return cls(**read_fields(path))
+        found = cls(**read_fields(path))
+        if derived is None:
+            return found
+        some = found.space.points(found.eta[:3])
+        derive = Derived(derived, Table(some, found.variables), None).at
+        again = derive(some)
+        for name, values in found.derived.items():
+            if not np.allclose(again.get(name, np.nan), values[:3], 0, 1e-6 * np.abs(values).max()):
+                raise InputError(
+                    f"derived: does not give the values of {name!r} that {path} holds. Give the "
+                    "function that the fit had."
+                )
+        return replace(found, derive=derive)
 
     def table(self) -> list[list[str]]:
         """Return the summary as rows of text, the first of which is the header."""
@@ -198,14 +233,18 @@ class Posterior(Sample):
             rows.append([name, *numbers, f"{self.multipliers[index]:.4g}", verdict])
         return rows
 
+    @property
+    def check_caveat(self) -> str:
+        """What the errors of `summary` and `table` leave out, which `refits` do not change."""
+        return self.caveat or f"{SAMPLING_ONLY} Those of `describe` cover all three."
+
     def _remarks(self) -> list[str]:
         return [*self.messages, *(f"Note: {note}" for note in self.notes)]
 
     def _headline(self) -> str:
         return (
             f"Posterior by {self.method}, {'converged' if self.converged else 'NOT CONVERGED'}: "
-            f"{len(self.eta):,} points of {self.space.width:,} columns, ESS {self.ess:,.0f}, "
-            f"{self.evaluations:,} evaluations"
+            f"{self._sizes()}, {self.evaluations:,} evaluations"
         )
 
     def __repr__(self) -> str:
@@ -215,11 +254,11 @@ class Posterior(Sample):
         def row(cells: list[str], tag: str) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-        header, *rows = self.table()
+        (header, *rows), remarks = self.table(), [*self._remarks(), self.check_caveat]
         # The classes keep a notebook from reading dollar signs in names as formulas.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self._headline())}</b></p>'
             f"<table><thead>{row(header, 'th')}</thead>"
             f"<tbody>{''.join(row(cells, 'td') for cells in rows)}</tbody></table>"
-            f"{''.join(f'<p>{escape(line)}</p>' for line in self._remarks())}</div>"
+            f"{''.join(f'<p>{escape(line)}</p>' for line in remarks)}</div>"
         )

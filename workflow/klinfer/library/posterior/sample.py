@@ -1,8 +1,7 @@
 """A weighted sample, and the questions that it answers."""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Integral
@@ -13,22 +12,19 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import ConvergenceWarning, InputError
 from klinfer.learning.blocks import Stream, generator
-from klinfer.learning.weights import (
-    column_norms,
-    effective_size,
-    mean_and_std,
-    standardized,
-    weighted_quantiles,
-)
+from klinfer.learning.weights import column_norms, effective_size, mean_and_std, systematic
 from klinfer.library.arguments.checks import Names, column_index, numbers, whole
-from klinfer.library.posterior import conditioning
+from klinfer.library.arguments.table import EFFECTIVE_ROWS
+from klinfer.library.posterior import answers, conditioning
+from klinfer.library.posterior.nearby import Nearby
+from klinfer.library.posterior.rederived import Derive
+from klinfer.library.posterior.rows import Rows
 from klinfer.library.priors.space import Space
 from klinfer.targets.statistics import Variable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SUPPORTING = 0.8  # the share of the refits that must be able to answer a condition
 _LEVELS = (0.05, 0.5, 0.95)
 _BLOCK = 2**22  # entries of the samples that are built at a time
 
@@ -42,6 +38,7 @@ class Sample:
         variables: The names of the training columns, or None.
         derived: The further quantities (n,) of `fit`, by name.
         refits: The same law from resampled training sets, if `refits` were asked for.
+        messages: What is amiss. They come as a `ConvergenceWarning` too.
         eta: The points (n, ν) in the normalized coordinates η.
         settings: The options of the run.
     """
@@ -53,11 +50,35 @@ class Sample:
     settings: dict[str, Any]
     derived: Mapping[str, Array] = field(default_factory=dict)
     refits: tuple["Sample", ...] = ()
+    messages: tuple[str, ...] = ()
+    rows: Rows | None = None
+    derive: Derive | None = None  # the function behind `derived`, while it is at hand
+    caveat: str = answers.USE_REFITS  # what the errors leave out
+    nearby: Nearby | None = None  # what the rows near a condition say
+
+    def __getstate__(self) -> dict[str, Any]:  # the user's function may be one that cannot be sent
+        return vars(self) | {"derive": None}
+
+    def with_points(
+        self, eta: Array, weights: Array, derived: Mapping[str, Array], rows: Rows | None
+    ) -> "Sample":
+        """Return another law of the same variables."""
+        shared = ("space", "variables", "settings", "derive", "caveat")
+        kept = {name: getattr(self, name) for name in shared}
+        return Sample(eta=eta, weights=weights, derived=derived, rows=rows, **kept)
 
     @property
     def ess(self) -> float:
         """The effective sample size, (Σ w)² / Σ w²: how many independent points these are worth."""
         return effective_size(self.weights)
+
+    @property
+    def effective_rows(self) -> float | None:
+        """How many training rows carry the law. Unlike `ess`, more samples do not raise it.
+
+        It is None for a file that does not hold the training rows, such as one of the study.
+        """
+        return self.rows.effective(self.weights) if self.rows else None
 
     @cached_property
     def samples(self) -> Array:
@@ -109,6 +130,8 @@ class Sample:
     def quantile(self, variable: Variable, level: Any) -> Any:
         """Return the value below which a share of the law lies.
 
+        One that rests on few training rows comes with a `ConvergenceWarning`.
+
         Args:
             variable: The name of a column or of a derived quantity, or a column's position.
             level: The share, from 0 to 1, or a list of shares.
@@ -119,14 +142,20 @@ class Sample:
         Examples:
             >>> low, high = posterior.quantile("mass", [0.05, 0.95])
         """
-        found = weighted_quantiles(self.column(variable), self.weights, _levels(level))
-        return found if found.ndim else float(found)
+        levels, position = _levels(level), self.position(variable)
+        values, _, flagged = self._answers(position, self.column(variable), levels.ravel())
+        _warn(answers.in_words({k: v for k, v in flagged.items() if k[1].endswith("%")}))
+        return values[2:].reshape(levels.shape) if levels.ndim else float(values[2])
 
     def describe(self, levels: Any = _LEVELS) -> "pd.DataFrame":
         """Return a row for each variable: its mean, standard deviation and quantiles.
 
         Each has a standard error, in a column that ends in `_error`. It covers the noise of
-        sampling. After a run with `refits`, it also covers that of having few training points.
+        sampling. After a run with `refits`, it also covers the luck of the training table and the
+        uncertainty of the targets.
+
+        Answers that rest on few training rows or on the far tail come with a `ConvergenceWarning`.
+        The table's `attrs["flagged"]` holds the reason for each, by variable and column.
 
         Args:
             levels: The levels of the quantiles. 0.05 gives the columns `5%` and `5%_error`.
@@ -135,23 +164,69 @@ class Sample:
             >>> posterior.describe().loc["mass", ["mean", "mean_error", "95%"]].shape
             (3,)
         """
-        import pandas as pd
+        from scipy.special import stdtrit
+
+        from klinfer.library.posterior.frames import RemarkedFrame
 
         levels = np.atleast_1d(_levels(levels))
-        rows = self._described(levels)
-        if self.refits:
-            values, errors = np.hsplit(rows, 2)
-            others = [np.hsplit(refit._described(levels), 2)[0] for refit in self.refits]
-            rows = np.hstack([values, np.fmax(errors, np.std(others, axis=0, ddof=1))])
-        names = ["mean", "std", *(f"{100 * level:.12g}%" for level in levels)]
-        return pd.DataFrame(
-            rows,
-            index=pd.Index([*self._labels(), *self.derived], name="variable"),
+        found = [self._answers(*numbered, levels) for numbered in enumerate(self._columns())]
+        values, errors = (np.array([each[part] for each in found]) for part in (0, 1))
+        if (count := len(self.refits)) > 1:
+            others = [
+                [
+                    answers.described(column, refit.weights, levels, {})[0]
+                    for column in refit._columns()
+                ]
+                for refit in self.refits
+            ]
+            # So that 1.96 errors hold 95%, though the spread of few refits is itself uncertain.
+            spread = np.std(others, axis=0, ddof=1) * stdtrit(count - 1, 0.975) / 1.96
+            for position, row in enumerate(spread):
+                row[2:][np.isin(levels, list(self._stated(position)))] = 0
+            errors = np.fmax(errors, spread)
+        if self.nearby:
+            own = slice(self.space.width)
+            errors[own] = np.maximum(errors[own], self.nearby.least_errors(values[own]))
+        names = answers.labels(levels)
+        frame = RemarkedFrame(
+            np.hstack([values, errors]),
+            index=[*self._labels(), *self.derived],
             columns=[*names, *(f"{name}_error" for name in names)],
-        )
+        ).rename_axis("variable")
+        flagged = {key: reason for each in found for key, reason in each[2].items()}
+        _warn(doubts := answers.in_words(flagged))
+        frame.attrs = {
+            "flagged": flagged,
+            "remarks": (*self.messages, *doubts),
+            "errors": self.caveat,
+        }
+        return frame
 
-    def _described(self, levels: Array) -> Array:
-        return np.array([_description(column, self.weights, levels) for column in self._columns()])
+    def _answers(
+        self, position: int, column: Array, levels: Array
+    ) -> tuple[Array, Array, dict[tuple[object, str], str]]:
+        """Return a variable's statistics, their errors of sampling, and those in doubt."""
+        width, stated = self.space.width, self._stated(position)
+        name = (
+            (self.variables or range(width))[position]
+            if position < width
+            else list(self.derived)[position - width]
+        )
+        if not np.isfinite(column).all():
+            raise InputError(
+                f"{name} is not finite at some of the points that meet the condition. Give a range "
+                "as the condition, or make the function finite there."
+            )
+        values, errors = answers.described(column, self.weights, levels, stated)
+        flag = np.isin(column, (0, 1)).all() and (position >= width or bool(np.ptp(column)))
+        reasons = answers.doubts(column, self.weights, values, self.rows, flag=bool(flag))
+        reasons[2:][np.isin(levels, list(stated))] = ""
+        named = zip(answers.labels(levels), reasons, strict=True)
+        return values, errors, {(name, label): reason for label, reason in named if reason}
+
+    def _stated(self, position: int) -> dict[float, float]:
+        """Return the quantiles of a variable that targets fix, by level."""
+        return {}
 
     def _labels(self) -> list[Variable]:
         return list(self.variables or range(self.space.width))
@@ -165,13 +240,17 @@ class Sample:
     def given(self, conditions: Mapping[Variable, Any]) -> "Sample":
         """Return the conditional law: what the other variables do if these are known.
 
-        A range keeps the points within it, and so does the value of a discrete variable. For the
-        value of a continuous one, the points near it are kept, and moved onto it along their
-        local trend. The result's `ess` says how many that leaves. Under 50, it is refused.
+        A range keeps the points within it, and so does the value of a discrete variable. A level of
+        a grid keeps the training rows at that level. For the value of a continuous variable, the
+        points near it are kept, and moved onto it along their local trend. The result's `ess` says
+        how many that leaves. Under 50, it is refused.
+
+        A `ConvergenceWarning` says so if the condition is beyond the training data, or if the
+        training rows near it contradict the result.
 
         Args:
             conditions: For each variable a value, a range `(low, high)` with None for an open
-                side, or a bound such as `AtLeast(3)`.
+                side, or an inequality such as `AtLeast(3)`.
 
         Returns:
             A law with `describe`, `quantile`, `mean`, `std`, `resample`, `to_dataframe` and `ess`.
@@ -183,34 +262,9 @@ class Sample:
         """
         if not hasattr(conditions, "items") or not len(conditions):
             raise InputError(f"given: got {conditions!r}. Give a dict, as in {{'load': 3.0}}.")
-        read = [
-            conditioning.Condition.read(name, self.position(name), self.column(name), wanted)
-            for name, wanted in conditions.items()
-        ]
-        eta, weights, derived = conditioning.condition(
-            self.space, self.eta, self.weights, self.derived, read
-        )
-        refits = []
-        for refit in self.refits:
-            with suppress(InputError):
-                refits.append(refit.given(conditions))
-        if len(refits) < _SUPPORTING * len(self.refits):
-            warnings.warn(
-                f"given: only {len(refits)} of the {len(self.refits)} refits support it, "
-                "so the errors of this law leave out the training set. Give a wider range.",
-                ConvergenceWarning,
-                stacklevel=2,
-            )
-            refits = []
-        return Sample(
-            refits=tuple(refits),
-            eta=eta,
-            weights=weights,
-            derived=derived,
-            space=self.space,
-            variables=self.variables,
-            settings=self.settings,
-        )
+        law: Sample = conditioning.conditional(self, conditions)
+        _warn(law.messages)
+        return law
 
     def resample(self, n: int, *, seed: int | None = None) -> Array:
         """Return equally weighted points, in random order.
@@ -251,22 +305,29 @@ class Sample:
         frame = pd.DataFrame(self.space.points(self.eta[rows]), columns=self._labels())
         for name, values in self.derived.items() if derived else ():
             frame[name] = values[rows]
+        if self.effective_rows is not None:  # lest a further fit take each row for a solve
+            frame.attrs[EFFECTIVE_ROWS] = self.effective_rows
         return frame
 
     def resampled_rows(self, n: int, seed: int | None) -> Array:
         """Return the positions (n,) of the points that `resample` takes."""
         n = whole(n, "n", 1)
         seed = whole(self.settings["seed"] if seed is None else seed, "seed", 0)
-        random = generator(seed, Stream.RESAMPLE)
-        cumulative = self.weights.cumsum()
-        chosen = cumulative.searchsorted((np.arange(n) + 1 - random.random()) / n * cumulative[-1])
-        return random.permutation(chosen)
+        return systematic(self.weights, n, generator(seed, Stream.RESAMPLE))
+
+    def _sizes(self) -> str:
+        rows = "" if self.effective_rows is None else f", {self.effective_rows:,.0f} effective rows"
+        return (
+            f"{len(self.eta):,} points of {self.space.width:,} columns, ESS {self.ess:,.0f}{rows}"
+        )
 
     def __repr__(self) -> str:
-        return (
-            f"<Conditional law: {len(self.eta):,} points of {self.space.width:,} columns, "
-            f"ESS {self.ess:,.0f}>"
-        )
+        return "\n".join([f"<Conditional law: {self._sizes()}>", *self.messages])
+
+
+def _warn(messages: Sequence[str]) -> None:
+    if messages:
+        warnings.warn("\n".join(messages), ConvergenceWarning, stacklevel=3)
 
 
 def _levels(given: Any) -> Array:
@@ -274,16 +335,3 @@ def _levels(given: Any) -> Array:
     for level in levels[~((levels >= 0) & (levels <= 1))]:
         raise InputError(f"level: {level:g} is impossible. Give it from 0 to 1, not in per cent.")
     return levels
-
-
-def _description(column: Array, weights: Array, levels: Array) -> list[float]:
-    """Return the mean, the std and the quantiles, and then their standard errors."""
-    (mean,), (std,) = mean_and_std(column[:, None], weights)
-    scores = standardized(column, mean, std)
-    errors = std * column_norms(weights[:, None] * np.column_stack([scores, (scores**2 - 1) / 2]))
-    quantiles = weighted_quantiles(column, weights, levels)
-    noise = 2 * np.sqrt(weights**2 @ ((column[:, None] <= quantiles) - levels) ** 2)
-    lower, upper = weighted_quantiles(
-        column, weights, np.clip([levels - noise, levels + noise], 0, 1)
-    )
-    return [mean, std, *quantiles, *errors, *(upper - lower) / 4]

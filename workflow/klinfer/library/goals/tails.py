@@ -1,0 +1,52 @@
+"""Targets that no law of the form ζ exp(−λ·h) can meet, because that form has no integral.
+
+This is so if −λ·h has a tail under the prior that is heavier than exponential, as when the mean of
+1 / x³ is raised. The solver then settles on whatever its farthest points happen to be.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.learning.solving.result import Result
+from klinfer.learning.weights import pareto_shape
+
+_HEAVY = 0.15  # a Pareto shape that the noise of an exponential tail does not reach
+_REACHED = 1e-6  # the prior's probability out to which a run's points can go
+_CURE = (
+    "hangs on the far tail. The closest law with this mean puts ever more weight on ever rarer "
+    "points, so its spread goes by the seed, and more samples do not help. A Std target on the "
+    "same quantity cures that, and so can `bounds` that keep it from growing without limit"
+)
+
+
+def with_tail_verdict(result: Result, prior_values: Array) -> Result:
+    """Put the true cause in the verdict, if h (n, n_c) in the prior's round shows such a tail."""
+    count, multipliers = len(prior_values), result.multipliers
+    # An indicator is bounded, and its jump would pass for a tail.
+    varied = np.array([len(np.unique(column)) > 3 for column in prior_values.T], bool)
+    terms = -prior_values * np.where(varied, multipliers, 0)
+    # Within kernels, since a training row that lies apart is no tail.
+    kernels = result.kernels[:count]
+    exponent = terms.sum(axis=1)
+    excess = exponent - (np.bincount(kernels, exponent) / np.bincount(kernels).clip(1))[kernels]
+    if not np.ptp(excess) or (shape := pareto_shape(excess - excess.min())) < _HEAVY:
+        return result
+    length = int(min(count / 5, 3 * np.sqrt(count)))
+    top = np.sort(excess)[-length - 1 :]
+    scale = (np.median(top) - top[0]) * shape / (2**shape - 1)
+    # Where the exponent grows as fast as the prior's log-probability falls, the mass runs away.
+    # From half that rate on, the weights have no variance, and no run repeats another.
+    if scale * (length / count / _REACHED) ** shape <= 0.5:
+        return result
+    index, verdict = (
+        int((terms[excess.argmax()] - np.median(terms, axis=0)).argmax()),
+        result.verdict,
+    )
+    if not verdict.met[index]:
+        verdict = replace(verdict, causes={**verdict.causes, index: _CURE}, remarks=())
+    else:
+        verdict = replace(verdict, remarks=(f"{verdict.problem.labels[index]} {_CURE}.",))
+    unconfirmed = {other: n for other, n in verdict.unconfirmed.items() if other != index}
+    return replace(result, verdict=replace(verdict, unconfirmed=unconfirmed))

@@ -1,0 +1,75 @@
+"""A condition as the user states it, and where the points and the training rows lie against it."""
+
+from math import inf
+from numbers import Real
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.errors import InputError
+from klinfer.library.priors.space import Space
+from klinfer.targets.intervals import Bound, finite, limits_of
+
+_LEAST_AT_LEVEL = 3  # rows
+_MOST_LEVELS = 20, 0.25  # distinct values of a column of a grid, and their share of the rows
+
+
+class Condition(NamedTuple):
+    """The variable `name`, at `position` and with the `values` (n,), is from `low` to `high`."""
+
+    name: object
+    position: int
+    values: Array
+    low: float
+    high: float
+
+    @classmethod
+    def read(cls, name: object, position: int, values: Array, wanted: Any) -> Self:
+        """Check a value, a range or an inequality."""
+        place = f"given: {name!r}"
+        if isinstance(wanted, Bound):
+            return cls(name, position, values, *limits_of(wanted))
+        if not isinstance(wanted, tuple | list):
+            return cls(name, position, values, *[finite(wanted, place)] * 2)
+        if len(wanted) == 2 and all(isinstance(end, Real | None) for end in wanted):
+            low, high = (
+                o if end is None else end for end, o in zip(wanted, (-inf, inf), strict=True)
+            )
+            if low <= high:
+                return cls(name, position, values, low, high)
+        raise InputError(f"{place}: {wanted!r} is no range. Give (low, high), the smaller first.")
+
+    @property
+    def holds(self) -> Array:
+        """Flag the points (n,) that meet it as they are."""
+        return (self.low <= self.values) & (self.values <= self.high)
+
+    def is_continuous(self, space: Space) -> bool:
+        """Tell whether it is a value that no point has, though points may have any near it."""
+        if self.low < self.high or (space.transform and self.position in space.transform.levels):
+            return False
+        return self.holds.sum() < 2 and len(np.unique(self.values)) >= len(self.values) / 100
+
+    def is_level(self, space: Space, training: Array) -> bool:
+        """Tell whether it picks rows of a column with few `training` values that was smoothed."""
+        if space.transform and self.position in space.transform.levels:
+            return False
+        few = len(np.unique(training)) <= min(_MOST_LEVELS[0], _MOST_LEVELS[1] * len(training))
+        picked = self._replace(values=training).holds
+        return few and _LEAST_AT_LEVEL <= picked.sum() < len(training)
+
+    def offsets(self, space: Space, eta: Array) -> Array:
+        """Return the distances from the value, as the prior sees them. NaN rules a point out."""
+        shape = space.transform.bounded.get(self.position) if space.transform else None
+        if shape is None:
+            return self.values - self.low
+        if not shape.low < self.low < shape.high:
+            return np.full(len(eta), np.nan)
+        smoothed = space.smoothed(eta, np.array([self.position]))[:, 0]
+        on_bound = np.isin(self.values, [end for end, _ in shape.marks])
+        return np.where(on_bound, np.nan, smoothed - shape.encode(np.array(self.low)))
+
+    def __str__(self) -> str:
+        ends = f"= {self.low:g}" if self.low == self.high else f"from {self.low:g} to {self.high:g}"
+        return f"{self.name} {ends}"
