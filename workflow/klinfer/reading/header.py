@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from klinfer.errors import InputError
+from klinfer.names import key, shown, tidy
 from klinfer.reading.indices import may_name_index
-from klinfer.reading.names import key, shown, tidy
 from klinfer.reading.options import Options
 from klinfer.reading.sheet import Row, Sheet
 from klinfer.reading.spelling import Cell, is_missing, is_number, is_text

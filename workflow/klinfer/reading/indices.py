@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.reading.names import key, listed, shown
+from klinfer.names import key, listed, shown
 from klinfer.reading.options import Options
 
 _SAMPLE = "sample|reali[sz]ation|observation|obs|draw|specimen"

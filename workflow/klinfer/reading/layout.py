@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from klinfer.errors import InputError
+from klinfer.names import listed
 from klinfer.reading.header import Headers, is_sentence, name_in, resembles
 from klinfer.reading.indices import names_index
-from klinfer.reading.names import listed
 from klinfer.reading.options import Options
 from klinfer.reading.sheet import Row, Sheet
 from klinfer.reading.sieve import Sieve, label_finder, may_be_labelled

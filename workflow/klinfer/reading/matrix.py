@@ -9,9 +9,9 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.names import listed
 from klinfer.reading import limits
 from klinfer.reading.header import name_in
-from klinfer.reading.names import listed
 from klinfer.reading.options import Options
 from klinfer.reading.sheet import Row, Sheet
 from klinfer.reading.source import open_source

@@ -13,9 +13,9 @@ import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.names import shown
 from klinfer.reading import limits
 from klinfer.reading.indices import may_name_index
-from klinfer.reading.names import shown
 from klinfer.reading.packing import File
 from klinfer.reading.stored import Stored, is_numerical, open_hdf5
 

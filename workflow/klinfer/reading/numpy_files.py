@@ -10,8 +10,8 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.names import shown
 from klinfer.reading import limits
-from klinfer.reading.names import shown
 from klinfer.reading.packing import File
 from klinfer.reading.stored import Stored, is_numerical
 

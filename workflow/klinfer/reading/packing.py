@@ -9,9 +9,9 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from klinfer.errors import InputError
+from klinfer.names import listed
 from klinfer.reading import limits
 from klinfer.reading.failures import reading
-from klinfer.reading.names import listed
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _MODULES = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\0": "lzma"}

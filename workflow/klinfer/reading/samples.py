@@ -8,7 +8,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.reading.names import find, shown
+from klinfer.names import find, shown
 from klinfer.reading.options import Options
 
 _FEW_VARIABLES = 10

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from math import nan
 
 from klinfer.errors import InputError
-from klinfer.reading.names import shown
+from klinfer.names import shown
 
 Cell = str | float  # a workbook's or an array's numbers are never spelled out
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.names import find, matches
 from klinfer.reading import limits
 from klinfer.reading.failures import reading
-from klinfer.reading.names import find, matches
 from klinfer.reading.packing import File
 
 

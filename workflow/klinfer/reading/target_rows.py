@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from klinfer.errors import InputError, suggestion
-from klinfer.reading.names import key, shown, tidy
+from klinfer.names import key, shown, tidy
 from klinfer.reading.sheet import Row, Sheet
 from klinfer.reading.spelling import INEQUALITY, Cell, is_missing, number, numbers_in
 from klinfer.targets.intervals import AtLeast, AtMost, Between, Value, limits_of

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from klinfer.errors import InputError
+from klinfer.names import find, key, listed, shown
 from klinfer.reading import limits
-from klinfer.reading.names import find, key, listed, shown
 from klinfer.reading.options import Options
 from klinfer.reading.sheet import Row, Sheet
 from klinfer.reading.source import open_source

@@ -5,8 +5,8 @@ from itertools import islice
 from pathlib import Path
 
 from klinfer.errors import InputError
+from klinfer.names import find, listed
 from klinfer.reading import limits
-from klinfer.reading.names import find, listed
 from klinfer.reading.options import Options
 from klinfer.reading.samples import Training
 from klinfer.reading.sheet import Sheet

@@ -6,9 +6,9 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.names import listed, tidy
 from klinfer.reading import limits
 from klinfer.reading.indices import counts_samples, without_indices
-from klinfer.reading.names import listed, tidy
 from klinfer.reading.options import Options
 from klinfer.reading.samples import (
     Training,

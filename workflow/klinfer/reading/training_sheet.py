@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.names import listed
 from klinfer.reading.block import read_block
 from klinfer.reading.indices import is_numbering, without_indices
 from klinfer.reading.layout import Layout, find_layout
-from klinfer.reading.names import listed
 from klinfer.reading.options import Options
 from klinfer.reading.samples import (
     Training,

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from functools import cache, partial
 from typing import Any
 
+from klinfer.names import listed, shown
 from klinfer.reading import limits
 from klinfer.reading.failures import reading
-from klinfer.reading.names import listed, shown
 from klinfer.reading.packing import File
 from klinfer.reading.sheet import Row, Sheet
 from klinfer.reading.spelling import Cell

@@ -15,7 +15,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from klinfer.errors import InputError
-from klinfer.reading.names import listed, shown
+from klinfer.names import listed, shown
 
 _MODULE = "klinfer_constraints"
 

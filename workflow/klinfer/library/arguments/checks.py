@@ -10,7 +10,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError, suggestion
 from klinfer.learning.dual.dual import Problem
-from klinfer.reading.names import listed
+from klinfer.names import listed
 from klinfer.targets.intervals import Bound, limits_of
 
 Names = tuple[str, ...]

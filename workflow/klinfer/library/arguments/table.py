@@ -11,7 +11,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.library.arguments.checks import Names, distinct_names, numbers
-from klinfer.reading.names import find
+from klinfer.names import find
 from klinfer.targets.intervals import Bound, limits_of
 
 

@@ -11,7 +11,7 @@ from klinfer.errors import InputError
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.caller import BadResult, Caller
 from klinfer.library.goals.functions import MUST_BE_FINITE
-from klinfer.reading.names import listed, shown, tidy
+from klinfer.names import listed, shown, tidy
 
 _TRIAL_ROWS = 3
 _FORM = "Return a dict of arrays of shape (n,)."

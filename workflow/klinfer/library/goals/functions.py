@@ -18,7 +18,7 @@ from klinfer.library.calls.points import Points
 from klinfer.library.goals import likeness, reach
 from klinfer.library.goals.goals import Goals, Review, Round
 from klinfer.library.priors.space import Space
-from klinfer.reading.names import matches
+from klinfer.names import matches
 from klinfer.targets.intervals import within
 from klinfer.targets.statistics import Mean
 

@@ -9,7 +9,7 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.library.arguments.table import Table
 from klinfer.library.priors.space import Space
-from klinfer.reading.names import key
+from klinfer.names import key
 
 ENOUGH_POINTS = 32
 _COLUMNS = 4096  # compared with the outputs at a time
