@@ -7,7 +7,7 @@ from klinfer.reading.training import Options, read_training
 
 @pytest.fixture(params=[10**9, 0], ids=["numpy", "pandas"])
 def read(tmp_path, monkeypatch, request):
-    monkeypatch.setattr("klinfer.reading.text.TALL", request.param)
+    monkeypatch.setattr("klinfer.reading.text.delimited.TALL", request.param)
 
     def read(content, **options):
         path = tmp_path / "data.csv"

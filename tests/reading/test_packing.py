@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from klinfer.errors import InputError
-from klinfer.reading import limits
+from klinfer.reading.common import limits
 from klinfer.reading.matrix import read_stiffness
 from klinfer.reading.targets import read_targets
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from klinfer.errors import InputError
-from klinfer.reading import block
+from klinfer.reading.text import block
 from klinfer.reading.training import read_training
 
 NAMES = ["span", "depth", "sag"]

@@ -11,7 +11,7 @@ from scipy.io import matlab, savemat
 
 from klinfer.errors import InputError
 from klinfer.hdf5 import netCDF4
-from klinfer.reading import limits
+from klinfer.reading.common import limits
 from klinfer.reading.training import Options, read_training
 
 FILES = Path(__file__).parent / "files"

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from klinfer.errors import InputError
-from klinfer.reading import block, limits
+from klinfer.reading.common import limits
+from klinfer.reading.text import block
 from klinfer.reading.training import Options, read_training
 
 NAMES = ["length", "Young modulus", "température"]
@@ -225,7 +226,7 @@ def test_numbers_survive_any_dialect_exactly(tmp_path_factory, values, dialect, 
     pd.DataFrame(values, columns=["a", "b"]).to_csv(
         path, sep=dialect[0], decimal=dialect[1], index=index
     )
-    with patch("klinfer.reading.text.TALL", tall):
+    with patch("klinfer.reading.text.delimited.TALL", tall):
         assert read_training(path).values.tolist() == values.tolist()
 
 

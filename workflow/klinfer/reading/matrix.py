@@ -10,13 +10,13 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import listed
-from klinfer.reading import limits
-from klinfer.reading.header import name_in
-from klinfer.reading.options import Options
-from klinfer.reading.sheet import Row, Sheet
+from klinfer.reading.binary.stored import find_array
+from klinfer.reading.common import limits
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.sheet import Row, Sheet
+from klinfer.reading.common.spelling import Cell, is_missing, is_number, is_text, number, parse
 from klinfer.reading.source import open_source
-from klinfer.reading.spelling import Cell, is_missing, is_number, is_text, number, parse
-from klinfer.reading.stored import find_array
+from klinfer.reading.text.header import name_in
 
 UNITS = {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6, "GPa": 1e9}
 ASYMMETRY = 1e-4  # of √(C_ii C_jj): rounding passes, a mistyped entry does not

@@ -9,7 +9,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import find, shown
-from klinfer.reading.options import Options
+from klinfer.reading.common.options import Options
 
 _FEW_VARIABLES = 10
 

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from klinfer.errors import InputError, suggestion
-from klinfer.reading import limits
-from klinfer.reading.failures import reading
-from klinfer.reading.numpy_files import read_npy, read_npz
-from klinfer.reading.options import Options
-from klinfer.reading.packing import ZIP, File, is_packed, is_workbook, unpack
-from klinfer.reading.sheet import Sheet
-from klinfer.reading.stored import Stored
-from klinfer.reading.text import read_text
-from klinfer.reading.workbook import read_workbook
+from klinfer.reading.binary.numpy_files import read_npy, read_npz
+from klinfer.reading.binary.stored import Stored
+from klinfer.reading.binary.workbook import read_workbook
+from klinfer.reading.common import limits
+from klinfer.reading.common.failures import reading
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.packing import ZIP, File, is_packed, is_workbook, unpack
+from klinfer.reading.common.sheet import Sheet
+from klinfer.reading.text.delimited import read_text
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _UNREAD = {
@@ -55,12 +55,12 @@ def open_source(
         with reading(path, "workbook or npz file"):
             return _open_archive(file)
     if start.startswith((_HDF5, b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        from klinfer.reading.netcdf import read_netcdf
+        from klinfer.reading.binary.netcdf import read_netcdf
 
         with reading(path, "NetCDF or HDF5 file"):
             return {}, read_netcdf(file)
     if start[512:] == _HDF5 or start[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM"):
-        from klinfer.reading.matlab import read_matlab
+        from klinfer.reading.binary.matlab import read_matlab
 
         with reading(path, "MATLAB file"):
             return {}, read_matlab(file, hdf5=start[124:128] not in (b"\0\1IM", b"\1\0MI"))

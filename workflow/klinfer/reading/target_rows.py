@@ -7,8 +7,8 @@ from typing import Any
 
 from klinfer.errors import InputError, suggestion
 from klinfer.names import key, shown, tidy
-from klinfer.reading.sheet import Row, Sheet
-from klinfer.reading.spelling import INEQUALITY, Cell, is_missing, number, numbers_in
+from klinfer.reading.common.sheet import Row, Sheet
+from klinfer.reading.common.spelling import INEQUALITY, Cell, is_missing, number, numbers_in
 from klinfer.targets.intervals import AtLeast, AtMost, Between, Value, limits_of
 from klinfer.targets.statistics import (
     Correlation,

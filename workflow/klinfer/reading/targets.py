@@ -8,12 +8,12 @@ import numpy as np
 
 from klinfer.errors import InputError
 from klinfer.names import find, key, listed, shown
-from klinfer.reading import limits
-from klinfer.reading.options import Options
-from klinfer.reading.sheet import Row, Sheet
+from klinfer.reading.binary.stored import Stored
+from klinfer.reading.common import limits
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.sheet import Row, Sheet
+from klinfer.reading.common.spelling import Cell, is_missing, is_number, numbers_in
 from klinfer.reading.source import open_source
-from klinfer.reading.spelling import Cell, is_missing, is_number, numbers_in
-from klinfer.reading.stored import Stored
 from klinfer.reading.target_rows import COLUMNS, NUMERICAL, TargetRow, read_row
 
 _REQUIRED = COLUMNS[:3]

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from klinfer.errors import InputError
 from klinfer.names import find, listed
-from klinfer.reading import limits
-from klinfer.reading.options import Options
+from klinfer.reading.common import limits
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.sheet import Sheet
+from klinfer.reading.common.spelling import is_number
 from klinfer.reading.samples import Training
-from klinfer.reading.sheet import Sheet
 from klinfer.reading.source import open_source
-from klinfer.reading.spelling import is_number
 from klinfer.reading.targets import holds_targets
 from klinfer.reading.training_arrays import from_arrays
 from klinfer.reading.training_sheet import from_sheet

@@ -7,9 +7,11 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import listed, tidy
-from klinfer.reading import limits
-from klinfer.reading.indices import counts_samples, without_indices
-from klinfer.reading.options import Options
+from klinfer.reading.binary.stored import Stored, find_array
+from klinfer.reading.common import limits
+from klinfer.reading.common.indices import counts_samples, without_indices
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.spelling import number
 from klinfer.reading.samples import (
     Training,
     completed,
@@ -17,8 +19,6 @@ from klinfer.reading.samples import (
     lies_in_rows,
     not_ignored,
 )
-from klinfer.reading.spelling import number
-from klinfer.reading.stored import Stored, find_array
 
 
 def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> Training:

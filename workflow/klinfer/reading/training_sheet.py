@@ -5,10 +5,9 @@ from dataclasses import replace
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import listed
-from klinfer.reading.block import read_block
-from klinfer.reading.indices import is_numbering, without_indices
-from klinfer.reading.layout import Layout, find_layout
-from klinfer.reading.options import Options
+from klinfer.reading.common.indices import is_numbering, without_indices
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.sheet import Sheet
 from klinfer.reading.samples import (
     Training,
     completed,
@@ -16,7 +15,8 @@ from klinfer.reading.samples import (
     lies_in_rows,
     not_ignored,
 )
-from klinfer.reading.sheet import Sheet
+from klinfer.reading.text.block import read_block
+from klinfer.reading.text.layout import Layout, find_layout
 
 
 def from_sheet(sheet: Sheet, options: Options) -> Training:

@@ -7,7 +7,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.names import key, listed, shown
-from klinfer.reading.options import Options
+from klinfer.reading.common.options import Options
 
 _SAMPLE = "sample|reali[sz]ation|observation|obs|draw|specimen"
 _SOLVE = rf"{_SAMPLE}|run|eval|evaluation|mcmc|sim|simulation|case|trial|test|row|designpoint|dp"

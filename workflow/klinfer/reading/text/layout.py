@@ -6,13 +6,13 @@ from itertools import takewhile
 
 from klinfer.errors import InputError
 from klinfer.names import listed
-from klinfer.reading.header import Headers, is_sentence, name_in, resembles
-from klinfer.reading.indices import names_index
-from klinfer.reading.options import Options
-from klinfer.reading.sheet import Row, Sheet
-from klinfer.reading.sieve import Sieve, label_finder, may_be_labelled
-from klinfer.reading.spelling import Cell, is_missing, is_number, is_text
-from klinfer.reading.units import is_only_unit, is_unit
+from klinfer.reading.common.indices import names_index
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.sheet import Row, Sheet
+from klinfer.reading.common.spelling import Cell, is_missing, is_number, is_text
+from klinfer.reading.text.header import Headers, is_sentence, name_in, resembles
+from klinfer.reading.text.sieve import Sieve, label_finder, may_be_labelled
+from klinfer.reading.text.units import is_only_unit, is_unit
 
 _HEAD_ROWS = 200
 _HEAD_CELLS = 20_000

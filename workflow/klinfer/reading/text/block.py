@@ -10,12 +10,12 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import key, shown, tidy
-from klinfer.reading import limits
-from klinfer.reading.indices import names_index
-from klinfer.reading.layout import Layout
-from klinfer.reading.options import Options
-from klinfer.reading.sheet import Row, Sheet
-from klinfer.reading.spelling import MARKS, evident_mark, is_number, is_text, number, parse
+from klinfer.reading.common import limits
+from klinfer.reading.common.indices import names_index
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.sheet import Row, Sheet
+from klinfer.reading.common.spelling import MARKS, evident_mark, is_number, is_text, number, parse
+from klinfer.reading.text.layout import Layout
 
 _SUMMARIES = {"total", "totals", "grandtotal", "subtotal", "sum", "mean", "average", "avg", "stdev"}
 

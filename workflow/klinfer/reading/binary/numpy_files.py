@@ -11,9 +11,9 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import shown
-from klinfer.reading import limits
-from klinfer.reading.packing import File
-from klinfer.reading.stored import Stored, is_numerical
+from klinfer.reading.binary.stored import Stored, is_numerical
+from klinfer.reading.common import limits
+from klinfer.reading.common.packing import File
 
 Opener = Callable[[], IO[bytes]]
 

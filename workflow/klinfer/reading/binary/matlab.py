@@ -11,9 +11,9 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import shown
-from klinfer.reading import limits
-from klinfer.reading.packing import File
-from klinfer.reading.stored import Stored, is_numerical, open_hdf5
+from klinfer.reading.binary.stored import Stored, is_numerical, open_hdf5
+from klinfer.reading.common import limits
+from klinfer.reading.common.packing import File
 
 _NUMERICAL = {"double", "single", "logical", "sparse"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)

@@ -7,11 +7,11 @@ from itertools import pairwise
 
 from klinfer.errors import InputError
 from klinfer.names import key, shown, tidy
-from klinfer.reading.indices import may_name_index
-from klinfer.reading.options import Options
-from klinfer.reading.sheet import Row, Sheet
-from klinfer.reading.spelling import Cell, is_missing, is_number, is_text
-from klinfer.reading.units import is_only_unit, is_unit
+from klinfer.reading.common.indices import may_name_index
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.sheet import Row, Sheet
+from klinfer.reading.common.spelling import Cell, is_missing, is_number, is_text
+from klinfer.reading.text.units import is_only_unit, is_unit
 
 _GAP = re.compile(r"\s*\t\s*|\s{2,}")
 _DETAIL = re.compile(r"[\w ]+:\s")  # as in "Version: 6.1"

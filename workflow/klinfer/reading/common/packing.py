@@ -10,8 +10,8 @@ from typing import IO
 
 from klinfer.errors import InputError
 from klinfer.names import listed
-from klinfer.reading import limits
-from klinfer.reading.failures import reading
+from klinfer.reading.common import limits
+from klinfer.reading.common.failures import reading
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _MODULES = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\0": "lzma"}

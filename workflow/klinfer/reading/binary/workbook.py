@@ -8,11 +8,11 @@ from functools import cache, partial
 from typing import Any
 
 from klinfer.names import listed, shown
-from klinfer.reading import limits
-from klinfer.reading.failures import reading
-from klinfer.reading.packing import File
-from klinfer.reading.sheet import Row, Sheet
-from klinfer.reading.spelling import Cell
+from klinfer.reading.common import limits
+from klinfer.reading.common.failures import reading
+from klinfer.reading.common.packing import File
+from klinfer.reading.common.sheet import Row, Sheet
+from klinfer.reading.common.spelling import Cell
 
 
 def read_workbook(file: File) -> dict[str, Sheet]:

@@ -14,10 +14,10 @@ import xarray as xr
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import shown
-from klinfer.reading import limits
-from klinfer.reading.indices import may_name_index
-from klinfer.reading.packing import File
-from klinfer.reading.stored import Stored, is_numerical, open_hdf5
+from klinfer.reading.binary.stored import Stored, is_numerical, open_hdf5
+from klinfer.reading.common import limits
+from klinfer.reading.common.indices import may_name_index
+from klinfer.reading.common.packing import File
 
 
 def read_netcdf(file: File) -> dict[str, Stored]:

@@ -13,12 +13,12 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.reading import limits
-from klinfer.reading.decoding import read_lines
-from klinfer.reading.options import Options
-from klinfer.reading.packing import File
-from klinfer.reading.sheet import Converters, Row, Sheet
-from klinfer.reading.spelling import Cell, is_number, numbers_in
+from klinfer.reading.common import limits
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.packing import File
+from klinfer.reading.common.sheet import Converters, Row, Sheet
+from klinfer.reading.common.spelling import Cell, is_number, numbers_in
+from klinfer.reading.text.decoding import read_lines
 
 TALL = 5000  # rows from which pandas, which pays for each column, is faster than NumPy
 SPACES = " "

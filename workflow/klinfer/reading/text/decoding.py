@@ -4,7 +4,7 @@ import codecs
 import re
 
 from klinfer.errors import InputError
-from klinfer.reading.packing import File
+from klinfer.reading.common.packing import File
 
 _MARKED = (  # UTF-32's mark begins like UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import shown
-from klinfer.reading.spelling import MARKS, Cell, evident_mark, is_number
+from klinfer.reading.common.spelling import MARKS, Cell, evident_mark, is_number
 
 Converters = Mapping[Any, Callable[[str], float]]  # by the column's position
 _MOST_CITED = 8

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from klinfer.errors import InputError
-from klinfer.reading.header import Headers, resembles
-from klinfer.reading.sheet import Row, Sheet
-from klinfer.reading.spelling import is_number, is_text
+from klinfer.reading.common.sheet import Row, Sheet
+from klinfer.reading.common.spelling import is_number, is_text
+from klinfer.reading.text.header import Headers, resembles
 
 
 def may_be_labelled(row: Row) -> bool:

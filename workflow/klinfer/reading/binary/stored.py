@@ -10,9 +10,9 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import find, matches
-from klinfer.reading import limits
-from klinfer.reading.failures import reading
-from klinfer.reading.packing import File
+from klinfer.reading.common import limits
+from klinfer.reading.common.failures import reading
+from klinfer.reading.common.packing import File
 
 
 @dataclass(frozen=True)

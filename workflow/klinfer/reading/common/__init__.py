@@ -1,0 +1,1 @@
+"""What all formats share: unpacking, limits, options, and cells with their places."""
