@@ -1,7 +1,6 @@
 """The targets table, in every format."""
 
 import io
-from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
@@ -9,18 +8,14 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from klinfer import AtLeast, AtMost, Between, Mean
+from klinfer import AtLeast, AtMost, Between, Mean, Probability, Std
 from klinfer.errors import InputError
 from klinfer.reading.targets import read_targets
 
 FILES = Path(__file__).parent / "files"
 HEADER = "variable,statistic,value,uncertainty,threshold\n"
 CLEAN = HEADER + "length,mean,2.25,0.1,\nload,std,1500.5,,\ndurée,probability,0.25,,20.5\n"
-EXPECTED = [
-    ("length", "mean", 2.25, 0.1, None),
-    ("load", "std", 1500.5, 0, None),
-    ("durée", "probability", 0.25, 0, 20.5),
-]
+EXPECTED = [Mean("length", 2.25, 0.1), Std("load", 1500.5), Probability("durée", 0.25, above=20.5)]
 FRAME = pd.read_csv(io.StringIO(CLEAN))
 VECTORS = {name: np.array(column.tolist()) for name, column in FRAME.items()}
 CELLS = {name: vector.astype(object) for name, vector in VECTORS.items()}
@@ -59,7 +54,7 @@ WRITERS = {
 
 
 def read(path):
-    return [astuple(target)[:5] for target in read_targets(path)[0]]
+    return read_targets(path)[0]
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -82,7 +77,7 @@ def test_every_form_gives_the_same_targets(tmp_path, name):
 )
 def test_a_value_may_be_a_bound(tmp_path, cell, value):
     text(f"variable;statistic;value\nx;mean;{cell}\n")(tmp_path / "targets.csv")
-    assert read_targets(tmp_path / "targets.csv")[0][0].target() == Mean("x", value)
+    assert read_targets(tmp_path / "targets.csv")[0][0] == Mean("x", value)
 
 
 def test_a_target_in_a_comment_is_left_out_with_a_note(tmp_path):
@@ -90,11 +85,11 @@ def test_a_target_in_a_comment_is_left_out_with_a_note(tmp_path):
     targets, (note,) = read_targets(tmp_path / "targets.csv")
     assert len(targets) == 3 and "line 5 ('#cycles,mean,3')" in note
     text(CLEAN + '"#cycles",mean,3\n')(tmp_path / "targets.csv")
-    assert read(tmp_path / "targets.csv")[3][0] == "#cycles"
+    assert read(tmp_path / "targets.csv")[3].variable == "#cycles"
 
 
 def test_matlab_7_3_gives_char_matrices_and_names_what_it_cannot_give():
-    expected = [("length", "mean", 2.25, 0, None), ("width", "std", 0.5, 0, None)]
+    expected = [Mean("length", 2.25), Std("width", 0.5)]
     assert read(FILES / "targets-v73.mat") == expected
     with pytest.raises(InputError, match="char matrix"):
         read(FILES / "cells-v73.mat")

@@ -74,13 +74,12 @@ def run(arguments: Namespace) -> int:
 
 
 def _targets(arguments: Namespace) -> list[Statistic]:
-    targets = []
+    targets: list[Statistic] = []
     if arguments.targets:
-        rows, notes = read_targets(
+        targets, notes = read_targets(
             arguments.targets, encoding=arguments.encoding, sheet=arguments.targets_sheet
         )
         _note(notes)
-        targets += [row.target() for row in rows]
     if arguments.measured:
         options = Options(encoding=arguments.encoding, skip_incomplete=arguments.skip_incomplete)
         try:

@@ -23,9 +23,9 @@ class Training:
     notes: tuple[str, ...] = ()
 
 
-def default_names(count: int) -> list[str]:
-    """Name variables that their file does not name."""
-    return [f"x{index + 1}" for index in range(count)]
+def named(names: Sequence[str]) -> list[str]:
+    """Fill in the names that a file leaves empty."""
+    return [name or f"x{index + 1}" for index, name in enumerate(names)]
 
 
 def lies_in_rows(where: str, shape: Sequence[int], options: Options, *, matlab: bool) -> bool:
@@ -51,11 +51,18 @@ def not_ignored(where: str, names: list[str], options: Options) -> list[int]:
 def completed(
     where: str,
     draft: Training,
+    kept: list[int],
     options: Options,
     refuse: Callable[[int, int, str], object],
 ) -> Training:
-    """Return the draft once it is fit for use. `refuse(sample, variable, remedy)` must raise."""
-    names, values, notes = draft.names, draft.values, draft.notes
+    """Return the draft's `kept` variables. `refuse(sample, variable, remedy)` must raise."""
+    names, notes = [draft.names[index] for index in kept], draft.notes
+    values = draft.values if len(kept) == len(draft.names) else draft.values[:, kept]
+
+    def first(marked: Array) -> tuple[int, int]:
+        sample, variable = divmod(int(marked.argmax()), len(kept))
+        return sample, kept[variable]
+
     if not names:
         raise InputError(f"{where}: no column of numbers is left. Give at least one variable.")
     name, count = Counter(names).most_common(1)[0]
@@ -64,7 +71,7 @@ def completed(
     if not np.isfinite(values).all():
         missing = np.isnan(values)
         if (infinite := np.isinf(values)).any():
-            refuse(*divmod(int(infinite.argmax()), len(names)), "")
+            refuse(*first(infinite), "")
         if (empty := missing.all(axis=0)).any():
             name = shown(names[empty.argmax()])
             raise InputError(
@@ -74,7 +81,7 @@ def completed(
         incomplete = missing.any(axis=1)
         if not options.skip_incomplete:
             remedy = f", or leave out the incomplete samples ({incomplete.sum()} of {len(values)})"
-            refuse(*divmod(int(missing.argmax()), len(names)), remedy + " with --skip-incomplete")
+            refuse(*first(missing), remedy + " with --skip-incomplete")
         notes += (f"{where}: left out {incomplete.sum()} of {len(values)} samples as incomplete.",)
         values = values[~incomplete]
     if len(values) < 2:

@@ -1,9 +1,11 @@
 """Any file as named parts: sheets of cells, or stored arrays. Its content tells its format."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from klinfer.errors import InputError, suggestion
+from klinfer.names import find, listed
+from klinfer.reading.binary.matlab import read_matlab
 from klinfer.reading.binary.numpy_files import read_npy, read_npz
 from klinfer.reading.binary.stored import Stored
 from klinfer.reading.binary.workbook import read_workbook
@@ -60,14 +62,30 @@ def open_source(
         with reading(path, "NetCDF or HDF5 file"):
             return {}, read_netcdf(file)
     if start[512:] == _HDF5 or start[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM"):
-        from klinfer.reading.binary.matlab import read_matlab
-
         with reading(path, "MATLAB file"):
             return {}, read_matlab(file, hdf5=start[124:128] not in (b"\0\1IM", b"\1\0MI"))
     with reading(path, "text file"):
         remedy = "Check that it is the right file, or save it as npy or NetCDF."
         limits.check_bytes(path, file.size, text_limit, remedy)
         return {"": read_text(file, options)}, {}
+
+
+def choose_sheet(
+    path: str | Path,
+    sheets: Mapping[str, Sheet],
+    named: Sequence[str],
+    fits: Callable[[Sheet], bool],
+    wanted: str,
+) -> str:
+    """Return the sheet that the user `named`, or else the only one, or the only one that `fits`."""
+    names = list(sheets)
+    if named:
+        names = [names[find(name, names, where=path, what="sheet")] for name in named]
+    elif len(names) > 1:
+        names = [name for name in names if fits(sheets[name])] or names
+    if len(names) > 1:
+        raise InputError(f"{path}: has the sheets {listed(names)}. Name the one with {wanted}.")
+    return names[0]
 
 
 def _check_exists(path: Path) -> None:

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from klinfer.errors import InputError, suggestion
-from klinfer.names import key, shown, tidy
+from klinfer.names import key, shown
 from klinfer.reading.common.sheet import Row, Sheet
 from klinfer.reading.common.spelling import INEQUALITY, Cell, is_missing, number, numbers_in
+from klinfer.reading.text.header import name_in
 from klinfer.targets.intervals import AtLeast, AtMost, Between, Value, limits_of
 from klinfer.targets.statistics import (
     Correlation,
@@ -38,41 +38,9 @@ _OWN = {
 }
 
 
-@dataclass(frozen=True)
-class TargetRow:
-    """A statistic's wanted `value`, with one standard `uncertainty` in the same unit, or 0.
-
-    A probability is that of exceeding `threshold`, or of staying `below` it. A quantile has a
-    `level`, and a correlation an `other` variable. `place` is where the file says so.
-    """
-
-    variable: str
-    statistic: str
-    value: Value
-    uncertainty: float = 0.0
-    threshold: float | None = None
-    place: str = ""
-    level: float = 0.5
-    other: str = ""
-    below: bool = False
-
-    def target(self) -> Statistic:
-        """Return the target, or refuse one that is impossible."""
-        wanted, place = (self.value, self.uncertainty), self.place
-        if self.statistic in ("median", "quantile"):
-            return Quantile(self.variable, self.level, *wanted, place=place)
-        if self.statistic == "probability":
-            side: dict[str, Any] = {"below" if self.below else "above": self.threshold}
-            return Probability(self.variable, *wanted, place=place, **side)
-        if self.statistic == "correlation":
-            return Correlation(self.variable, self.other, *wanted, place=place)
-        kind: Any = {"mean": Mean, "std": Std, "variance": Variance}[self.statistic]
-        return kind(self.variable, *wanted, place=place)
-
-
 def read_row(
     sheet: Sheet, header: Row, row: Row, columns: Mapping[str, int], mark: str
-) -> TargetRow:
+) -> Statistic:
     """Read a row whose `columns` are at the given positions, and whose decimal mark is `mark`."""
     place = sheet.place(row.line)
     cells = {name: row.cell(columns[name]) if name in columns else "" for name in COLUMNS}
@@ -90,10 +58,7 @@ def read_row(
         cell = cells[name]
         return default if is_missing(cell) else number(cell, mark, sheet.place(row.line, name))
 
-    value, uncertainty = (
-        _value(cells["value"], mark, sheet.place(row.line, "value")),
-        plain("uncertainty", 0),
-    )
+    wanted = _value(cells["value"], mark, sheet.place(row.line, "value")), plain("uncertainty", 0)
     level = plain("level", 0.5)
     for name, (owner, content) in _OWN.items():
         if statistic == owner and is_missing(cells[name]):
@@ -104,7 +69,7 @@ def read_row(
                 f"{place}: a {statistic} has no {name if name != 'with' else 'second variable'}. "
                 f"Empty that cell, or make the statistic {owner!r}."
             )
-    threshold, below = None, False
+    variable = name_in(cells["variable"])
     if statistic == "probability":
         event = _value(cells["threshold"], mark, sheet.place(row.line, "threshold"))
         if isinstance(event, Between) or re.search("[=≤≥]", str(cells["threshold"])):
@@ -112,18 +77,15 @@ def read_row(
                 f"{place}: the threshold {shown(cells['threshold'])} cannot be used. Give a number "
                 "to be exceeded, or < and a number to stay under."
             )
-        below = isinstance(event, AtMost)
-        threshold = limits_of(event)[below]
-    variable, other = (_name(cells[name]) for name in ("variable", "with"))
-    found = TargetRow(
-        variable, statistic, value, uncertainty, threshold, place, level, other, below
-    )
-    found.target()
-    return found
-
-
-def _name(cell: Cell) -> str:
-    return tidy(cell) if isinstance(cell, str) else f"{cell:.15g}"
+        low, high = limits_of(event)
+        side = {"below": high} if isinstance(event, AtMost) else {"above": low}
+        return Probability(variable, *wanted, place=place, **side)
+    if statistic in ("median", "quantile"):
+        return Quantile(variable, level, *wanted, place=place)
+    if statistic == "correlation":
+        return Correlation(variable, name_in(cells["with"]), *wanted, place=place)
+    kind: Any = {"mean": Mean, "std": Std, "variance": Variance}[statistic]
+    return kind(variable, *wanted, place=place)
 
 
 def _statistic(cell: Cell, place: str) -> str:

@@ -1,20 +1,21 @@
 """The targets table: one row for each statistic that the posterior must have."""
 
 from collections.abc import Mapping
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from klinfer.errors import InputError
-from klinfer.names import find, key, listed, shown
+from klinfer.names import key, listed, shown
 from klinfer.reading.binary.stored import Stored
 from klinfer.reading.common import limits
 from klinfer.reading.common.options import Options
 from klinfer.reading.common.sheet import Row, Sheet
 from klinfer.reading.common.spelling import Cell, is_missing, is_number, numbers_in
-from klinfer.reading.source import open_source
-from klinfer.reading.target_rows import COLUMNS, NUMERICAL, TargetRow, read_row
+from klinfer.reading.source import choose_sheet, open_source
+from klinfer.reading.target_rows import COLUMNS, NUMERICAL, read_row
+from klinfer.targets.statistics import Statistic
 
 _REQUIRED = COLUMNS[:3]
 _LIKE_UNCERTAINTY = ("unc", "incert", "unsich", "sigma", "σ", "std", "sd", "err", "tol", "±", "+/-")
@@ -23,11 +24,15 @@ _TEMPLATE = "variable, statistic, value, and optionally uncertainty, threshold, 
 
 def read_targets(
     path: str | Path, *, encoding: str | None = None, sheet: str | None = None
-) -> tuple[list[TargetRow], tuple[str, ...]]:
+) -> tuple[list[Statistic], tuple[str, ...]]:
     """Return the targets of a file, and notes on how it was read."""
     options = Options(encoding=encoding)
     sheets, arrays = open_source(path, options, text_limit=limits.SMALL_TEXT_BYTES)
-    table = _choose(path, sheets, sheet) if sheets else _from_arrays(path, arrays)
+    if sheets:
+        parts, wanted = [] if sheet is None else [sheet], "the targets by --targets-sheet"
+        table = sheets[choose_sheet(path, sheets, parts, holds_targets, wanted)]
+    else:
+        table = _from_arrays(path, arrays)
     header, columns, notes = _header(table)
     below = [row for row in table.rows() if row.line > header.line]
     rows = [row for row in below if not row.comment]
@@ -40,10 +45,7 @@ def read_targets(
         notes.append(f"{table.where}: took {table.cite([rows.pop(0)])} for units, and left it out.")
     if not rows:
         raise InputError(f"{table.where}: has a header and no targets. Add a row for each target.")
-    if len(rows) > limits.TARGETS:
-        raise InputError(
-            f"{table.where}: has over {limits.TARGETS} targets, the limit. Keep fewer."
-        )
+    _check_count(table.where, len(rows))
     numerical = [columns[name] for name in NUMERICAL if name in columns]
     mark = table.decimal_mark(
         part for row in rows for column in numerical for part in numbers_in(row.cell(column))
@@ -54,6 +56,11 @@ def read_targets(
 def holds_targets(sheet: Sheet) -> bool:
     """Tell whether a sheet has the header of a targets table."""
     return _likeliest_header(sheet)[1] == len(_REQUIRED)
+
+
+def _check_count(where: str, count: int) -> None:
+    if count > limits.TARGETS:
+        raise InputError(f"{where}: has over {limits.TARGETS} targets, the limit. Keep fewer.")
 
 
 def _column_name(cell: Cell) -> str:
@@ -67,25 +74,11 @@ def _likeliest_header(sheet: Sheet) -> tuple[Row, int]:
     return rows[scores.index(max(scores))], max(scores)
 
 
-def _choose(path: str | Path, sheets: Mapping[str, Sheet], name: str | None) -> Sheet:
-    names = list(sheets)
-    if name is not None:
-        return sheets[names[find(name, names, where=path, what="sheet")]]
-    fitting = [name for name in names if holds_targets(sheets[name])]
-    if len(fitting or names) > 1:
-        raise InputError(
-            f"{path}: has the sheets {listed(fitting or names)}. Name the one that holds the "
-            "targets with --targets-sheet."
-        )
-    return sheets[(fitting or names)[0]]
-
-
 def _from_arrays(path: str | Path, arrays: Mapping[str, Stored]) -> Sheet:
     """Return as a table the vectors named like its columns, or a lone matrix of text."""
     only, *others = arrays.values() or [None]
     if only and not others and not only.numerical and len(only.shape) == 2:
-        if only.size > 20 * limits.TARGETS:
-            raise InputError(f"{only.where}: is too large for {limits.TARGETS} targets, the limit.")
+        _check_count(only.where, only.size // 20)  # room for columns of remarks
         table = [Row(i + 1, [*map(_cell, cells)]) for i, cells in enumerate(only.values())]
         return Sheet(only.where, lambda: iter(table))
     columns: dict[str, list[Cell]] = {}
@@ -96,16 +89,10 @@ def _from_arrays(path: str | Path, arrays: Mapping[str, Stored]) -> Sheet:
                 columns[name] = []  # for the header to report
         elif name in columns:
             raise InputError(f"{path}: has two vectors named {name!r}. Keep one table in the file.")
-        elif array.size > limits.TARGETS + 1:
-            raise InputError(f"{array.where}: has over {limits.TARGETS} entries. Keep fewer.")
         else:
+            _check_count(array.where, array.size - 1)  # one entry may give units
             columns[name] = [_cell(item) for item in array.values().ravel()]
-    names: list[Cell] = list(columns)
-    known = {
-        name: len(cells)
-        for name, cells in zip(map(_column_name, names), columns.values(), strict=True)
-        if name in COLUMNS
-    }
+    known = {_column_name(n): len(c) for n, c in columns.items() if _column_name(n) in COLUMNS}
     if absent := [name for name in _REQUIRED if name not in known]:
         raise InputError(
             f"{path}: has no vector named {listed(absent)}. Save one for each of {_TEMPLATE}. In a "
@@ -113,10 +100,8 @@ def _from_arrays(path: str | Path, arrays: Mapping[str, Stored]) -> Sheet:
         )
     if len(set(known.values())) > 1:
         raise InputError(f"{path}: its vectors differ in length: {known}. Give one entry a target.")
-    rows = [Row(0, names)] + [
-        Row(i + 1, [cells[i] if i < len(cells) else "" for cells in columns.values()])
-        for i in range(known["value"])
-    ]
+    entries = [list(columns), *zip_longest(*columns.values(), fillvalue="")]
+    rows = [Row(i, [*cells]) for i, cells in enumerate(entries)]
     return Sheet(str(path), lambda: iter(rows), "entry")
 
 

@@ -5,13 +5,13 @@ from itertools import islice
 from pathlib import Path
 
 from klinfer.errors import InputError
-from klinfer.names import find, listed
+from klinfer.names import listed
 from klinfer.reading.common import limits
 from klinfer.reading.common.options import Options
 from klinfer.reading.common.sheet import Sheet
 from klinfer.reading.common.spelling import is_number
 from klinfer.reading.samples import Training
-from klinfer.reading.source import open_source
+from klinfer.reading.source import choose_sheet, open_source
 from klinfer.reading.targets import holds_targets
 from klinfer.reading.training_arrays import from_arrays
 from klinfer.reading.training_sheet import from_sheet
@@ -25,20 +25,12 @@ def read_training(path: str | Path, options: Options | None = None) -> Training:
     sheets, arrays = open_source(path, options, text_limit=limits.TEXT_BYTES)
     if not sheets:
         return from_arrays(str(path), arrays, options)
-    names = list(sheets)
-    if options.parts and names == [""]:
+    if options.parts and list(sheets) == [""]:
         raise InputError(f"{path}: is text, which has no sheets or arrays. Drop that option.")
-    if options.parts:
-        names = [names[find(part, names, where=path, what="sheet")] for part in options.parts]
-    elif len(names) > 1:
-        names = [name for name in names if _may_hold_samples(sheets[name])] or names
-    if len(names) > 1:
-        raise InputError(
-            f"{path}: has the sheets {listed(names)}. Name the one that holds the training data "
-            "with --sheet."
-        )
-    sheet = sheets[names[0]]
-    if (others := [name for name in sheets if name != names[0]]) and not options.parts:
+    wanted = "the training data by --sheet"
+    chosen = choose_sheet(path, sheets, options.parts, _may_hold_samples, wanted)
+    sheet = sheets[chosen]
+    if (others := [name for name in sheets if name != chosen]) and not options.parts:
         note = f"{sheet.where}: was read, and not {listed(others)}; see --sheet."
         sheet = replace(sheet, notes=(*sheet.notes, note))
     return from_sheet(sheet, options)

@@ -12,13 +12,7 @@ from klinfer.reading.common import limits
 from klinfer.reading.common.indices import counts_samples, without_indices
 from klinfer.reading.common.options import Options
 from klinfer.reading.common.spelling import number
-from klinfer.reading.samples import (
-    Training,
-    completed,
-    default_names,
-    lies_in_rows,
-    not_ignored,
-)
+from klinfer.reading.samples import Training, completed, lies_in_rows, named, not_ignored
 
 
 def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> Training:
@@ -28,7 +22,8 @@ def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> T
     names: list[str] = []
     blocks: list[Array] = []
     notes: list[str] = []
-    groups = {name.rpartition("/")[0] for name in chosen} if _has_groups(chosen) else set()
+    # Only files with dimensions have groups. Elsewhere, L/D is a plain name.
+    groups = {name.rpartition("/")[0] if array.dimensions else "" for name, array in chosen.items()}
     prefix = f"{groups.pop()}/" if len(groups) == 1 else ""
     for path, array in chosen.items():
         name = path.removeprefix(prefix)
@@ -40,7 +35,7 @@ def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> T
             )
         blocks.append(block)
         names += labels
-    values = np.hstack(blocks) if len(blocks) != 1 else blocks[0]
+    names, values = named(names), np.hstack(blocks) if len(blocks) != 1 else blocks[0]
     kept = not_ignored(where, names, options)
     if options.index_column == "yes":
         kept = [index for index in kept if index]
@@ -48,18 +43,12 @@ def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> T
         kept, notes = without_indices(where, names, values, kept, options, leads=False)
     if (others := [name for name in arrays if name not in chosen]) and not options.parts:
         notes.append(f"{where}: read {listed(list(chosen))}, and left out {listed(others)}.")
-    if len(kept) < len(names):
-        names, values = [names[index] for index in kept], values[:, kept]
 
     def refuse(sample: int, variable: int, remedy: str) -> float:
         place = f"{where}, sample {sample + 1}, variable {names[variable]!r}"
         return number(float(values[sample, variable]), ".", place, remedy)
 
-    return completed(where, Training(names, values, tuple(notes)), options, refuse)
-
-
-def _has_groups(arrays: Mapping[str, Stored]) -> bool:
-    return all(array.dimensions for array in arrays.values())  # elsewhere, L/D is a plain name
+    return completed(where, Training(names, values, tuple(notes)), kept, options, refuse)
 
 
 def _is_vector(array: Stored) -> bool:
@@ -76,9 +65,7 @@ def _choose(where: str, arrays: Mapping[str, Stored], options: Options) -> dict[
         )
     if options.parts:
         names = list(usable)
-        picked = [
-            find_array(part, names, where=where, what="numerical array") for part in options.parts
-        ]
+        picked = (find_array(p, names, where=where, what="numerical array") for p in options.parts)
         return {names[index]: usable[names[index]] for index in picked}
     usable = {name: array for name, array in usable.items() if not array.aside} or usable
     extents = {(array.size, array.dimensions) for array in usable.values()}
@@ -95,9 +82,8 @@ def _as_columns(
     name: str, array: Stored, options: Options, *, alone: bool
 ) -> tuple[Array, list[str]]:
     """Return the array as (samples, variables), and the variables' names."""
-    limits.check_values(array.where, array.size)
     if _is_vector(array):
-        return array.values().reshape(-1, 1), [tidy(name) or "x1"]
+        return array.values().reshape(-1, 1), [tidy(name)]
     axes = [i for i, axis in enumerate(array.dimensions) if counts_samples(axis)]
     if len(axes) == 1 and not options.samples_in:
         axis = axes[0]
@@ -108,5 +94,4 @@ def _as_columns(
     labels = array.labels[1 - axis] if len(array.labels) == 2 else None
     if labels:
         return block, [tidy(label if alone else f"{name}_{label}") for label in labels]
-    count = block.shape[1]
-    return block, default_names(count) if alone else [f"{name}_{i + 1}" for i in range(count)]
+    return block, ["" if alone else f"{name}_{i + 1}" for i in range(block.shape[1])]

@@ -8,13 +8,7 @@ from klinfer.names import listed
 from klinfer.reading.common.indices import is_numbering, without_indices
 from klinfer.reading.common.options import Options
 from klinfer.reading.common.sheet import Sheet
-from klinfer.reading.samples import (
-    Training,
-    completed,
-    default_names,
-    lies_in_rows,
-    not_ignored,
-)
+from klinfer.reading.samples import Training, completed, lies_in_rows, named, not_ignored
 from klinfer.reading.text.block import read_block
 from klinfer.reading.text.layout import Layout, find_layout
 
@@ -71,8 +65,6 @@ def _in_rows(sheet: Sheet, layout: Layout, options: Options, notes: list[str]) -
         kept = set(not_ignored(where, layout.names, options))
         columns = [column for column in columns if column in kept]
         layout = replace(layout, words=[column for column in layout.words if column in kept])
-    if not columns:
-        raise InputError(f"{where}: no column of numbers is left. Give at least one variable.")
     if layout.words:
         notes.append(f"{where}: left out {_called(layout, layout.words)}, as text and not numbers.")
     block = read_block(sheet, layout, columns, options)
@@ -86,16 +78,15 @@ def _in_rows(sheet: Sheet, layout: Layout, options: Options, notes: list[str]) -
         notes += said
     if leads and positions[:1] == [0] and not names[0] and not options.index_column:
         _check_first_column(where, layout, block.values[:, 0])
-    names = [names[position] or f"x{index + 1}" for index, position in enumerate(positions)]
+    for position, name in zip(positions, named([names[i] for i in positions]), strict=True):
+        names[position] = name
     if layout.header is None:
         if len(positions) > 1:
             lies_in_rows(where, (len(block.values), len(positions)), options, matlab=False)
-        names = default_names(len(positions))
-        kept_names = not_ignored(where, names, options)
-        names, positions = [names[i] for i in kept_names], [positions[i] for i in kept_names]
-    values = block.values if len(positions) == len(columns) else block.values[:, positions]
-    draft = Training(names, values, (*notes, *layout.sieve.notes()))
-    return completed(where, draft, options, lambda i, j, fix: block.refuse(i, positions[j], fix))
+        left = not_ignored(where, [names[i] for i in positions], options)
+        positions = [positions[i] for i in left]
+    draft = Training(names, block.values, (*notes, *layout.sieve.notes()))
+    return completed(where, draft, positions, options, block.refuse)
 
 
 def _check_first_column(where: str, layout: Layout, values: Array) -> None:
@@ -117,14 +108,10 @@ def _in_columns(sheet: Sheet, layout: Layout, options: Options, notes: list[str]
         notes.append(f"{sheet.place(layout.header)}: left out, as the labels of the samples.")
     if others := layout.words[1:]:
         notes.append(f"{sheet.where}: left out {_called(layout, others)}, as text and not numbers.")
-    if not columns:
-        raise InputError(f"{sheet.where}: no column of numbers is left. Check --index-column.")
     block = read_block(sheet, layout, columns, options)
-    defaults = default_names(len(block.values))
-    names = [a or b for a, b in zip(block.labels or defaults, defaults, strict=True)]
+    names = named(block.labels or [""] * len(block.values))
     kept = not_ignored(sheet.where, names, options)
     by_name = replace(options, index_column="no" if options.index_column == "no" else None)
     kept, said = without_indices(sheet.where, names, block.values.T, kept, by_name, leads=False)
-    notes += [*said, *layout.sieve.notes()]
-    draft = Training([names[index] for index in kept], block.values[kept].T, tuple(notes))
-    return completed(sheet.where, draft, options, lambda i, j, fix: block.refuse(kept[j], i, fix))
+    draft = Training(names, block.values.T, (*notes, *said, *layout.sieve.notes()))
+    return completed(sheet.where, draft, kept, options, lambda i, j, fix: block.refuse(j, i, fix))

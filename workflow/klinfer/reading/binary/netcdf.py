@@ -3,7 +3,6 @@
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -40,12 +39,6 @@ def read_netcdf(file: File) -> dict[str, Stored]:
         unread = Stored(f"{file}, variable {shown(name)}", (0,), False, partial(np.empty, 0))
         arrays.setdefault(name, unread)
     return arrays
-
-
-@contextmanager
-def _open(file: File) -> Iterator[Any]:
-    with warnings.catch_warnings(action="ignore"), open_hdf5(file) as root:
-        yield root
 
 
 def _groups(parent: Any) -> Iterator[Any]:
@@ -109,7 +102,7 @@ def _check_whole(file: File) -> None:
         with file.open() as stream:
             netcdf_file(stream, mmap=False).close()
     elif signature.startswith(b"CDF"):
-        with _open(file) as root:
+        with warnings.catch_warnings(action="ignore"), open_hdf5(file) as root:
             if _dataset(root, decode=False).nbytes > file.size:
                 raise EOFError("it is smaller than its variables")
 
@@ -117,7 +110,7 @@ def _check_whole(file: File) -> None:
 def _load(file: File, group: str, name: str, field: str) -> Array:
     from klinfer.hdf5 import netCDF4
 
-    with _open(file) as root:
+    with warnings.catch_warnings(action="ignore"), open_hdf5(file) as root:
         holder = root if group == "/" else root[group]
         if field:
             return holder[name][...][field]

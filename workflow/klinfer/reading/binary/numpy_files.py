@@ -25,9 +25,8 @@ def read_npy(file: File) -> dict[str, Stored]:
 
 def read_npz(file: File) -> dict[str, Stored]:
     """Return the arrays of an npz file."""
-    members = [name for name in file.members() if name.endswith(".npy")]
     arrays: dict[str, Stored] = {}
-    for member in members:
+    for member in (name for name in file.members() if name.endswith(".npy")):
         name = member.removesuffix(".npy")
         arrays |= _describe(f"{file}, array {shown(name)}", name, partial(_member, file, member))
     return arrays

@@ -4,7 +4,7 @@ import io
 import warnings
 import zipfile
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 from klinfer.names import listed, shown
@@ -27,21 +27,19 @@ def read_workbook(file: File) -> dict[str, Sheet]:
         book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
     hidden = [sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"]
     notes = (f"{file}: left out the hidden sheets {listed(hidden)}.",) if hidden else ()
-    return {
-        sheet.title: _sheet(f"{file}, sheet {shown(sheet.title)}", sheet, notes)
-        for sheet in book.worksheets
-        if sheet.sheet_state == "visible" and next(_rows(str(file), sheet), None)
-    }
 
+    def sheet(worksheet: Any) -> Sheet:
+        where = f"{file}, sheet {shown(worksheet.title)}"
 
-def _sheet(where: str, worksheet: Any, notes: tuple[str, ...]) -> Sheet:
-    loaded = cache(partial(_load, where, worksheet))
-    return Sheet(where, lambda: iter(loaded()), notes=notes)
+        @cache
+        def loaded() -> list[Row]:
+            with warnings.catch_warnings(action="ignore"):
+                return list(_rows(where, worksheet))
 
+        return Sheet(where, lambda: iter(loaded()), notes=notes)
 
-def _load(where: str, worksheet: Any) -> list[Row]:
-    with warnings.catch_warnings(action="ignore"):
-        return list(_rows(where, worksheet))
+    visible = (each for each in book.worksheets if each.title not in hidden)
+    return {each.title: sheet(each) for each in visible if next(_rows(str(file), each), None)}
 
 
 def _rows(where: str, worksheet: Any) -> Iterator[Row]:

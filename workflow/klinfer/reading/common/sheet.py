@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import shown
-from klinfer.reading.common.spelling import MARKS, Cell, evident_mark, is_number
+from klinfer.reading.common.spelling import Cell, evident_mark, is_number
 
 Converters = Mapping[Any, Callable[[str], float]]  # by the column's position
 _MOST_CITED = 8
@@ -76,12 +76,8 @@ class Sheet:
         rest = f" and {len(rows) - _MOST_CITED} more" if len(rows) > _MOST_CITED else ""
         return f"{self.row_word}s {lines}{rest} ({first}, ...)"
 
-    def decimal_mark(
-        self, cells: Iterable[Cell], *, chosen: str | None = None, option: str = ""
-    ) -> str:
-        """Return the decimal mark of `cells`. `option` tells a user how to give `chosen`."""
-        if chosen:
-            return MARKS[chosen]
+    def decimal_mark(self, cells: Iterable[Cell], option: str = "") -> str:
+        """Return the decimal mark of `cells`. `option` tells a user another way to give it."""
         mark, doubtful = evident_mark(cells)
         # Points group thousands only where commas are decimal, and those files use semicolons.
         if doubtful and ("," in doubtful or self.separator == ";"):

@@ -35,11 +35,11 @@ class Block:
 
 def read_block(sheet: Sheet, layout: Layout, columns: list[int], options: Options) -> Block:
     """Parse the given `columns` of the table: at library speed if it is regular, else by cell."""
+    if not columns:
+        raise InputError(f"{sheet.where}: no column of numbers is left. Give at least one.")
     mark = MARKS.get(options.decimal or "")
     mark = mark or evident_mark(row.cell(i) for row in layout.head for i in columns[:100])[0]
-    fast = None
-    if mark or sheet.separator != ";":
-        fast = _in_bulk(sheet, layout, columns, mark or ".")
+    fast = _in_bulk(sheet, layout, columns, mark or ".") if mark or sheet.separator != ";" else None
     if fast is None and not mark:
         cells = (row.cell(i) for row in layout.sieve.samples() for i in columns)
         mark = sheet.decimal_mark(cells, option=", or give --decimal point or --decimal comma")

@@ -1,13 +1,10 @@
 """CSV and plain text: find the separator, and split the lines."""
 
 import csv
-import io
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import filterfalse, islice
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +17,6 @@ from klinfer.reading.common.sheet import Converters, Row, Sheet
 from klinfer.reading.common.spelling import Cell, is_number, numbers_in
 from klinfer.reading.text.decoding import read_lines
 
-TALL = 5000  # rows from which pandas, which pays for each column, is faster than NumPy
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier wins a tie
 _ONE_COLUMN = "\0"
@@ -28,6 +24,7 @@ _ONE_COLUMN = "\0"
 _COMMENT = re.compile(r"\s*(?!#(?:N/A|NV|[^\s,;]+[!?])(?:[\s,;]|$)|#+[,;\t]|%[,;])(?:#+|%+|//)[ ]*")
 _DECORATION = re.compile(r"\s*(?:```.*|~~~.*|[|+: ]*[-=]{3}[-=|+: ]*)")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
+_SWAPPED = str.maketrans(",.", ".,")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 
 
@@ -139,45 +136,15 @@ def _bulk(
         return None
     limits.check_values(file, len(body) * len(_split(body[0], separator)))
     delimiter = None if separator in (SPACES, _ONE_COLUMN) else separator
-    if delimiter == mark:
+    if delimiter in (".", mark):
         return None
+    if mark == ",":  # NumPy knows only the decimal point
+        body = [line.translate(_SWAPPED) for line in body]
+        converters = {i: lambda c, f=f: f(c.translate(_SWAPPED)) for i, f in converters.items()}
     try:
-        values = (_by_pandas if len(body) > TALL else _by_numpy)(body, delimiter, mark, converters)
+        values = np.loadtxt(
+            body, delimiter=delimiter, converters=converters, comments=None, quotechar='"', ndmin=2
+        )
     except (ValueError, TypeError):
         return None
     return values if len(values) == len(body) else None  # a quotation may have joined lines
-
-
-def _by_numpy(body: list[str], delimiter: str | None, mark: str, converters: Converters) -> Array:
-    if mark == ",":
-        if converters or any("." in line for line in body):
-            raise ValueError("The decimal commas cannot be swapped for points.")
-        body = [line.replace(",", ".") for line in body]
-    return np.loadtxt(
-        body,
-        delimiter=delimiter,
-        converters=converters or None,
-        comments=None,
-        quotechar='"',
-        ndmin=2,
-    )
-
-
-def _by_pandas(body: list[str], delimiter: str | None, mark: str, converters: Converters) -> Array:
-    import pandas as pd
-
-    # Before version 3.1, the default parser can be off in the last digit.
-    old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-    exact: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
-    with warnings.catch_warnings(action="ignore"):  # that converters take the place of `dtype`
-        frame = pd.read_csv(
-            io.BytesIO("\n".join(body).encode()),
-            sep=delimiter or r"\s+",
-            decimal=mark,
-            header=None,
-            dtype=float,
-            converters=converters or None,
-            skipinitialspace=True,
-            **exact,
-        )
-    return frame.to_numpy(dtype=float)
