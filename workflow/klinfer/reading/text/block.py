@@ -9,13 +9,13 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.reading import limits
-from klinfer.reading.indices import names_index
-from klinfer.reading.layout import Layout
-from klinfer.reading.names import key, shown, tidy
-from klinfer.reading.options import Options
-from klinfer.reading.sheet import Row, Sheet
-from klinfer.reading.spelling import MARKS, evident_mark, is_number, is_text, number, parse
+from klinfer.names import key, shown, tidy
+from klinfer.reading.common import limits
+from klinfer.reading.common.indices import names_index
+from klinfer.reading.common.options import Options
+from klinfer.reading.common.sheet import Row, Sheet
+from klinfer.reading.common.spelling import MARKS, evident_mark, is_number, is_text, number, parse
+from klinfer.reading.text.layout import Layout
 
 _SUMMARIES = {"total", "totals", "grandtotal", "subtotal", "sum", "mean", "average", "avg", "stdev"}
 
@@ -35,11 +35,11 @@ class Block:
 
 def read_block(sheet: Sheet, layout: Layout, columns: list[int], options: Options) -> Block:
     """Parse the given `columns` of the table: at library speed if it is regular, else by cell."""
+    if not columns:
+        raise InputError(f"{sheet.where}: no column of numbers is left. Give at least one.")
     mark = MARKS.get(options.decimal or "")
     mark = mark or evident_mark(row.cell(i) for row in layout.head for i in columns[:100])[0]
-    fast = None
-    if mark or sheet.separator != ";":
-        fast = _in_bulk(sheet, layout, columns, mark or ".")
+    fast = _in_bulk(sheet, layout, columns, mark or ".") if mark or sheet.separator != ";" else None
     if fast is None and not mark:
         cells = (row.cell(i) for row in layout.sieve.samples() for i in columns)
         mark = sheet.decimal_mark(cells, option=", or give --decimal point or --decimal comma")
