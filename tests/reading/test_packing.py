@@ -67,7 +67,23 @@ def test_a_compressed_file_cut_short_is_refused(read, pack):
         read(pack(TABLE)[:-9])
 
 
+@pytest.mark.parametrize("module", [gzip, bz2, lzma])
+@pytest.mark.parametrize("padding", [0, 4, 2**17])
+def test_every_stream_is_read_across_padding(read, module, padding):
+    parts = (module.compress(part) + bytes(padding) for part in (TABLE, b"6.5,21\n", b"7.5,25\n"))
+    assert read(b"".join(parts)).values[:, 1].tolist() == [12, 19, 6, 21, 25]
+
+
+@pytest.mark.parametrize("module", [gzip, bz2, lzma])
+def test_bytes_that_are_left_over_are_refused(read, module):
+    later = module.compress(b"6.5,21\n")
+    for rest in (b"?" + later[1:], later[:-4], later[:1], b"6.5,21\n"):
+        with pytest.raises(InputError, match="damaged or cut short"):
+            read(module.compress(TABLE) + rest)
+
+
 REFUSED = {
+    "joined": (zipped(TABLE) + zipped(TABLE), "several archives"),
     "two files": (zipped(TABLE, ["more.csv"]), "'solves/table.csv', 'more.csv', and not of one"),
     "tar": (tarred(TABLE), "is a tar archive"),
     "twice": (zipped(gzip.compress(TABLE)), "compressed twice"),

@@ -204,10 +204,11 @@ def test_coordinates_and_groups_beside_the_data_are_read_only_if_named(tmp_path)
     assert read_training(path, Options(parts=tuple(NAMES))).values.tolist() == X.tolist()
 
 
-def test_an_hdf5_table_of_records_is_read_beside_types_that_cannot_be():
-    training = read_training(FILES / "records.h5")
+def test_an_hdf5_table_of_records_gives_a_variable_a_field():
+    with pytest.raises(InputError, match=r"'study/coarse \(12\)', 'study/log/time \(2\)'"):
+        read_training(FILES / "records.h5")
+    training = read_training(FILES / "records.h5", Options(parts=tuple(NAMES)))
     assert (training.names, training.values.tolist()) == (NAMES, X.tolist())
-    assert "left out 'study/coarse', 'log'" in training.notes[0]
 
 
 def test_an_index_among_vectors_is_left_out_with_a_note(tmp_path):

@@ -1,6 +1,7 @@
 """Text files as people save them give the clean file's numbers, or a message with the remedy."""
 
 import io
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -217,14 +218,16 @@ def test_a_wrong_path_suggests_the_right_one(tmp_path):
     values=arrays(float, (4, 2), elements=st.floats(allow_nan=False, allow_infinity=False)),
     dialect=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", " ,", "|."]),
     index=st.booleans(),
+    tall=st.sampled_from([10**9, 0]),
 )
-def test_numbers_survive_any_dialect_exactly(tmp_path_factory, values, dialect, index):
+def test_numbers_survive_any_dialect_exactly(tmp_path_factory, values, dialect, index, tall):
     path = tmp_path_factory.getbasetemp() / "dialect.txt"
     values[0, 0] = 0.5  # shows the decimal mark
     pd.DataFrame(values, columns=["a", "b"]).to_csv(
         path, sep=dialect[0], decimal=dialect[1], index=index
     )
-    assert read_training(path).values.tolist() == values.tolist()
+    with patch("klinfer.reading.text.delimited.TALL", tall):
+        assert read_training(path).values.tolist() == values.tolist()
 
 
 @settings(derandomize=True, max_examples=300, deadline=None, database=None)

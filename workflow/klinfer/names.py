@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from klinfer.errors import InputError, suggestion
 
@@ -33,6 +33,13 @@ def listed(names: Sequence[str]) -> str:
     """Quote the first few names, and count the others."""
     rest = len(names) - _MOST_LISTED
     return ", ".join(map(shown, names[:_MOST_LISTED])) + (f" and {rest} more" if rest > 0 else "")
+
+
+def counted(word: str, numbers: Iterable[int]) -> str:
+    """Name the first few rows or lines by their numbers, and count the others."""
+    texts = [str(number) for number in numbers]
+    rest = f" and {len(texts) - _MOST_LISTED} more" if len(texts) > _MOST_LISTED else ""
+    return f"{word}{'s' * (len(texts) > 1)} {', '.join(texts[:_MOST_LISTED])}{rest}"
 
 
 def matches(name: str, names: Sequence[str]) -> list[int]:

@@ -8,19 +8,24 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.names import find, shown
+from klinfer.names import counted, find, listed, shown
 from klinfer.reading.common.options import Options
 
 _FEW_VARIABLES = 10
+_MOST_FLAGS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """Finite `values` (samples, variables), their `names`, and `notes` on how they were read."""
+    """Finite `values` (samples, variables), their `names`, and `notes` on how they were read.
+
+    `rows` gives each sample's position in the file, from 0. It counts incomplete ones too.
+    """
 
     names: list[str]
     values: Array
     notes: tuple[str, ...] = ()
+    rows: Array | None = None
 
 
 def named(names: Sequence[str]) -> list[str]:
@@ -68,25 +73,39 @@ def completed(
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
         raise InputError(f"{where}: {count} variables are named {shown(name)}. Rename them.")
+    rows = np.arange(len(values))
     if not np.isfinite(values).all():
         missing = np.isnan(values)
         if (infinite := np.isinf(values)).any():
             refuse(*first(infinite), "")
         if (empty := missing.all(axis=0)).any():
-            name = shown(names[empty.argmax()])
+            unfilled = [names[index] for index in np.flatnonzero(empty)]
+            flags = " ".join(f"--ignore-column {shown(n)}" for n in unfilled[:_MOST_FLAGS])
             raise InputError(
-                f"{where}: {name} has no values. Fill it in, or give --ignore-column {name}. In a "
-                "workbook, a formula has a value only once a spreadsheet program has saved it."
+                f"{where}: {listed(unfilled)} {'has' if len(unfilled) == 1 else 'have'} no values. "
+                f"Fill in the cells, or give {flags}. In a workbook, a formula has a value only "
+                "once a spreadsheet program has saved it."
             )
         incomplete = missing.any(axis=1)
         if not options.skip_incomplete:
             remedy = f", or leave out the incomplete samples ({incomplete.sum()} of {len(values)})"
             refuse(*first(missing), remedy + " with --skip-incomplete")
         notes += (f"{where}: left out {incomplete.sum()} of {len(values)} samples as incomplete.",)
-        values = values[~incomplete]
+        values, rows = values[~incomplete], rows[~incomplete]
     if len(values) < 2:
         raise InputError(
             f"{where}: holds {len(values)} complete sample of {len(names)} variables, and at least "
             "2 are needed. Add samples, or check --samples-in."
         )
-    return Training(names, np.ascontiguousarray(values), notes)
+    zeros = ~values.any(axis=1)
+    if zeros.any() and len(names) > 1 and _never_zero(values[~zeros]):
+        notes += (
+            f"{where}: kept {counted('data row', rows[zeros] + 1)}, where every value is 0. If "
+            "that is a second header, a failed run or space that was never filled, delete it.",
+        )
+    return Training(names, np.ascontiguousarray(values), notes, rows)
+
+
+def _never_zero(values: Array) -> bool:
+    """Tell whether some column holds fractions and no 0, unlike a flag or a factor of a design."""
+    return bool((values.all(axis=0) & (values != np.round(values)).any(axis=0)).any())

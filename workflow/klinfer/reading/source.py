@@ -5,7 +5,10 @@ from pathlib import Path
 
 from klinfer.errors import InputError, suggestion
 from klinfer.names import find, listed
+from klinfer.reading.binary.arrow import read_arrow
+from klinfer.reading.binary.hdf5 import is_hdf5, read_hdf5
 from klinfer.reading.binary.matlab import read_matlab
+from klinfer.reading.binary.netcdf import read_netcdf
 from klinfer.reading.binary.numpy_files import read_npy, read_npz
 from klinfer.reading.binary.stored import Stored
 from klinfer.reading.binary.workbook import read_workbook
@@ -16,18 +19,17 @@ from klinfer.reading.common.packing import ZIP, File, is_packed, is_workbook, un
 from klinfer.reading.common.sheet import Sheet
 from klinfer.reading.text.delimited import read_text
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old or a password-protected Excel file",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     b"7z\xbc\xaf": "a 7-Zip archive",
     b"Rar!\x1a": "a RAR archive",
     b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
+    b"FEA1": "a Feather file of version 1",
     b"\x80\x04\x95": "a Python pickle, which could run code",
     b"\x80\x05\x95": "a Python pickle, which could run code",
 }
-_FORMATS = "Save the data as CSV, xlsx, NetCDF, npy, npz or a MATLAB file."
+_FORMATS = "Save the data as CSV, xlsx, Parquet, NetCDF, npy, npz or a MATLAB file."
 
 
 def open_source(
@@ -41,7 +43,7 @@ def open_source(
     with reading(path, "file"):
         _check_exists(path)
         file = unpack(path, text_limit)
-        start = file.read(520)
+        start, hdf5 = file.read(512), is_hdf5(file)
     if not start:
         raise InputError(f"{path}: the file is empty. Save or export it again.")
     for signature, kind in _UNREAD.items():
@@ -56,14 +58,15 @@ def open_source(
     if start.startswith(ZIP):
         with reading(path, "workbook or npz file"):
             return _open_archive(file)
-    if start.startswith((_HDF5, b"CDF\x01", b"CDF\x02", b"CDF\x05")):
-        from klinfer.reading.binary.netcdf import read_netcdf
-
-        with reading(path, "NetCDF or HDF5 file"):
-            return {}, read_netcdf(file)
-    if start[512:] == _HDF5 or start[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM"):
+    if start.startswith((b"PAR1\x15", b"ARROW1\0")):
+        with reading(path, "Parquet or Feather file"):
+            return {}, read_arrow(file, parquet=start.startswith(b"PAR1"))
+    if start[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM"):
         with reading(path, "MATLAB file"):
-            return {}, read_matlab(file, hdf5=start[124:128] not in (b"\0\1IM", b"\1\0MI"))
+            return {}, read_matlab(file, hdf5=start[125] == 2)
+    if hdf5 or start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+        with reading(path, "NetCDF or HDF5 file"):
+            return {}, (read_netcdf if start.startswith(b"CDF") else read_hdf5)(file)
     with reading(path, "text file"):
         remedy = "Check that it is the right file, or save it as npy or NetCDF."
         limits.check_bytes(path, file.size, text_limit, remedy)

@@ -8,7 +8,7 @@ import numpy as np
 
 from klinfer.errors import InputError
 from klinfer.names import key, listed, shown
-from klinfer.reading.binary.stored import Stored
+from klinfer.reading.binary.stored import Stored, decoded_text
 from klinfer.reading.common import limits
 from klinfer.reading.common.options import Options
 from klinfer.reading.common.sheet import Row, Sheet
@@ -85,7 +85,7 @@ def _from_arrays(path: str | Path, arrays: Mapping[str, Stored]) -> Sheet:
     for path_in_file, array in arrays.items():
         name = path_in_file.replace("/", ".").rpartition(".")[2]
         if _column_name(name) not in COLUMNS:
-            if not array.aside:
+            if not (array.aside or array.nested):
                 columns[name] = []  # for the header to report
         elif name in columns:
             raise InputError(f"{path}: has two vectors named {name!r}. Keep one table in the file.")
@@ -110,7 +110,7 @@ def _cell(item: object) -> Cell:
         return _cell(item.flat[0]) if item.size == 1 else str(item) if item.size else ""
     if isinstance(item, float | np.floating | np.integer):
         return float(item)
-    return (item.decode("utf-8", "replace") if isinstance(item, bytes) else str(item)).strip()
+    return decoded_text(item).strip()
 
 
 def _header(sheet: Sheet) -> tuple[Row, dict[str, int], list[str]]:

@@ -9,7 +9,7 @@ from klinfer.errors import InputError
 from klinfer.names import listed, tidy
 from klinfer.reading.binary.stored import Stored, find_array
 from klinfer.reading.common import limits
-from klinfer.reading.common.indices import counts_samples, without_indices
+from klinfer.reading.common.indices import sample_axis, without_indices
 from klinfer.reading.common.options import Options
 from klinfer.reading.common.spelling import number
 from klinfer.reading.samples import Training, completed, lies_in_rows, named, not_ignored
@@ -68,6 +68,7 @@ def _choose(where: str, arrays: Mapping[str, Stored], options: Options) -> dict[
         picked = (find_array(p, names, where=where, what="numerical array") for p in options.parts)
         return {names[index]: usable[names[index]] for index in picked}
     usable = {name: array for name, array in usable.items() if not array.aside} or usable
+    usable = {name: array for name, array in usable.items() if not array.nested} or usable
     extents = {(array.size, array.dimensions) for array in usable.values()}
     if len(usable) == 1 or (len(extents) == 1 and all(map(_is_vector, usable.values()))):
         return usable
@@ -84,10 +85,8 @@ def _as_columns(
     """Return the array as (samples, variables), and the variables' names."""
     if _is_vector(array):
         return array.values().reshape(-1, 1), [tidy(name)]
-    axes = [i for i, axis in enumerate(array.dimensions) if counts_samples(axis)]
-    if len(axes) == 1 and not options.samples_in:
-        axis = axes[0]
-    else:
+    axis = sample_axis(array.dimensions)
+    if axis is None or options.samples_in:
         in_rows = lies_in_rows(array.where, array.shape, options, matlab=array.matlab)
         axis = 0 if in_rows else len(array.shape) - 1
     block = np.moveaxis(array.values(), axis, 0).reshape(array.shape[axis], -1)

@@ -1,4 +1,4 @@
-"""MATLAB files: versions 5 to 7 through SciPy, and 7.3, which is HDF5, through netCDF4."""
+"""MATLAB files: versions 5 to 7 through SciPy, and 7.3, which is HDF5, through h5py."""
 
 import warnings
 from collections.abc import Iterator
@@ -11,7 +11,8 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import shown
-from klinfer.reading.binary.stored import Stored, is_numerical, open_hdf5
+from klinfer.reading.binary.hdf5 import datasets, open_hdf5
+from klinfer.reading.binary.stored import Stored, decoded_text, is_numerical
 from klinfer.reading.common import limits
 from klinfer.reading.common.packing import File
 
@@ -77,28 +78,21 @@ def _members(prefix: str, loaded: dict[str, Any]) -> Iterator[Entry]:
             yield from _members(f"{prefix}{name}.", fields)
 
 
-def _hdf5(file: File) -> list[Entry]:
-    def walk(group: Any, prefix: str) -> Iterator[Entry]:
-        for name, variable in group.variables.items():
-            kind = getattr(variable, "MATLAB_class", "")
-            if (kind in _NUMERICAL or kind == "char") and not hasattr(variable, "MATLAB_empty"):
-                shape = variable.shape[::-1]  # HDF5 lists the axes the other way round
-                load = partial(_load_hdf5, file, prefix + name)
-                yield prefix + name, shape[:1] if kind == "char" else shape, kind != "char", load
-        for name, child in group.groups.items():
-            if getattr(child, "MATLAB_class", "") == "struct":
-                yield from walk(child, f"{prefix}{name}.")
-
-    with warnings.catch_warnings(action="ignore"), open_hdf5(file) as root:
-        return list(walk(root, ""))
+def _hdf5(file: File) -> Iterator[Entry]:
+    with open_hdf5(file) as root:
+        for path, dataset in datasets(root).items():
+            kind = decoded_text(dataset.attrs.get("MATLAB_class"))
+            inside = path.startswith("#")  # where MATLAB keeps the insides of cells and objects
+            if kind in (*_NUMERICAL, "char") and not (inside or "MATLAB_empty" in dataset.attrs):
+                shape = dataset.shape[::-1]  # HDF5 lists the axes the other way round
+                name, load = path.replace("/", "."), partial(_load_hdf5, file, path, kind)
+                yield name, shape[:1] if kind == "char" else shape, kind != "char", load
 
 
-def _load_hdf5(file: File, name: str) -> Array:
-    with warnings.catch_warnings(action="ignore"), open_hdf5(file) as root:
-        variable = root[name.replace(".", "/")]
-        limits.check_values(file, prod(variable.shape))
-        variable.set_auto_maskandscale(False)
-        values, kind = variable[...].T, variable.MATLAB_class
+def _load_hdf5(file: File, path: str, kind: str) -> Array:
+    with open_hdf5(file) as root:
+        limits.check_values(file, root[path].size)
+        values = root[path][...].T
     if kind == "char":
         return np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in values])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values

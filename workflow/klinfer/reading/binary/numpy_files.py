@@ -53,7 +53,13 @@ def _describe(where: str, name: str, opener: Opener) -> dict[str, Stored]:
             )
         limits.check_values(where, prod(shape) * dtype.itemsize // 8)
         with opener() as stream:
-            return np.lib.format.read_array(stream, allow_pickle=False)
+            values = np.lib.format.read_array(stream, allow_pickle=False)
+            if stream.read(1):
+                raise InputError(
+                    f"{where}: goes on after its first array, as when np.save is called again on "
+                    "an open file. Join the arrays, and save them once."
+                )
+        return values
 
     def load_field(index: int) -> Array:
         records = load()

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from klinfer.errors import InputError
 from klinfer.names import find, matches
 from klinfer.reading.common import limits
 from klinfer.reading.common.failures import reading
-from klinfer.reading.common.packing import File
 
 
 @dataclass(frozen=True)
@@ -21,7 +19,8 @@ class Stored:
 
     NetCDF also gives the axes' names, `dimensions`, and for each its text `labels` or None.
     `matlab` marks a program whose users often keep samples in columns. An array that stands
-    `aside`, such as a coordinate, is training data only if the user names it.
+    `aside`, such as a coordinate, is training data only if the user names it. So is one
+    that is `nested` in a group, if the root holds data too.
     """
 
     where: str
@@ -32,6 +31,7 @@ class Stored:
     labels: tuple[list[str] | None, ...] = ()
     matlab: bool = False
     aside: bool = False
+    nested: bool = False
 
     @property
     def size(self) -> int:
@@ -59,17 +59,9 @@ def find_array(name: str, names: Sequence[str], *, where: object, what: str, hin
     return found[0] if len(found) == 1 else find(name, names, where=where, what=what, hint=hint)
 
 
-def open_hdf5(file: File) -> Any:
-    """Return the root group of a NetCDF or HDF5 file, to be used in a `with` statement."""
-    from klinfer.hdf5 import netCDF4
-
-    # The library would take a relative path that resembles an address for a remote data set.
-    path = file.path.resolve()
-    return (
-        netCDF4.Dataset(path)
-        if file.unpacked is None
-        else netCDF4.Dataset(path / "unpacked", memory=file.unpacked)
-    )
+def decoded_text(item: object) -> str:
+    """Return an entry of a text array, which may be stored as bytes."""
+    return item.decode("utf-8", "replace") if isinstance(item, bytes) else str(item)
 
 
 def is_numerical(dtype: np.dtype) -> bool:

@@ -12,16 +12,22 @@ from klinfer.reading.common.options import Options
 _SAMPLE = "sample|reali[sz]ation|observation|obs|draw|specimen"
 _SOLVE = rf"{_SAMPLE}|run|eval|evaluation|mcmc|sim|simulation|case|trial|test|row|designpoint|dp"
 # The less a name says, the more its values must look like an index: whole, distinct, counting.
-_CERTAIN = re.compile(rf"#|name|idx|({_SOLVE})-?(id|idx|index|no\.?|nr\.?|num|number|#)")
+_CERTAIN = re.compile(
+    rf"#|name|idx|unnamed:\d+|(node|element)label|({_SOLVE})-?(id|idx|index|n[or]\.?|num|number|#)"
+)
 _LIKELY = re.compile(r"|id|index|level0|n[or]\.?|num|n°|row|run|sample|reali[sz]ation|specimen")
 _POSSIBLE = re.compile(rf"({_SOLVE}|member|number|nsample)s?|nd")
 _SUFFIXED = re.compile(r".*([ _.-](id|Id|ID)|[a-z](Id|ID))")
 _DIMENSION = re.compile(rf"({_SAMPLE})(s|id|no)?|index|run|member|nsamples|nd")
 
 
-def counts_samples(dimension: str) -> bool:
-    """Tell whether the name of an array's dimension says that it runs over the samples."""
-    return bool(_DIMENSION.fullmatch(key(dimension)))
+def sample_axis(dimensions: Sequence[object]) -> int | None:
+    """Return the axis that runs over the samples, if the dimensions' names tell."""
+    names = [key(str(dimension)) for dimension in dimensions]
+    axes = [axis for axis, name in enumerate(names) if _DIMENSION.fullmatch(name)]
+    if not axes and len(names) == 2 and "variable" in names:  # as xarray stacks a Dataset
+        return 1 - names.index("variable")
+    return axes[0] if len(axes) == 1 else None
 
 
 def names_index(name: str) -> bool:

@@ -1,12 +1,16 @@
 """A file as it is read: straight from the disk, or unpacked from gzip, bzip2, xz or zip."""
 
+import bz2
 import io
+import lzma
 import re
 import zipfile
+import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib import import_module
+from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 from klinfer.errors import InputError
 from klinfer.names import listed
@@ -14,7 +18,11 @@ from klinfer.reading.common import limits
 from klinfer.reading.common.failures import reading
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_MODULES = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\xfd7zXZ\0": "lzma"}
+_DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
+    rb"\x1f\x8b": partial(zlib.decompressobj, wbits=31),
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.BZ2Decompressor,
+    rb"\xfd7zXZ\0": partial(lzma.LZMADecompressor, lzma.FORMAT_XZ),
+}
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class File:
 
 def is_packed(start: bytes) -> bool:
     """Tell whether content begins like a gzip, bzip2 or xz stream."""
-    return any(re.match(signature, start) for signature in _MODULES)
+    return any(re.match(signature, start) for signature in _DECOMPRESSORS)
 
 
 def is_workbook(members: list[str]) -> bool:
@@ -63,10 +71,10 @@ def unpack(path: Path, limit: int) -> File:
     """Return the one file that is compressed in `path`, up to `limit` bytes, or else `path`."""
     file = File(path)
     start = file.read(16)
-    for signature, module in _MODULES.items():
+    for signature, decompressor in _DECOMPRESSORS.items():
         if re.match(signature, start):
-            with reading(path, "compressed file"), import_module(module).open(path) as stream:
-                return File(path, _at_most(path, stream, limit))
+            with reading(path, "compressed file"):
+                return File(path, _streams(path, decompressor, limit))
     if not start.startswith(ZIP):
         return file
     with reading(path, "zip, xlsx or npz file"):
@@ -81,18 +89,33 @@ def unpack(path: Path, limit: int) -> File:
         with zipfile.ZipFile(path) as archive:
             if archive.getinfo(members[0]).flag_bits & 1:
                 raise InputError(f"{path}: is locked with a password. Unpack it first.")
+            if min(member.header_offset for member in archive.infolist()):
+                raise InputError(f"{path}: is several archives, joined. Unpack each by itself.")
             with archive.open(members[0]) as stream:
-                return File(path, _at_most(path, stream, limit))
+                content = stream.read(limit + 1)
+    _check_unpacked(path, len(content), limit)
+    return File(path, content)
 
 
-def _at_most(path: Path, stream: IO[bytes], limit: int) -> bytes:
-    """Count what comes out, since the size that a compressed file declares may be wrong."""
-    content = io.BytesIO()
-    while chunk := stream.read(limits.MIB):
-        if content.tell() + len(chunk) > limit:
-            raise InputError(
-                f"{path}: unpacks to more than the limit of {limit // limits.MIB:,} MiB. Check "
-                "that it is the right file. Larger data can be read as uncompressed npy or NetCDF."
-            )
-        content.write(chunk)
+def _streams(path: Path, decompressor: Callable[[], Any], limit: int) -> bytes:
+    """Unpack every stream. `bz2.open` and `lzma.open` stop silently at padding or at damage."""
+    content, stream = io.BytesIO(), decompressor()
+    with path.open("rb") as source:
+        while chunk := source.read(2**16):
+            while chunk := chunk.lstrip(b"\0") if stream.eof else chunk:
+                stream = decompressor() if stream.eof else stream
+                content.write(stream.decompress(chunk, limit + 1 - content.tell()))
+                _check_unpacked(path, content.tell(), limit)
+                chunk = stream.unused_data
+    if not stream.eof:
+        raise EOFError("it ends within a stream, or with bytes that are none")
     return content.getvalue()
+
+
+def _check_unpacked(path: Path, size: int, limit: int) -> None:
+    """Judge what comes out, since the size that a compressed file declares may be wrong."""
+    if size > limit:
+        raise InputError(
+            f"{path}: unpacks to more than the limit of {limit // limits.MIB:,} MiB. Check "
+            "that it is the right file. Larger data can be read as uncompressed npy or NetCDF."
+        )

@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.names import shown
+from klinfer.names import counted, shown
 from klinfer.reading.common.spelling import Cell, evident_mark, is_number
 
 Converters = Mapping[Any, Callable[[str], float]]  # by the column's position
-_MOST_CITED = 8
 
 
 class Row(NamedTuple):
@@ -70,11 +69,8 @@ class Sheet:
     def cite(self, rows: list[Row]) -> str:
         """Name rows for a note, and quote the first."""
         first = shown(" ".join((rows[0].text or " ".join(map(str, rows[0].cells))).split()))
-        if len(rows) == 1:
-            return f"{self.row_word} {rows[0].line} ({first})"
-        lines = ", ".join(str(row.line) for row in rows[:_MOST_CITED])
-        rest = f" and {len(rows) - _MOST_CITED} more" if len(rows) > _MOST_CITED else ""
-        return f"{self.row_word}s {lines}{rest} ({first}, ...)"
+        lines = counted(self.row_word, (row.line for row in rows))
+        return f"{lines} ({first}{', ...' * (len(rows) > 1)})"
 
     def decimal_mark(self, cells: Iterable[Cell], option: str = "") -> str:
         """Return the decimal mark of `cells`. `option` tells a user another way to give it."""

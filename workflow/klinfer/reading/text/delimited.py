@@ -1,10 +1,13 @@
 """CSV and plain text: find the separator, and split the lines."""
 
 import csv
+import io
 import re
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import filterfalse, islice
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +19,9 @@ from klinfer.reading.common.packing import File
 from klinfer.reading.common.sheet import Converters, Row, Sheet
 from klinfer.reading.common.spelling import Cell, is_number, numbers_in
 from klinfer.reading.text.decoding import read_lines
+from klinfer.reading.text.dialects import as_table
 
+TALL = 5000  # rows from which pandas, which pays for each column, is faster than NumPy
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier wins a tie
 _ONE_COLUMN = "\0"
@@ -31,6 +36,7 @@ _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
 def read_text(file: File, options: Options) -> Sheet:
     """Return the cells of a text file."""
     lines, notes = read_lines(file, encoding=options.encoding)
+    lines = as_table(lines)
     if declared := _DECLARED.fullmatch(lines[0]):
         separator, lines[0] = declared[1], ""
     else:
@@ -138,13 +144,41 @@ def _bulk(
     delimiter = None if separator in (SPACES, _ONE_COLUMN) else separator
     if delimiter in (".", mark):
         return None
-    if mark == ",":  # NumPy knows only the decimal point
-        body = [line.translate(_SWAPPED) for line in body]
-        converters = {i: lambda c, f=f: f(c.translate(_SWAPPED)) for i, f in converters.items()}
     try:
-        values = np.loadtxt(
-            body, delimiter=delimiter, converters=converters, comments=None, quotechar='"', ndmin=2
-        )
+        values = (_by_pandas if len(body) > TALL else _by_numpy)(body, delimiter, mark, converters)
     except (ValueError, TypeError):
         return None
     return values if len(values) == len(body) else None  # a quotation may have joined lines
+
+
+def _by_numpy(body: list[str], delimiter: str | None, mark: str, converters: Converters) -> Array:
+    if mark == ",":  # NumPy knows only the decimal point
+        body = [line.translate(_SWAPPED) for line in body]
+        converters = {column: partial(_as_written, each) for column, each in converters.items()}
+    return np.loadtxt(
+        body, delimiter=delimiter, converters=converters, comments=None, quotechar='"', ndmin=2
+    )
+
+
+def _as_written(converter: Callable[[str], float], swapped: str) -> float:
+    return converter(swapped.translate(_SWAPPED))
+
+
+def _by_pandas(body: list[str], delimiter: str | None, mark: str, converters: Converters) -> Array:
+    import pandas as pd
+
+    # Before version 3.1, the default parser can be off in the last digit.
+    old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
+    with warnings.catch_warnings(action="ignore"):  # that converters take the place of `dtype`
+        frame = pd.read_csv(
+            io.BytesIO("\n".join(body).encode()),
+            sep=delimiter or r"\s+",
+            decimal=mark,
+            header=None,
+            dtype=float,
+            converters=converters or None,
+            skipinitialspace=True,
+            **exact,
+        )
+    return frame.to_numpy(dtype=float)

@@ -11,6 +11,7 @@ from klinfer.reading.common.options import Options
 from klinfer.reading.common.sheet import Row, Sheet
 from klinfer.reading.common.spelling import Cell, is_missing, is_number, is_text
 from klinfer.reading.text.header import Headers, is_sentence, name_in, resembles
+from klinfer.reading.text.levels import joined_header
 from klinfer.reading.text.sieve import Sieve, label_finder, may_be_labelled
 from klinfer.reading.text.units import is_only_unit, is_unit
 
@@ -53,9 +54,16 @@ def find_layout(sheet: Sheet, options: Options) -> Layout:
         header = headers.choose(top[:start])
         if header is None and _names_are_numbers(sheet, head, options):
             header, start = head[0], top.index(head[1])
+    written = header
+    if (
+        header
+        and options.samples_in != "columns"
+        and (both := joined_header(header, head, guess=not told))
+    ):
+        header, start = both, top.index(head[1])
     earlier = list(takewhile(lambda row: row.line < told, sheet.rows()))
     preamble = [*takewhile(lambda row: not row.has_numbers, reversed(earlier)), *top[:start]]
-    sieve = Sieve(sheet, top[start].line, preamble, header, headers, restore)
+    sieve = Sieve(sheet, top[start].line, preamble, written, headers, restore)
     head = [top[start], *filter(None, map(sieve.sample, top[start + 1 :]))]
     names = [name_in(cell) for cell in header.cells] if header else []
     names += [""] * (max(len(row.cells) for row in head) - len(names))
