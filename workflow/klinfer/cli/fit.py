@@ -17,7 +17,7 @@ from klinfer.errors import ConvergenceWarning, InputError, KlinferError
 from klinfer.library.arguments.progress import Progress, progress_bar
 from klinfer.library.arguments.table import Table
 from klinfer.library.fitting import fit
-from klinfer.library.measured import measured_targets
+from klinfer.library.measured import targets_of_table
 from klinfer.library.posterior.posterior import Posterior
 from klinfer.reading.targets import read_targets
 from klinfer.reading.training import Options
@@ -86,9 +86,9 @@ def _targets(arguments: Namespace) -> list[Statistic]:
             measured = Table.read(arguments.measured, options)
         except InputError as error:
             raise InputError(_of_measured(str(error))) from None
-        _note(map(_of_measured, measured.notes))
-        columns = dict(zip(measured.names or (), measured.values.T, strict=True))
-        targets += measured_targets(columns, str(arguments.measured))
+        found, remarks = targets_of_table(measured)
+        _note(map(_of_measured, remarks))
+        targets += found
     return targets
 
 

@@ -1,6 +1,6 @@
 """The training table, and what the user says of its columns and rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from numbers import Integral, Real
@@ -11,7 +11,9 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.library.arguments.checks import Names, distinct_names, numbers
-from klinfer.names import find
+from klinfer.library.arguments.columns import as_frame, row_labels
+from klinfer.library.arguments.strays import stray_notes
+from klinfer.names import counted, find
 from klinfer.targets.intervals import Bound, limits_of
 
 
@@ -19,8 +21,8 @@ from klinfer.targets.intervals import Bound, limits_of
 class Table:
     """Finite `values` (N_d, n_x) with their columns' `names`, and the points' `weights`, if any.
 
-    `file` is where they were read, with `notes` on how. `index` is that of a DataFrame. `bounds`
-    and `discrete` go by the columns' positions.
+    `file` is where they were read, with `notes` on how, and `file_rows` their positions there.
+    `index` is that of a DataFrame. `bounds` and `discrete` go by the columns' positions.
     """
 
     values: Array
@@ -31,6 +33,7 @@ class Table:
     index: Any = None
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     discrete: Sequence[int] = ()
+    file_rows: Array | None = None
 
     @classmethod
     def read(cls, path: Any, options: Any = None) -> Self:
@@ -38,21 +41,21 @@ class Table:
         from klinfer.reading.training import read_training
 
         found = read_training(path, options)
-        return cls(found.values, tuple(found.names), file=str(path), notes=found.notes)
+        names = tuple(found.names)
+        return cls(found.values, names, file=str(path), notes=found.notes, file_rows=found.rows)
 
     @classmethod
     def of(cls, training: Any, variables: Sequence[str] | None) -> Self:
-        """Check an array or a DataFrame. An array of numbers is not copied."""
-        index = None
-        if hasattr(training, "to_frame") and getattr(training, "ndim", None) == 1:  # a Series
-            training = training.to_frame()
-        if hasattr(training, "columns") and hasattr(training, "select_dtypes"):
+        """Check an array, or a table of any kind. An array of numbers is not copied."""
+        training, index = as_frame(training, "training"), None
+        if hasattr(training, "select_dtypes"):
             if len(others := training.select_dtypes(exclude=["number", "bool"]).columns):
                 raise InputError(
                     f"training: the column {others[0]!r} does not hold numbers. "
                     "Drop it, make it the index, or convert it with pandas.to_numeric."
                 )
-            variables, index = training.columns if variables is None else variables, training.index
+            variables = training.columns if variables is None else variables
+            index = row_labels(training)
             if not any(dtype.kind == "c" for dtype in training.dtypes):
                 training = training.to_numpy(dtype=float, na_value=np.nan)
         points = numbers(training, "training")
@@ -84,11 +87,16 @@ class Table:
         """Name a column in a message."""
         return repr(self.names[column]) if self.names else str(column)
 
+    def rows(self, rows: Iterable[int]) -> str:
+        """Name some rows in a message."""
+        if self.file:
+            there = rows if self.file_rows is None else self.file_rows[list(rows)]
+            return f"{self.file}, {counted('data row', (row + 1 for row in there))}"
+        return f"training, {counted('row', rows)} (counting from 0)"
+
     def row(self, row: int) -> str:
         """Name a row in a message."""
-        if self.file:
-            return f"{self.file}, data row {row + 1}"
-        return f"training, row {row} (counting from 0)"
+        return self.rows([row])
 
     def position(self, variable: Any, where: str, further: Sequence[str] = ()) -> int:
         """Find a column by position, or by name in any spelling. `further` names follow them."""
@@ -116,9 +124,20 @@ class Table:
         """Return the table with these options of `infer`, less the points that have no weight."""
         table = self._weighted(weights)
         table = replace(table, bounds=table._bounds(bounds), discrete=table._discrete(discrete))
-        if table.weights is None or (kept := table.weights > 1e-200).all():
-            return table
-        return replace(table, values=table.values[kept], weights=table.weights[kept], index=None)
+        kept = np.ones(len(table.values), bool) if table.weights is None else table.weights > 1e-200
+        used, given = np.flatnonzero(kept), table
+        if table.weights is not None and not kept.all():
+            table = replace(
+                table,
+                values=table.values[kept],
+                weights=table.weights[kept],
+                index=None,
+                file_rows=None if table.file_rows is None else table.file_rows[kept],
+            )
+        notes = stray_notes(
+            table.values, lambda rows: given.rows(used[rows]), table.label, table.discrete
+        )
+        return replace(table, notes=(*table.notes, *notes))
 
     def _weighted(self, weights: Any) -> Self:
         """Return the table with `weights`: numbers, or the name of the column that holds them."""
@@ -132,14 +151,17 @@ class Table:
                 raise InputError(f"weights: {weights!r} is the only column. Add the variables.")
             weights = self.values[:, column]
             table = replace(self, values=np.delete(self.values, column, axis=1), names=names)
-        elif self.index is not None and hasattr(weights, "reindex"):
-            labels = weights.index  # a Series that labels the same rows goes by its labels
+        elif hasattr(weights := as_frame(weights, "weights"), "columns") and weights.shape[1] == 1:
+            labels = row_labels(weights)  # weights that label the same rows go by their labels
             if (
-                labels.is_unique
+                self.index is not None
+                and labels is not None
+                and labels.is_unique
                 and len(labels) == len(self.index)
                 and self.index.isin(labels).all()
             ):
                 weights = weights.reindex(self.index)
+            weights = weights.iloc[:, 0]
         weights = numbers(weights, "weights").astype(float)
         if weights.shape != self.values.shape[:1]:
             raise InputError(

@@ -8,6 +8,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.library.arguments.columns import named_columns
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.caller import BadResult, Caller
 from klinfer.library.goals.functions import MUST_BE_FINITE
@@ -69,6 +70,7 @@ class Derived:
 
     def _named(self, result: Any, count: int) -> dict[str, Array]:
         try:
+            result = named_columns(result, "its result")
             if isinstance(result, Mapping) or hasattr(result, "columns"):
                 return {tidy(str(label)): np.asarray(column) for label, column in result.items()}
             if not isinstance(result, tuple):
@@ -77,5 +79,7 @@ class Derived:
                     return {self._name: array}
                 result = array.T
             return {f"{self._name}_{i + 1}": np.asarray(column) for i, column in enumerate(result)}
+        except InputError as error:
+            raise BadResult("was called", f"Then {error}") from None
         except ValueError:
             raise BadResult("returned rows of unequal length", _FORM) from None

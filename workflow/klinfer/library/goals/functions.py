@@ -12,6 +12,7 @@ from klinfer.errors import InputError
 from klinfer.learning.dual.dual import Problem
 from klinfer.learning.solving.result import Result
 from klinfer.library.arguments.checks import numbers
+from klinfer.library.arguments.columns import named_columns
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.caller import BadResult, Caller
 from klinfer.library.calls.points import Points
@@ -103,11 +104,10 @@ class FunctionGoals(Goals):
             found = [matches(name, result.variables) for name in names]
             if sorted(found) == [[index] for index in range(len(result.variables))]:
                 return np.asarray(result)[:, np.ravel(found)]
-        if getattr(getattr(result, "dtype", None), "names", None):  # a record array
-            result = {key: result[key] for key in result.dtype.names}
+        result = named_columns(result, "its result")
         if not isinstance(result, Mapping) and not hasattr(result, "columns"):
             return result
-        keys = list(result.keys()) if hasattr(result, "keys") else list(result.columns)
+        keys = list(result.keys())
         columns = {str(key): result[key] for key in keys}
         is_named = isinstance(result, Mapping) or any(isinstance(key, str) for key in keys)
         if not is_named and set(columns) != set(names or ()):
