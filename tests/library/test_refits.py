@@ -69,8 +69,3 @@ def test_refits_change_no_sample_and_reach_conditions_files_and_checkpoints(tmp_
 def test_errors_that_cannot_be_trusted_say_so(training, target, cause):
     with pytest.warns(klinfer.ConvergenceWarning, match=f"refits cannot be trusted.*{cause}"):
         klinfer.fit(training, target, n_samples=500, max_rounds=3, refits=10)
-
-
-if __name__ == "__main__":  # the coverage that the manual states
-    covered = np.mean([np.abs(scores(seed)) < 1.96 for seed in range(200)], axis=(0, 1))
-    print(dict(zip(["mean", "std", "5%", "50%", "95%"], covered.round(3).tolist(), strict=True)))

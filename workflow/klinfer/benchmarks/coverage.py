@@ -87,7 +87,9 @@ def curved_conditions(random: np.random.Generator) -> Solved:
     table = pd.DataFrame({"x": x, "y": random.normal(1, noise, 150) * x**power})
     prior = str(random.choice(["paper", "local"]))
     law = klinfer.fit(table, [], prior=prior, refits=REFITS).given({"x": at})
-    return Solved(law, levels, {"y": at**power * np.array([1, noise, *1 + noise * norm.ppf(levels)])})
+    return Solved(
+        law, levels, {"y": at**power * np.array([1, noise, *1 + noise * norm.ppf(levels)])}
+    )
 
 
 def all_is_well(random: np.random.Generator) -> Solved:
@@ -115,12 +117,13 @@ def answers(kind: str, seeds: Iterable[int]) -> pd.DataFrame:
                 rows.append((seed, "", "", np.nan, np.nan, True))
                 continue
             warned, table = bool(caught), law.describe(levels)
+        doubted = {flag[:2] for flag in table.attrs["flagged"]}
         everything = np.isnan(list(exact.values())).all()
         for name, values in exact.items():
             for label, value in zip(labels(levels), values, strict=True):
                 if everything or not np.isnan(value):
                     found, error = table.loc[name, [label, f"{label}_error"]] / _unit(values)
-                    flagged = warned or (name, label) in table.attrs["flagged"]
+                    flagged = warned or (name, label) in doubted
                     rows.append((seed, name, label, found - value / _unit(values), error, flagged))
     return pd.DataFrame(rows, columns=["seed", "variable", "statistic", "miss", "error", "flagged"])
 

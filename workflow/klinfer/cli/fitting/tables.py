@@ -56,7 +56,7 @@ def write_description(posterior: Posterior, path: Path) -> None:
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         table = posterior.describe()
     flagged = dict.fromkeys(table.index, "")
-    for (name, statistic), reason in table.attrs["flagged"].items():
+    for name, statistic, reason in table.attrs["flagged"]:
         flagged[name] += "; " * bool(flagged[name]) + f"{statistic}: {reason}"
     table = table.reset_index().assign(converged=posterior.converged, flagged=[*flagged.values()])
     write_text("".join(map(_line, [table.columns, *table.to_numpy().tolist()])), path)

@@ -155,7 +155,7 @@ class Sample:
         uncertainty of the targets.
 
         Answers that rest on few training rows or on the far tail come with a `ConvergenceWarning`.
-        The table's `attrs["flagged"]` holds the reason for each, by variable and column.
+        The table's `attrs["flagged"]` lists each as (variable, column, reason).
 
         Args:
             levels: The levels of the quantiles. 0.05 gives the columns `5%` and `5%_error`.
@@ -196,7 +196,7 @@ class Sample:
         flagged = {key: reason for each in found for key, reason in each[2].items()}
         _warn(doubts := answers.in_words(flagged))
         frame.attrs = {
-            "flagged": flagged,
+            "flagged": [(*key, reason) for key, reason in flagged.items()],
             "remarks": (*self.messages, *doubts),
             "errors": self.caveat,
         }
