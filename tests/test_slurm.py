@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import shutil
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager, nullcontext
@@ -94,8 +95,8 @@ def test_with_accounting_and_pmix_a_study_with_a_cancelled_job_equals_a_local_on
     assert len(submissions("sample_isde")) == CHUNKS * study.TINY["isde"]["max_iterations"]
     assert len(submissions("sample_importance")) == CHUNKS * study.TINY["importance"]["max_rounds"]
     assert submissions("solve_training_batch") == submissions("reduce_training_set")
-    # With the retry, the training and audit groups and the check, that is all: the rest was local.
-    assert len(jobs) == len(submissions("sample_") | submissions("check_isde")) + 3
+    # With the retry, the training group, two audits and the check, that is all: the rest was local.
+    assert len(jobs) == len(submissions("sample_") | submissions("check_isde")) + 4
 
 
 def test_with_pmi2_and_no_accounting_a_cancelled_solve_is_retried(finished, tmp_path):
@@ -105,6 +106,16 @@ def test_with_pmi2_and_no_accounting_a_cancelled_solve_is_retried(finished, tmp_
         assert process.wait(PATIENCE) == 0, process.output()
         assert [job["state"] for job in cluster.jobs()] == ["CANCELLED", "COMPLETED"]
     xr.testing.assert_equal(xr.load_dataset(tmp_path / BATCH), xr.load_dataset(finished / BATCH))
+
+
+def test_no_round_is_queued_after_the_check(finished, tmp_path):
+    folder = shutil.copytree(finished, tmp_path / "study")
+    study.write_config(folder, **study.THREE_ROUNDS)
+    audit = "results/tiny/SC2/audit-importance.nc"
+    with running_cluster("none") as cluster, submitted(cluster, folder, audit) as process:
+        assert process.wait(PATIENCE) == 0, process.output()
+        queued = [job["comment"] for job in cluster.jobs()]
+    assert len(queued) == 4 and sum("sample_importance" in comment for comment in queued) == 3
 
 
 def test_with_no_mpi_a_queued_solve_runs_unless_its_code_has_changed(tmp_path):
@@ -139,6 +150,14 @@ def test_the_status_command_suits_the_accounting(storage, command, tmp_path, mon
     monkeypatch.setenv("PATH", str(tmp_path))
     with (PROFILE / "config.yaml").open() as stream:
         assert ProfileConfigFileParser().parse(stream)["slurm-status-command"] == command
+
+
+def test_the_slurm_profile_holds_the_default_one(monkeypatch):
+    monkeypatch.setenv("SLURM_CONF", os.devnull)
+    with (study.ROOT / "profiles/default/config.yaml").open() as stream:
+        default = ProfileConfigFileParser().parse(stream)
+    with (PROFILE / "config.yaml").open() as stream:
+        assert default.items() <= ProfileConfigFileParser().parse(stream).items()
 
 
 def test_the_cluster_page_gives_the_times_at_which_a_lone_job_is_polled(tmp_path, monkeypatch):

@@ -9,6 +9,7 @@ import pytest
 from snakemake.cli import parse_config
 
 from klinfer.cli import study
+from klinfer.cli.config_files import prepared
 from klinfer.errors import InputError, KlinferError
 
 ROOT = Path(__file__).parents[2]
@@ -80,6 +81,9 @@ def test_a_bad_config_fails_without_a_traceback():
         ("--profile slurm tables", "--profile {}/workflow/profiles/slurm tables"),
         ("--profile workflow/profiles/slurm", "--profile {}/workflow/profiles/slurm"),
         ("--profile own", "--profile own"),
+        ("--workflow-profile slurm tables", "{}/workflow/profiles/slurm tables"),
+        ("--workflow-profile workflow/profiles/slurm", "{}/workflow/profiles/slurm"),
+        ("--workflow-profile own", "--workflow-profile own"),
     ],
 )
 def test_files_that_the_folder_lacks_come_from_the_package(handed_over, arguments, expected):
@@ -97,6 +101,7 @@ def test_files_that_the_folder_lacks_come_from_the_package(handed_over, argument
         ("--configfile quik.yaml", "quik.yaml: no such file.*config/quick.yaml"),
         ("--configfile config/quick.yaml tables", "put it before --configfile"),
         ("--profile slurn", "slurn: no such profile"),
+        ("--workflow-profile slurn", "--workflow-profile slurn: no such profile"),
         ("--config seed=1 tables", "tables: has no value.*put it before --config"),
         ("--config N=5", "'N' is not a key"),
         ("--config isde..steps=5", "is not a key"),
@@ -108,6 +113,13 @@ def test_a_mistaken_argument_is_explained(handed_over, arguments, message):
     with pytest.raises(InputError, match=message):
         study.run(arguments.split())
     assert not handed_over
+
+
+def test_the_launcher_of_a_clone_refuses_an_unknown_workflow_profile(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    assert prepared(["--workflow-profile", "slurm", "tables"])[1:] == ["slurm", "tables"]
+    with pytest.raises(InputError, match="slurn: no such profile"):
+        prepared(["--workflow-profile", "slurn"])
 
 
 def test_dotted_keys_are_laid_over_each_other_as_nested_ones(handed_over):
@@ -139,7 +151,14 @@ def test_an_unreadable_config_file_is_explained_before_snakemake_meets_it(conten
 
 @pytest.mark.parametrize(
     ("arguments", "added"),
-    [("", True), ("-c1", False), ("-j 2", False), ("--profile slurm", False)],
+    [
+        ("", True),
+        ("-c1", False),
+        ("-j 2", False),
+        ("--profile slurm", False),
+        ("--workflow-profile slurm", False),
+        ("--workflow-profile default", True),
+    ],
 )
 def test_all_cores_are_used_unless_told_otherwise(handed_over, arguments, added):
     study.run(arguments.split())

@@ -7,12 +7,13 @@ from pydantic import BaseModel
 from snakemake.cli import parse_config
 
 from klinfer import InputError
-from klinfer.planning import config as schema
+from klinfer.planning.closing import misses
+from klinfer.planning.config import schema
+from klinfer.planning.config.validation import Sources, validate
+from klinfer.planning.config.yaml_files import key_lines
 from klinfer.planning.plan import Plan
 from klinfer.planning.published import published_values
 from klinfer.planning.resources import Costs, mem_mb, runtime
-from klinfer.planning.validation import Sources, validate
-from klinfer.planning.yaml_files import key_lines
 from support.study import ROOT
 
 DEFAULT = ROOT / "config/config.yaml"
@@ -153,3 +154,21 @@ def test_a_cases_name_that_yaml_would_alter_needs_quotes(tmp_path):
     own.write_text("cases:\n  2: {}\n  1.10: {}\n")
     with pytest.raises(InputError, match=r'own.yaml, line 3: cases.1.10: .*quotes: "1.10"'):
         validate(yaml.safe_load(own.read_text()), Sources([own]))
+
+
+@pytest.mark.parametrize(
+    ("changes", "err", "importance", "known"),
+    [
+        ({}, "0.6", "met", True),
+        ({}, "0.6", "MISSED", True),
+        ({}, "1.41", "met", False),
+        ({"cases__SC2__target__dispersion": 0.3}, "0.6", "met", False),
+        ({"residual_constraint": False}, "0.6", None, False),
+    ],
+)
+def test_the_closing_lines_claim_only_what_is_so(changes, err, importance, known):
+    rows = [("SC2", "isde", "300", err, "MISSED")]
+    rows += [("SC2", "importance", "300", "0.01", importance)] if importance else []
+    text = "\n".join(misses(plan_with(**changes), rows))
+    assert ("stall of isde is known. The paper's own err is: SC2 0.55." in text) == known
+    assert ("importance met the targets" in text) == (importance == "met")

@@ -1,9 +1,11 @@
 import ast
+from pkgutil import resolve_name
 
 import pytest
 
-from klinfer.planning import fingerprint
-from klinfer.planning.fingerprint import Code, short_hash, standard_form
+from klinfer.planning.jobs import fingerprint
+from klinfer.planning.jobs.fingerprint import Code, short_hash, standard_form
+from klinfer.planning.steps import STEPS
 
 # What the versions of Python unparse, dump or parse differently.
 SAMPLE = '''
@@ -31,27 +33,34 @@ def test_code_that_differs_has_another_form(one, other):
     ("edited", "recorded", "checked"),
     [
         *((name, True, True) for name in ("a/__init__", "a/late", "b/__init__", "b/inner", "c")),
+        ("steps/__init__", True, True),
         ("errors", False, True),
         ("unused", False, False),
     ],
 )
 def test_a_digest_follows_every_kind_of_import(edited, recorded, checked, tmp_path, monkeypatch):
     files = {
-        "scripts/job": "import klinfer.a.first",
+        "klinfer/steps/job": "import klinfer.a.first",
         "klinfer/a/first": "from klinfer.b import name\ndef f():\n    from . import late",
         "klinfer/a/late": "from ..c import name\nfrom klinfer import errors",
         "klinfer/b/__init__": "from .inner import name",
     }
-    empty = ("__init__", "a/__init__", "b/inner", "c", "errors", "unused")
+    empty = ("__init__", "steps/__init__", "a/__init__", "b/inner", "c", "errors", "unused")
     for name, text in (files | {f"klinfer/{name}": "" for name in empty}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / f"{name}.py").write_text(f"{text}\n")
     monkeypatch.setattr(fingerprint, "PACKAGE", tmp_path / "klinfer")
-    before = Code(tmp_path / "scripts")
+    before = Code()
     with (tmp_path / f"klinfer/{edited}.py").open("a") as module:
         module.write("CHANGED = True\n")
-    after = Code(tmp_path / "scripts")
+    after = Code()
     assert before.seal() != after.seal()
     for plumbing, changes in ((False, recorded), (True, checked)):
-        digests = {code.digest("scripts/job", plumbing=plumbing) for code in (before, after)}
+        digests = {code.digest("steps.job:run", plumbing=plumbing) for code in (before, after)}
         assert (len(digests) == 2) == changes
+
+
+def test_every_step_exists_and_has_a_digest_of_its_own():
+    code = Code()
+    assert all(callable(resolve_name(f"klinfer.{step}")) for step in STEPS.values())
+    assert len(set(map(code.digest, STEPS.values()))) == len(STEPS)

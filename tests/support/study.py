@@ -30,6 +30,13 @@ TINY = {
         **{"n_samples": 300, "isde_samples": 128, "iterations": 2},
     },
 }
+# Targets so loose that `importance` has its effective sample in two rounds, and checks in a third.
+THREE_ROUNDS = {
+    "methods": ["importance"],
+    "residual_constraint": False,
+    "cases": {"SC2": {"target": {"mean_uncertainty": 200, "dispersion_uncertainty": 1}}},
+    "importance": {"max_rounds": 6, "relative_ess": 1.2},
+}
 
 
 def write_config(folder, **changes):
@@ -45,6 +52,17 @@ def copy_code(root):
         shutil.copytree(ROOT / name, root / name, copy_function=shutil.copy)
     shutil.copy(ROOT / "Snakefile", root)
     return root
+
+
+def write_host(folder, source, directives="", first=""):
+    """Write a Snakefile that uses the study as a module, and whose own config is empty."""
+    (folder / "Snakefile").write_text(
+        f"import yaml\nfrom snakemake.utils import update_config\n"
+        f"own = yaml.safe_load(open({str(ROOT / 'config/config.yaml')!r}))\n"
+        f"update_config(own, config)\nconfig.clear()\n{first}\n"
+        f"module klinfer:\n    snakefile: {source}\n    config: own\n    {directives}\n"
+        "use rule * from klinfer as klinfer_*\n"
+    )
 
 
 def append(path, text="CHANGED = True\n"):
@@ -78,4 +96,4 @@ def snakemake(folder, *arguments, check=True, env=None, **options):
 def planned(folder, *arguments, **options):
     """Return how many jobs of each rule a run would start."""
     output = snakemake(folder, *arguments, "--dry-run", **options).stdout
-    return Counter(re.findall(r"^(?:local)?rule (\w+):", output, re.MULTILINE))
+    return Counter(re.findall(r"^(?:local)?(?:rule|checkpoint) (\w+):", output, re.MULTILINE))

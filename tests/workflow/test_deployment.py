@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from klinfer.planning.pinning import Pins
+from klinfer.planning.jobs.pinning import Pins
+from klinfer.planning.steps import STEPS
 from support.study import ROOT, SUMMARY, TINY, append, snakemake, write_config
 
 PROVENANCE = "results/tiny/provenance.yaml"
@@ -109,7 +110,7 @@ def test_the_workflow_serves_as_a_module_by_url_with_the_same_version_installed(
     snakemake(study, PROVENANCE, **options)
     record = yaml.safe_load((study / PROVENANCE).read_text())
     assert record["config"]["mesh"] == TINY["mesh"]
-    assert record["code_digests"].items() <= Pins.of(ROOT).recorded.items()
+    assert record["code_digests"].items() <= Pins.of(STEPS).recorded.items()
 
     (checkout / "workflow/klinfer/__init__.py").write_text('__version__ = "99.0"\n')
     process = snakemake(study, check=False, **options)

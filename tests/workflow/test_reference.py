@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 import yaml
 
-from klinfer.planning.config import Config
+from klinfer.planning.config.schema import Config
 from klinfer.reporting.accuracy import Estimates, validation_csv
 from klinfer.reporting.digest import Digest
 from klinfer.reporting.tables import summary
@@ -100,7 +100,8 @@ def test_a_published_study_is_rebuilt_from_its_data_alone(tmp_path):
         record.read_text().replace("update_isde: ", "update_isde: old", 1).replace("old'", "'old")
     )
     for _ in range(2):  # also when no table is left to make
-        assert "digests differ for update_isde." in snakemake(tmp_path, "reference_tables").stdout
+        output = snakemake(tmp_path, "reference_tables").stdout
+        assert "are stale" in output and "digests differ for update_isde." in output
     rebuilt = [*results.glob("regenerated/tables/*"), *results.glob("regenerated/figures/*.png")]
     assert len(rebuilt) == 2 + 10 * 4 + 9
     for path in rebuilt:

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from support.study import ROOT, SUMMARY, TINY, append, planned, snakemake, write_config
@@ -20,6 +22,23 @@ def test_cores_chunks_threads_and_a_reinstall_redo_nothing(study, checkout):
     write_config(study, chunks=3, threads=2)
     append(checkout / "workflow/klinfer/homogenization/element.py", "# It changes no number.\n")
     assert not planned(study, cores=7, root=checkout)
+
+
+@pytest.mark.parametrize(
+    ("entry", "profile"),
+    [(".", "slurm"), (".", ROOT / "workflow/profiles/slurm"), ("workflow", "slurm")],
+)
+def test_slurm_as_the_workflow_profile_keeps_the_default_options(study, entry, profile):
+    write_config(study, chunks=2)
+    arguments = ("--dry-run", "--workflow-profile", profile)
+    output = snakemake(study, *arguments, root=ROOT / entry, env={"SLURM_CONF": os.devnull}).stdout
+    assert "profiles/slurm for setting" in output and "Nothing to be done" in output
+
+
+def test_workflow_snakefile_has_the_default_profile_and_the_default_target(study):
+    write_config(study, chunks=2)
+    (study / "results/tiny/provenance.yaml").unlink()
+    assert planned(study, root=ROOT / "workflow") == {"record_provenance": 1, "all": 1}
 
 
 def test_a_new_target_redoes_inference_and_not_training(study):
@@ -69,9 +88,8 @@ def test_a_change_of_code_redoes_what_depends_on_it(study, checkout, module, job
     assert planned(study, root=checkout) == jobs
 
 
-@pytest.mark.parametrize("edited", ["klinfer/reporting/figures.py", "scripts/draw_figures.py"])
-def test_the_triggers_of_the_command_line_win(study, checkout, edited):
-    append(checkout / "workflow" / edited)
+def test_the_triggers_of_the_command_line_win(study, checkout):
+    append(checkout / "workflow/klinfer/reporting/figures.py")
     assert planned(study, "--rerun-triggers", "code", root=checkout).keys() == {
         "draw_figures",
         "all",

@@ -1,6 +1,7 @@
 """What a run prints."""
 
 import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -13,7 +14,9 @@ def test_a_run_shows_its_progress_its_iterations_and_its_results(finished):
     output = (finished / "output.txt").read_text()
     assert len(re.findall(r"^SC2 \w+ N=300 (iteration|round) \d", output, re.MULTILINE)) == 4
     assert re.search(r"^\[100%\] (\d+) of \1 jobs done", output, re.MULTILINE)
-    assert not re.search(r"rule |Select jobs|Execute|Finished|Removing", output)
+    assert not re.search(
+        r"rule |Select jobs|Execute|Finished|Removing|checkpoint|Complete log", output
+    )
     assert "localrule update_isde:" in next(finished.glob(".snakemake/log/*")).read_text()
 
     table = output[output.index("\ncase  ") :]
@@ -32,7 +35,7 @@ def test_a_run_shows_its_progress_its_iterations_and_its_results(finished):
         assert all(message in log for message in messages)
         assert messages[0] in output and messages[-1] not in output
     assert "results/tiny/tables/" in table and "results/tiny/figures/" in table
-    assert output.splitlines()[-1].startswith("Targets were missed by 2 of 2 posteriors")
+    assert "\nTargets were missed by 2 of 2 posteriors" in table and "importance met" not in table
 
 
 def test_met_targets_end_with_no_warning_and_one_flag_shows_everything(study):
@@ -51,4 +54,5 @@ def test_a_failed_job_is_shown_with_its_log(study, checkout):
     told = process.stdout[process.stdout.index("Error in rule write_tables") :]
     assert process.returncode and "exit status 1" in told
     assert re.search(r"results/tiny/logs/write_tables.log:\n.*Traceback(.*\n)*.*formats.py", told)
-    assert "launch.py' " not in process.stdout and "\ncase  " not in process.stdout
+    assert Path(re.search(r"Complete log\(s\): (.*)", told)[1]).is_file()
+    assert "printf" not in process.stdout and "\ncase  " not in process.stdout

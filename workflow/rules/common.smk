@@ -1,11 +1,11 @@
 import re
 
-from klinfer.planning.calls import Calls
+from klinfer.planning.jobs.calls import Calls
 from klinfer.planning.resources import Costs, mem_mb, runtime
 
 costs = Costs(plan)
 deployments = {method.name for method in workflow.deployment_settings.deployment_method}
-calls = Calls(plan, own_environments="CONDA" in deployments)
+calls = Calls(plan.pins, own_environments="CONDA" in deployments)
 RESULTS = plan.results
 LOGS = f"{RESULTS}/logs"
 TIMES = f"{RESULTS}/benchmarks"
@@ -32,6 +32,10 @@ wildcard_constraints:
     chunks=r"[1-9]\d*",
 
 
+def requests(estimate):
+    return {"mem_mb": mem_mb(estimate), "runtime": runtime(estimate)}
+
+
 def case_and_size(wildcards):
     """The case and the N of a job. A posterior with no N in its path has the largest."""
     return wildcards.case, int(wildcards.get("n", plan.sizes[-1]))
@@ -54,9 +58,18 @@ def earlier_steps(method, last=None):
 
 def all_steps(method):
     """A chain's files. In rising order, each is resolved from the one before, with no depth."""
-    return lambda wildcards: step_files(
-        method, wildcards, range(1, plan.steps(method, *case_and_size(wildcards)) + 1)
-    )
+
+    def files(wildcards):
+        case, n = case_and_size(wildcards)
+        last = plan.steps(method, case, n)
+        # From the second round on, each says whether another is needed.
+        for step in range(2, last) if method == "importance" else ():
+            made = checkpoints.update_importance.get(case=case, n=n, step=step)
+            if plan.ends_chain(made.output[0]):
+                return step_files(method, wildcards, range(1, step + 1))
+        return step_files(method, wildcards, range(1, last + 1))
+
+    return files
 
 
 def chunk_files(method):
@@ -85,19 +98,14 @@ def work_ahead(wildcards):
     return (BEFORE_ISDE - 1) * steps / longest * n / plan.sizes[-1]
 
 
-def sampling_settings(method):
-    return lambda w: plan.inference(method, *case_and_size(w)) | plan.code(f"sample_{method}")
+def chain_settings(of, method):
+    return lambda w: of(method, *case_and_size(w))
 
 
-def update_settings(method):
+def update_params(method):
     """An update also answers for the code of its chunks, whose files are gone once it has run."""
-    return lambda w: plan.update(method, *case_and_size(w), int(w.step)) | plan.code(
-        f"sample_{method}", f"update_{method}"
-    )
-
-
-def conclusion_settings(method):
-    return lambda w: plan.conclusion(method, *case_and_size(w)) | plan.code(f"conclude_{method}")
+    settings = lambda w: plan.update(method, *case_and_size(w), int(w.step))
+    return calls.params(f"update_{method}", settings, f"sample_{method}")
 
 
 def all_cores(wildcards):

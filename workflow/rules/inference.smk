@@ -1,26 +1,57 @@
-rule sample_isde:
-    """Run a share of an iteration's chains, and evaluate h at their ends."""
-    input:
-        reduction=REDUCTION,
-        previous=earlier_steps("isde", last=1),
-    output:
-        temp(CHUNK_FILES["isde"]),
-    log:
-        f"{LOGS}/sample_isde/{{case}}-N{{n}}-{{step}}-{{chunk}}-of-{{chunks}}.log",
-    benchmark:
-        f"{TIMES}/sample_isde/{{case}}-N{{n}}-{{step}}-{{chunk}}-of-{{chunks}}.tsv"
-    priority: work_ahead
-    conda:
-        ENVIRONMENT
-    threads: chunk_threads
-    resources:
-        mem_mb=mem_mb(costs.chunk),
-        runtime=runtime(costs.chunk),
-    params:
-        settings=sampling_settings("isde"),
-        call=calls.call,
-    shell:
-        calls.command("sample_isde")
+for method, urgency in (("isde", work_ahead), ("importance", BEFORE_ISDE)):
+
+    rule:
+        """Draw a share of an iteration or a round, and evaluate h there."""
+        name:
+            f"sample_{method}"
+        input:
+            reduction=REDUCTION,
+            previous=earlier_steps(method, last=1),
+        output:
+            temp(CHUNK_FILES[method]),
+        log:
+            f"{LOGS}/sample_{method}/{{case}}-N{{n}}-{{step}}-{{chunk}}-of-{{chunks}}.log",
+        benchmark:
+            f"{TIMES}/sample_{method}/{{case}}-N{{n}}-{{step}}-{{chunk}}-of-{{chunks}}.tsv"
+        priority: urgency
+        conda:
+            ENVIRONMENT
+        threads: chunk_threads
+        resources:
+            **requests(costs.chunk),
+        params:
+            **calls.params(f"sample_{method}", chain_settings(plan.inference, method)),
+        shell:
+            calls.command(f"sample_{method}")
+
+    for name, posterior, label in (
+        (f"conclude_{method}", f"posterior-{method}.nc", "{case}"),
+        (f"conclude_smaller_{method}", f"{method}/N{{n}}/posterior.nc", "{case}-N{n}"),
+    ):
+
+        rule:
+            """Keep the iteration of least error, or pool the rounds. Judge the result."""
+            name:
+                name
+            input:
+                reduction=REDUCTION,
+                steps=all_steps(method),
+            output:
+                f"{RESULTS}/{{case}}/{posterior}",
+            log:
+                f"{LOGS}/conclude_{method}/{label}.log",
+            benchmark:
+                f"{TIMES}/conclude_{method}/{label}.tsv"
+            priority: BEFORE_ISDE
+            localrule: True
+            conda:
+                ENVIRONMENT
+            resources:
+                **requests(costs.pooling),
+            params:
+                **calls.params(f"conclude_{method}", chain_settings(plan.conclusion, method)),
+            shell:
+                calls.command(f"conclude_{method}")
 
 
 rule update_isde:
@@ -38,50 +69,12 @@ rule update_isde:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.pooling),
-        runtime=runtime(costs.pooling),
+        **requests(costs.pooling),
     params:
-        settings=update_settings("isde"),
-        call=calls.call,
+        **update_params("isde"),
     shell:
         calls.command("update_isde")
-
-
-rule conclude_isde:
-    """Keep the iteration of least error."""
-    input:
-        reduction=REDUCTION,
-        steps=all_steps("isde"),
-    output:
-        f"{RESULTS}/{{case}}/posterior-isde.nc",
-    log:
-        f"{LOGS}/conclude_isde/{{case}}.log",
-    benchmark:
-        f"{TIMES}/conclude_isde/{{case}}.tsv"
-    priority: BEFORE_ISDE
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=mem_mb(costs.pooling),
-        runtime=runtime(costs.pooling),
-    params:
-        settings=conclusion_settings("isde"),
-        call=calls.call,
-    shell:
-        calls.command("conclude_isde")
-
-
-use rule conclude_isde as conclude_smaller_isde with:
-    output:
-        f"{RESULTS}/{{case}}/isde/N{{n}}/posterior.nc",
-    log:
-        f"{LOGS}/conclude_isde/{{case}}-N{{n}}.log",
-    benchmark:
-        f"{TIMES}/conclude_isde/{{case}}-N{{n}}.tsv"
 
 
 rule check_isde:
@@ -101,41 +94,14 @@ rule check_isde:
         ENVIRONMENT
     threads: chunk_threads
     resources:
-        mem_mb=mem_mb(costs.check),
-        runtime=runtime(costs.check),
+        **requests(costs.check),
     params:
-        settings=lambda w: plan.inference("isde", *case_and_size(w)) | plan.code("check_isde"),
-        call=calls.call,
+        **calls.params("check_isde", chain_settings(plan.inference, "isde")),
     shell:
         calls.command("check_isde")
 
 
-rule sample_importance:
-    """Draw a share of a round from the proposal, and evaluate h there."""
-    input:
-        reduction=REDUCTION,
-        previous=earlier_steps("importance", last=1),
-    output:
-        temp(CHUNK_FILES["importance"]),
-    log:
-        f"{LOGS}/sample_importance/{{case}}-N{{n}}-{{step}}-{{chunk}}-of-{{chunks}}.log",
-    benchmark:
-        f"{TIMES}/sample_importance/{{case}}-N{{n}}-{{step}}-{{chunk}}-of-{{chunks}}.tsv"
-    priority: BEFORE_ISDE
-    conda:
-        ENVIRONMENT
-    threads: chunk_threads
-    resources:
-        mem_mb=mem_mb(costs.chunk),
-        runtime=runtime(costs.chunk),
-    params:
-        settings=sampling_settings("importance"),
-        call=calls.call,
-    shell:
-        calls.command("sample_importance")
-
-
-rule update_importance:
+checkpoint update_importance:
     """Fit the multipliers to all rounds, and adapt the proposal."""
     input:
         reduction=REDUCTION,
@@ -151,50 +117,12 @@ rule update_importance:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.pooling),
-        runtime=runtime(costs.pooling),
+        **requests(costs.pooling),
     params:
-        settings=update_settings("importance"),
-        call=calls.call,
+        **update_params("importance"),
     shell:
         calls.command("update_importance")
-
-
-rule conclude_importance:
-    """Pool the rounds, and judge the result by the independent one."""
-    input:
-        reduction=REDUCTION,
-        steps=all_steps("importance"),
-    output:
-        f"{RESULTS}/{{case}}/posterior-importance.nc",
-    log:
-        f"{LOGS}/conclude_importance/{{case}}.log",
-    benchmark:
-        f"{TIMES}/conclude_importance/{{case}}.tsv"
-    priority: BEFORE_ISDE
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=mem_mb(costs.pooling),
-        runtime=runtime(costs.pooling),
-    params:
-        settings=conclusion_settings("importance"),
-        call=calls.call,
-    shell:
-        calls.command("conclude_importance")
-
-
-use rule conclude_importance as conclude_smaller_importance with:
-    output:
-        f"{RESULTS}/{{case}}/importance/N{{n}}/posterior.nc",
-    log:
-        f"{LOGS}/conclude_importance/{{case}}-N{{n}}.log",
-    benchmark:
-        f"{TIMES}/conclude_importance/{{case}}-N{{n}}.tsv"
 
 
 rule audit_posterior:
@@ -211,12 +139,9 @@ rule audit_posterior:
     priority: BEFORE_ISDE
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.audit),
-        runtime=runtime(costs.audit),
+        **requests(costs.audit),
     params:
-        settings=lambda w: plan.audit(w.method) | plan.code("audit_posterior"),
-        call=calls.call,
+        **calls.params("audit_posterior", lambda w: plan.audit(w.method)),
     shell:
         calls.command("audit_posterior")

@@ -30,6 +30,20 @@ USUAL_PROBLEMS = [
         ("isde", "paper", 1000, 500, 10),
     )
 ]
+BENCHMARK_SETTINGS = {
+    "cases": plan.config.run_cases,
+    "n_samples": plan.sizes[-1],
+    "seed": plan.config.seed,
+}
+
+
+def results_folder():
+    """RESULTS, with the prefix that a host gives to this module's files."""
+    return Path(rules.record_provenance.output.provenance).parent
+
+
+def digest_settings(wildcards):
+    return plan.digest(wildcards.case) | {"published": published_values(plan, wildcards.case)}
 
 
 def posterior_files(wildcards):
@@ -100,15 +114,16 @@ def reference_files(wildcards):
         refuse(
             "The target `reference` ships the study named `paper`. Run it with the default config."
         )
-    return [str(path) for maker in made_by for path in maker.output]
+    return [path for maker in made_by for path in maker.output]
 
 
 def shipped(pattern, required=True):
     """The files of results/reference/, in the working folder or else in the clone."""
-    folder = Path(REFERENCE if Path(REFERENCE).is_dir() else ROOT / REFERENCE)
+    own = results_folder().absolute().with_name("reference")  # absolute, to get no second prefix
+    folder = own if own.is_dir() else ROOT / "results" / "reference"
     found = sorted(map(str, folder.glob(pattern)))
     if required and not found:
         refuse(
-            f"{REFERENCE}/data holds no data. It comes with a git clone, not with the installed package."
+            f"{folder}/data holds no data. It comes with a git clone, not with the installed package."
         )
     return found

@@ -1,7 +1,6 @@
-REFERENCE = "results/reference"
 REGENERATED = "results/regenerated"
 SIDE_STUDY = "no-residual"  # It is shipped in a folder of that name, with tables alone.
-SHIPPED_TO = f"{REFERENCE}/{SIDE_STUDY}" if plan.config.name == SIDE_STUDY else REFERENCE
+SHIPPED_TO = f"reference/{SIDE_STUDY}" if plan.config.name == SIDE_STUDY else "reference"
 
 
 # `reference` and `reference_tables` must run whenever they are asked for. So they have no output,
@@ -16,16 +15,10 @@ rule reference:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.report),
-        runtime=runtime(costs.report),
+        **requests(costs.report),
     params:
-        settings={
-            "study": RESULTS,
-            "reference": SHIPPED_TO,
-        },
-        call=calls.call,
+        **calls.params("publish_reference", {"reference": SHIPPED_TO}),
     shell:
         calls.command("publish_reference")
 
@@ -39,8 +32,9 @@ use rule write_tables as rewrite_tables with:
         f"{REGENERATED}/logs/rewrite_tables.log",
     benchmark:
         f"{REGENERATED}/benchmarks/rewrite_tables.tsv"
+    localrule: True
     params:
-        settings=plan.code("write_tables"),
+        **calls.params("write_tables", {}),
 
 
 use rule draw_figures as redraw_figures with:
@@ -52,8 +46,9 @@ use rule draw_figures as redraw_figures with:
         f"{REGENERATED}/logs/redraw_figures.log",
     benchmark:
         f"{REGENERATED}/benchmarks/redraw_figures.tsv"
+    localrule: True
     params:
-        settings=plan.code("draw_figures"),
+        **calls.params("draw_figures", {}),
 
 
 use rule write_tables as rewrite_side_tables with:
@@ -67,8 +62,9 @@ use rule write_tables as rewrite_side_tables with:
         f"{REGENERATED}/logs/rewrite_side_tables.log",
     benchmark:
         f"{REGENERATED}/benchmarks/rewrite_side_tables.tsv"
+    localrule: True
     params:
-        settings=plan.code("write_tables"),
+        **calls.params("write_tables", {}),
 
 
 use rule report_validation as rewrite_validation with:
@@ -80,6 +76,7 @@ use rule report_validation as rewrite_validation with:
         f"{REGENERATED}/logs/rewrite_validation.log",
     benchmark:
         f"{REGENERATED}/benchmarks/rewrite_validation.tsv"
+    localrule: True
 
 
 rule reference_tables:
@@ -95,12 +92,9 @@ rule reference_tables:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.report),
-        runtime=runtime(costs.report),
+        **requests(costs.report),
     params:
-        settings={"code_digests": plan.pins.recorded},
-        call=calls.call,
+        **calls.params("compare_reference", {"code_digests": plan.pins.recorded}),
     shell:
         calls.command("compare_reference")

@@ -15,15 +15,10 @@ rule summarize_case:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.summary),
-        runtime=runtime(costs.summary),
+        **requests(costs.summary),
     params:
-        settings=lambda w: plan.digest(w.case)
-        | {"published": published_values(plan, w.case)}
-        | plan.code("summarize_case"),
-        call=calls.call,
+        **calls.params("summarize_case", digest_settings),
     shell:
         calls.command("summarize_case")
 
@@ -41,13 +36,10 @@ rule write_tables:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.report),
-        runtime=runtime(costs.report),
+        **requests(costs.report),
     params:
-        settings={"cases": plan.cases, "tables": list(TABLES)} | plan.code("write_tables"),
-        call=calls.call,
+        **calls.params("write_tables", {"cases": plan.cases, "tables": list(TABLES)}),
     shell:
         calls.command("write_tables")
 
@@ -67,11 +59,9 @@ rule draw_figures:
         ENVIRONMENT
     threads: 2
     resources:
-        mem_mb=mem_mb(costs.report),
-        runtime=runtime(costs.report),
+        **requests(costs.report),
     params:
-        settings={"cases": plan.cases} | plan.code("draw_figures"),
-        call=calls.call,
+        **calls.params("draw_figures", {"cases": plan.cases}),
     shell:
         calls.command("draw_figures")
 
@@ -100,13 +90,10 @@ rule record_provenance:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.report),
-        runtime=runtime(costs.report),
+        **requests(costs.report),
     params:
-        settings=plan.provenance(),
-        call=calls.call,
+        **calls.params("record_provenance", plan.provenance()),
     shell:
         calls.command("record_provenance")
 
@@ -124,15 +111,12 @@ rule export_realizations:
         f"{TIMES}/export_realizations/{{case}}-{{method}}.tsv"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.export),
-        runtime=runtime(costs.export),
+        **requests(costs.export),
     params:
-        settings=plan.config.export.model_dump()
-        | {"seed": plan.config.seed}
-        | plan.code("export_realizations"),
-        call=calls.call,
+        **calls.params(
+            "export_realizations", plan.config.export.model_dump() | {"seed": plan.config.seed}
+        ),
     shell:
         calls.command("export_realizations")
 
@@ -151,16 +135,9 @@ rule run_benchmarks:
         ENVIRONMENT
     threads: all_cores
     resources:
-        mem_mb=mem_mb(costs.benchmarks),
-        runtime=runtime(costs.benchmarks),
+        **requests(costs.benchmarks),
     params:
-        settings={
-            "cases": plan.config.run_cases,
-            "n_samples": plan.sizes[-1],
-            "seed": plan.config.seed,
-        }
-        | plan.code("run_benchmarks"),
-        call=calls.call,
+        **calls.params("run_benchmarks", BENCHMARK_SETTINGS),
     shell:
         calls.command("run_benchmarks")
 
@@ -178,10 +155,8 @@ rule measure_scaling:
         ENVIRONMENT
     threads: all_cores
     resources:
-        mem_mb=mem_mb(costs.scaling),
-        runtime=runtime(costs.scaling),
+        **requests(costs.scaling),
     params:
-        settings={"problems": USUAL_PROBLEMS} | plan.code("measure_scaling"),
-        call=calls.call,
+        **calls.params("measure_scaling", {"problems": USUAL_PROBLEMS}),
     shell:
         calls.command("measure_scaling")

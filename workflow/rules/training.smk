@@ -9,13 +9,10 @@ rule solve_training_batch:
     priority: BEFORE_ISDE
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.training),
-        runtime=runtime(costs.training),
+        **requests(costs.training),
     params:
-        settings=lambda w: plan.training(w.case, int(w.batch)) | plan.code("solve_training_batch"),
-        call=calls.call,
+        **calls.params("solve_training_batch", lambda w: plan.training(w.case, int(w.batch))),
     shell:
         calls.command("solve_training_batch")
 
@@ -37,12 +34,9 @@ rule reduce_training_set:
     priority: BEFORE_ISDE
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.reduction),
-        runtime=runtime(costs.reduction),
+        **requests(costs.reduction),
     params:
-        settings=lambda w: plan.reduction(w.case) | plan.code("reduce_training_set"),
-        call=calls.call,
+        **calls.params("reduce_training_set", lambda w: plan.reduction(w.case)),
     shell:
         calls.command("reduce_training_set")

@@ -23,13 +23,10 @@ rule solve_prior:
     priority: 1
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(trials.cost_of_solves),
-        runtime=runtime(trials.cost_of_solves),
+        **requests(trials.cost_of_solves),
     params:
-        settings=lambda w: trials.solves(w.case, w.kind, int(w.batch)) | plan.code("solve_prior"),
-        call=calls.call,
+        **calls.params("solve_prior", lambda w: trials.solves(w.case, w.kind, int(w.batch))),
     shell:
         calls.command("solve_prior")
 
@@ -48,13 +45,10 @@ rule find_truth:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(trials.cost_of_solves),
-        runtime=runtime(trials.cost_of_solves),
+        **requests(trials.cost_of_solves),
     params:
-        settings=lambda w: trials.truth(w.case) | plan.code("find_truth"),
-        call=calls.call,
+        **calls.params("find_truth", lambda w: trials.truth(w.case)),
     shell:
         calls.command("find_truth")
 
@@ -69,13 +63,10 @@ rule run_trial:
         f"{TIMES}/run_trial/{{case}}-{{trial}}.tsv"
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(trials.cost_of_trial),
-        runtime=runtime(trials.cost_of_trial),
+        **requests(trials.cost_of_trial),
     params:
-        settings=lambda w: trials.trial(w.case, int(w.trial)) | plan.code("run_trial"),
-        call=calls.call,
+        **calls.params("run_trial", lambda w: trials.trial(w.case, int(w.trial))),
     shell:
         calls.command("run_trial")
 
@@ -91,13 +82,10 @@ rule run_ablation:
     priority: 2
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(trials.cost_of_trial),
-        runtime=runtime(trials.cost_of_trial),
+        **requests(trials.cost_of_trial),
     params:
-        settings=lambda w: trials.ablation(w.case, int(w.trial)) | plan.code("run_ablation"),
-        call=calls.call,
+        **calls.params("run_ablation", lambda w: trials.ablation(w.case, int(w.trial))),
     shell:
         calls.command("run_ablation")
 
@@ -125,13 +113,10 @@ rule collect_estimates:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.report),
-        runtime=runtime(costs.report),
+        **requests(costs.report),
     params:
-        settings=trials.collection() | plan.code("collect_estimates"),
-        call=calls.call,
+        **calls.params("collect_estimates", trials.collection()),
     shell:
         calls.command("collect_estimates")
 
@@ -149,12 +134,9 @@ rule report_validation:
     localrule: True
     conda:
         ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=mem_mb(costs.report),
-        runtime=runtime(costs.report),
+        **requests(costs.report),
     params:
-        settings=plan.code("report_validation"),
-        call=calls.call,
+        **calls.params("report_validation", {}),
     shell:
         calls.command("report_validation")

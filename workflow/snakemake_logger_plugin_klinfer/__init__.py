@@ -29,7 +29,7 @@ _CHATTER_EVENTS = {
 _CHATTER = re.compile(
     r"Select jobs|Removing temporary output|Building DAG|Using shell|Assuming unrestricted"
     r"|Config file .* is extended|Conda environments: ignored|Activating conda|host: "
-    r"|Job \S+ has been submitted|Elapsed time|Complete log|Shutting down"
+    r"|Job \S+ has been submitted|Elapsed time|Shutting down|Updating checkpoint"
 )
 # The exit of a job's command, which is told again as the job's error.
 _FAILED_COMMAND = re.compile(r"RuleException:\nCalledProcessError .*' (returned|died)", re.DOTALL)
@@ -47,6 +47,7 @@ class LogHandler(LogHandlerBase):
 
     def __post_init__(self) -> None:
         self._start, self._step, self._ending = time.monotonic(), 0, ""
+        self._all_done = False
 
     @property
     def writes_to_stream(self) -> bool:
@@ -75,10 +76,14 @@ class LogHandler(LogHandlerBase):
             return None
         if event in _CHATTER_EVENTS or _CHATTER.match(message):
             return None
-        return self.format(record)
+        return (
+            None if self._all_done and message.startswith("Complete log") else self.format(record)
+        )
 
     def _progress(self, done: int, total: int) -> str | None:
-        step, self._step = self._step, _STEPS * done // total
+        self._all_done = done == total
+        # The total grows as rounds are added.
+        step, self._step = self._step, max(self._step, _STEPS * done // total)
         if step == self._step:
             return None
         elapsed = timedelta(seconds=round(time.monotonic() - self._start))

@@ -8,16 +8,20 @@ import os
 import re
 import sys
 from collections.abc import Callable, Mapping
+from pathlib import Path
 
 import yaml
 
 from klinfer.errors import InputError
-from klinfer.planning.yaml_files import key_lines
+from klinfer.planning.config.yaml_files import key_lines
 
 
 def prepared(arguments: list[str]) -> list[str]:
     """Return Snakemake's `arguments` with dotted keys nested. Refuse what it could not read."""
+    checks: dict[str, Callable[[str], str]]
     checks = {"--configfile": _file, "--configfiles": _file, "--config": _entry, "-C": _entry}
+    if not any(argument.startswith(("-s", "--snakefile")) for argument in arguments):
+        checks["--workflow-profile"] = _workflow_profile
     return with_values_changed(arguments, checks)
 
 
@@ -34,7 +38,7 @@ def with_values_changed(
                 argument, change = f"{option}={change(value)}", None
         elif change:
             argument = change(argument)
-            if option == "--profile":  # It takes one value, and the others take many.
+            if option.endswith("-profile"):  # These take one value, and the others take many.
                 change = None
         result.append(argument)
     return result
@@ -46,6 +50,15 @@ def _file(path: str) -> str:
     except InputError as error:
         raise InputError(f"--configfile {error}") from None
     return path
+
+
+def _workflow_profile(name: str) -> str:
+    """Snakemake would pass over an unknown one, and run here with no profile at all."""
+    if name == "none" or any(
+        Path(f, name).exists() for f in (".", "profiles", "workflow/profiles")
+    ):
+        return name
+    raise InputError(f"--workflow-profile {name}: no such profile. Give `slurm`, or a folder.")
 
 
 def _entry(entry: str) -> str:

@@ -62,6 +62,8 @@ def run(arguments: list[str]) -> int:
     arguments = prepared(arguments)
     try:
         options = cli.get_argument_parser().parse_args(arguments)
+        if options.workflow_profile not in (None, "none"):  # It may set the cores.
+            options = cli.get_argument_parser([options.workflow_profile]).parse_args(arguments)
         if options.cores is None and options.jobs is None and not options.profile:
             arguments = ["--cores", "all", *arguments]
         if _solves_here(options):
@@ -92,8 +94,10 @@ def _write_config(root: Path) -> None:
 
 def _with_packaged_files(arguments: list[str], root: Path) -> list[str]:
     """Point the config files and profiles that the working folder lacks to the packaged ones."""
-    config_file, profile = partial(_config_file, root=root), partial(_profile, root=root)
-    finders = {"--configfile": config_file, "--configfiles": config_file, "--profile": profile}
+    finders = dict.fromkeys(("--configfile", "--configfiles"), partial(_config_file, root=root))
+    finders |= {
+        key: partial(_profile, key, root=root) for key in ("--profile", "--workflow-profile")
+    }
     return with_values_changed(arguments, finders)
 
 
@@ -109,16 +113,21 @@ def _config_file(name: str, root: Path) -> str:
     )
 
 
-def _profile(name: str, root: Path) -> str:
+def _profile(option: str, name: str, root: Path) -> str:
     from snakemake.cli import get_profile_dir
 
-    if name == "none" or (name and get_profile_dir(name)):
+    if name == "none" or (option == "--profile" and name and get_profile_dir(name)):
         return name
-    for folder in (root / name, root / "workflow/profiles" / name):
-        if (folder / "config.yaml").is_file():
+    for folder in (
+        Path(name),
+        Path("profiles", name),
+        root / name,
+        root / "workflow/profiles" / name,
+    ):
+        if name and folder.exists() and get_profile_dir(str(folder)):
             return str(folder)
     raise InputError(
-        f"--profile {name}: no such profile. Give `slurm`, or a folder that holds a config.yaml."
+        f"{option} {name}: no such profile. Give `slurm`, or a folder that holds a config.yaml."
     )
 
 

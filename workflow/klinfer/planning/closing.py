@@ -1,31 +1,44 @@
 """What a run says last: how its posteriors came out, and where its results are."""
 
+import atexit
 import sys
 from pathlib import Path
 
 from klinfer.errors import KlinferError
 from klinfer.planning.plan import Plan
+from klinfer.planning.published import published_values
 
 _REPORTS = ("tables/summary.csv", "figures/figure1.pdf", "provenance.yaml")
 _COLUMNS = ("case", "method", "N", "err", "dispersion", "target", "E{ρ²}", "notes", "targets")
+_told: set[tuple[Path, int | None]] = set()  # A host reads a module once for each `use rule`.
 
 
 class Closing:
-    """Made before the jobs run, to tell their files from those of an earlier config."""
+    """Made before the jobs run, to tell their files in `results` from those of an earlier config.
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+    Snakemake skips a module's `onsuccess`, so whatever is left to show is shown at exit.
+    """
+
+    def __init__(self, plan: Plan, results: Path) -> None:
+        self._plan, self._results, folder = plan, results, results.absolute()
         self._posteriors = {
-            plan.posterior(method, case, plan.sizes[-1]): (case, method)
+            folder / case / f"posterior-{method}.nc": (case, method)
             for case in plan.config.run_cases
             for method in plan.methods
         }
-        self._reports = [f"{plan.results}/{name}" for name in _REPORTS]
-        self._before = {path: _date(path) for path in [*self._posteriors, *self._reports]}
+        self._reports = [folder / name for name in _REPORTS]
+        _told.update((path, _date(path)) for path in [*self._posteriors, *self._reports])
+        atexit.register(self.show)
+
+    def cancel(self) -> None:
+        """Leave the last word to an error."""
+        atexit.unregister(self.show)
 
     def show(self) -> None:
-        """Print a row for each posterior that this run made or reported."""
-        new = {path for path, date in self._before.items() if _date(path) not in (date, None)}
+        """Print a row for each posterior that this run made or reported, once."""
+        now = {(path, _date(path)) for path in [*self._posteriors, *self._reports]}
+        new = {path for path, date in now - _told if date}
+        _told.update(now)
         shown = [p for p in self._posteriors if p in new or new.intersection(self._reports)]
         try:
             rows = [self._row(path) for path in shown if _date(path)]
@@ -33,11 +46,10 @@ class Closing:
             print(error, file=sys.stderr)
             return
         if rows:
-            print(
-                "", *_table(rows), "", *self._places(new), *_misses(rows), sep="\n", file=sys.stderr
-            )
+            lines = ["", *_table(rows), "", *self._places(new), *misses(self._plan, rows)]
+            print(*lines, sep="\n", file=sys.stderr)
 
-    def _row(self, path: str) -> tuple[str, ...]:
+    def _row(self, path: Path) -> tuple[str, ...]:
         from klinfer.storage import read_arrays  # HDF5, which a plan does without
 
         case, method = self._posteriors[path]
@@ -49,17 +61,17 @@ class Closing:
         n, notes = str(self._plan.sizes[-1]), str(len(stored.attrs["messages"].splitlines()))
         return case, method, n, err, dispersion, target, moment, notes, verdict
 
-    def _places(self, new: set[str]) -> list[str]:
-        lines = [f"Posteriors: {self._plan.results}/<case>/posterior-<method>.nc"]
-        lines.append(f"Notes:      {self._plan.results}/logs/conclude_<method>/<case>.log")
+    def _places(self, new: set[Path]) -> list[str]:
+        lines = [f"Posteriors: {self._results}/<case>/posterior-<method>.nc"]
+        lines.append(f"Notes:      {self._results}/logs/conclude_<method>/<case>.log")
         for label, path in zip(("Tables:", "Figures:"), self._reports, strict=False):
             if path in new:
-                lines.append(f"{label:11} {Path(path).parent}/")
+                lines.append(f"{label:11} {self._results / path.parent.name}/")
         return lines
 
 
-def _date(path: str) -> int | None:
-    return Path(path).stat().st_mtime_ns if Path(path).is_file() else None
+def _date(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.is_file() else None
 
 
 def _table(rows: list[tuple[str, ...]]) -> list[str]:
@@ -67,10 +79,22 @@ def _table(rows: list[tuple[str, ...]]) -> list[str]:
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in [_COLUMNS, *rows]]
 
 
-def _misses(rows: list[tuple[str, ...]]) -> list[str]:
-    missed = [f"{case} {method}" for case, method, *_, verdict in rows if verdict != "met"]
+def misses(plan: Plan, rows: list[tuple[str, ...]]) -> list[str]:
+    """Return the lines on the rows that missed their targets."""
+    missed = {(case, method): float(err) for case, method, _, err, *_, met in rows if met != "met"}
     if not missed:
         return []
-    return [
-        f"\nTargets were missed by {len(missed)} of {len(rows)} posteriors: {', '.join(missed)}."
-    ]
+    names = ", ".join(map(" ".join, missed))
+    lines = [f"\nTargets were missed by {len(missed)} of {len(rows)} posteriors: {names}."]
+    # A chain that is still nearer the prior's err, √2, than the paper's has not got to the stall.
+    if stalled := [
+        f"{case} {paper['err']:.2f}"
+        for (case, method), err in missed.items()
+        if method == "isde"
+        and (paper := published_values(plan, case).get("isde"))
+        and err < (paper["err"] + 2**0.5) / 2
+    ]:
+        lines.append(f"This stall of isde is known. The paper's own err is: {', '.join(stalled)}.")
+    if {row[1] for row in rows} - {method for _, method in missed} == {"importance"}:
+        lines.append("importance met the targets, so use its posteriors.")
+    return lines

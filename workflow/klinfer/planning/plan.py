@@ -15,9 +15,10 @@ from klinfer.homogenization.field import COMPONENTS, GermField
 from klinfer.homogenization.grid import Grid
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.isde import relaxation_at
-from klinfer.planning.config import CaseConfig, Config
-from klinfer.planning.pinning import Pins
-from klinfer.planning.validation import Sources
+from klinfer.planning.config.schema import CaseConfig, Config
+from klinfer.planning.config.validation import Sources
+from klinfer.planning.jobs.pinning import Pins
+from klinfer.planning.steps import STEPS
 from klinfer.reading.matrix import UNITS, read_stiffness
 
 Settings = dict[str, Any]
@@ -32,7 +33,7 @@ def without_replicate(case: str) -> str:
 
 
 class Plan:
-    """The study of `config`. `root` is the folder of the Snakefile."""
+    """The study of `config`. `root` holds workflow/ and config/."""
 
     def __init__(self, config: Config, root: Path, pins: Pins, target_means: Settings) -> None:
         self.config, self.root, self.pins, self.target_means = config, root, pins, target_means
@@ -51,7 +52,7 @@ class Plan:
     @classmethod
     def checked(cls, config: Config, sources: Sources, root: Path) -> Self:
         """Plan with the code and the target files as they are now. Refuse what cannot be run."""
-        plan = cls(config, root, Pins.of(root), {})
+        plan = cls(config, root, Pins.of(STEPS), {})
         plan._check_sizes(sources)
         plan.target_means = {case: plan._read_target(case, sources) for case in config.run_cases}
         return plan
@@ -96,20 +97,26 @@ class Plan:
         return min(self.config.chunks, len(chunk_blocks(n)))
 
     def steps(self, method: str, case: str, n: int) -> int:
-        """Return the length of a chain: i_max, or the rounds that the budget allows."""
+        """Return the length of a chain: i_max, or the most rounds that the budget allows."""
         if method == "isde":
             return self.given(case).max_iterations or self.config.isde.max_iterations
         return min(self.config.importance.max_rounds, self.config.importance.max_evaluations // n)
+
+    @staticmethod
+    def ends_chain(round_file: str) -> bool:
+        """Tell whether `importance` needs no round after this one."""
+        from klinfer.storage import read_arrays  # HDF5, which a new plan does without
+
+        try:
+            return bool(read_arrays(round_file, "round", ["done"])["done"])
+        except InputError:  # The job that reads the chain will say what is wrong with the file.
+            return True
 
     def posterior(self, method: str, case: str, n: int) -> str:
         """Return the path of a posterior."""
         if n == self.sizes[-1]:
             return f"{self.results}/{case}/posterior-{method}.nc"
         return f"{self.results}/{case}/{method}/N{n}/posterior.nc"
-
-    def code(self, *scripts: str) -> Settings:
-        """Return the setting that stands for the code of some scripts."""
-        return {"code": " ".join(self.pins.recorded[script] for script in scripts)}
 
     def prior(self, case: str) -> Settings:
         """Return what a case's realizations depend on."""
@@ -166,7 +173,7 @@ class Plan:
 
     def provenance(self) -> Settings:
         """Return the config, less the keys that change no number, and the numerical code."""
-        scripts = [
+        steps = [
             "solve_training_batch",
             "reduce_training_set",
             "audit_posterior",
@@ -174,12 +181,10 @@ class Plan:
             *("solve_prior", "find_truth", "run_trial", "run_ablation"),
             *["check_isde"] * ("isde" in self.methods),
         ]
-        scripts += [
-            f"{step}_{m}" for m in self.methods for step in ("sample", "update", "conclude")
-        ]
-        return self.code("record_provenance") | {
+        steps += [f"{step}_{m}" for m in self.methods for step in ("sample", "update", "conclude")]
+        return {
             "config": self.config.model_dump(mode="json", exclude={"chunks", "threads", "export"}),
-            "code_digests": {script: self.code(script)["code"] for script in scripts},
+            "code_digests": {step: self.pins.recorded[step] for step in steps},
         }
 
     def digest(self, case: str) -> Settings:

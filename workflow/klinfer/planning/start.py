@@ -10,11 +10,12 @@ from typing import Any, NoReturn, TypeVar
 from klinfer import __version__
 from klinfer.errors import KlinferError
 from klinfer.planning import handover
-from klinfer.planning.fingerprint import PACKAGE
-from klinfer.planning.pinning import Pins
+from klinfer.planning.config.validation import Sources, validate
+from klinfer.planning.config.yaml_files import key_lines
+from klinfer.planning.jobs.fingerprint import PACKAGE
+from klinfer.planning.jobs.pinning import Pins
 from klinfer.planning.plan import Plan
-from klinfer.planning.validation import Sources, validate
-from klinfer.planning.yaml_files import key_lines
+from klinfer.planning.steps import STEPS
 
 T = TypeVar("T")
 
@@ -54,7 +55,7 @@ def plan_study(workflow: Any, config: dict[str, Any], root: Path) -> Plan:
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 50_000))  # Snakemake's DAG builder recurses
     if not workflow.is_main_process:
         return _or_exit(lambda: handover.receive(workflow, root), "The job cannot start.")
-    _or_exit(lambda: Pins.of(root), "The code cannot be read.")
+    _or_exit(lambda: Pins.of(STEPS), "The code cannot be read.")
 
     def build() -> Plan:
         given = workflow.config_settings
@@ -63,7 +64,7 @@ def plan_study(workflow: Any, config: dict[str, Any], root: Path) -> Plan:
         return Plan.checked(validate(config, sources), sources, root)
 
     plan = _or_exit(build)
-    handover.offer(workflow, plan)
+    _or_exit(lambda: handover.offer(workflow, plan), "The plan cannot be stored.")
     _mend_sacct(root)
     if idle := [case for case in plan.config.cases if case not in plan.config.run_cases]:
         print(f"Not in run_cases, so not run: {', '.join(idle)}", file=sys.stderr)

@@ -49,7 +49,7 @@ class Job:
 
     @classmethod
     def from_call(cls, given: dict[str, Any], settings: dict[str, Any], log: Path) -> Self:
-        """Return the job that `klinfer.planning.calls` describes."""
+        """Return the job that `klinfer.planning.jobs.calls` describes."""
         files = Files(**given["input"]), Files(**given["output"])
         return cls(*files, SimpleNamespace(**given["wildcards"]), settings, given["threads"], log)
 

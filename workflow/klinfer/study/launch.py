@@ -1,32 +1,31 @@
-"""The start of every job: run a script with the package that holds this file, as it was planned.
+"""The start of every job: run a step with the package that holds this file, as it was planned.
 
 The rules call this file by its path. So it matters neither which klinfer the job's environment has
 nor whether it has one, and Snakemake's own start-up for scripts is saved.
 """
 
-import ast
 import gc
 import importlib.util
 import json
-import runpy
 import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 
-def main(call: str, script: str, recorded: str, log: str, settings: str) -> None:
-    """Run the function `step` of a script. `call` is the JSON of `klinfer.planning.calls`."""
+def main(step: str, recorded: str, log: str) -> None:
+    """Run a step. Its settings and its call, from `klinfer.planning.jobs.calls`, are on stdin."""
     gc.disable()  # Imports make many objects and no garbage.
     _import_own_package()
-    given = json.loads(call)
-    _check_code(given, script, recorded, Path(log))
+    settings, given = map(json.loads, sys.stdin)
+    _check_code(given, step, recorded, Path(log))
     from klinfer.study.job import Job, run
 
-    job = Job.from_call(given, ast.literal_eval(settings), Path(log))
-    run(job, lambda: runpy.run_path(f"{given['scripts']}/{script}.py")["step"])
+    module, function = given["function"].split(":")
+    job = Job.from_call(given, settings, Path(log))
+    run(job, lambda: getattr(importlib.import_module(f"klinfer.{module}"), function))
     # Some modules are imported late. A failure here makes Snakemake remove the outputs.
-    _check_code(given, script, recorded, Path(log))
+    _check_code(given, step, recorded, Path(log))
 
 
 def _import_own_package() -> None:
@@ -38,17 +37,17 @@ def _import_own_package() -> None:
     spec.loader.exec_module(sys.modules["klinfer"])
 
 
-def _check_code(given: dict[str, Any], script: str, recorded: str, log: Path) -> None:
-    from klinfer.planning.fingerprint import PACKAGE, Code
+def _check_code(given: dict[str, Any], step: str, recorded: str, log: Path) -> None:
+    from klinfer.planning.jobs.fingerprint import PACKAGE, Code
 
     with suppress(OSError, SyntaxError):  # a file caught halfway through a change
-        code = Code(Path(given["scripts"]))
+        code = Code()
         if code.seal() == given["seal"]:
             return
-        if code.digest(f"scripts/{script}", plumbing=True) == given["checked"][script]:
+        if code.digest(given["function"], plumbing=True) == given["checked"]:
             return
     message = (
-        f"error: {PACKAGE}: the code of {script} has changed since this run planned it as "
+        f"error: {PACKAGE}: the code of {step} has changed since this run planned it as "
         f"{recorded}. Run the same command again: it redoes only what the change affects."
     )
     with suppress(OSError):

@@ -11,7 +11,8 @@ from klinfer.study.job import Job
 
 def publish_reference(job: Job) -> None:
     """Replace the reference's files with the study's, and remove those that it no longer has."""
-    study, reference = Path(job.settings["study"]), Path(job.settings["reference"])
+    study = Path(job.input.digests[0]).parents[1]  # with the prefix of a module, if there is one
+    reference = study.parent / job.settings["reference"]
     copies = {reference / Path(path).relative_to(study): path for path in job.input.files}
     copies |= {
         reference / "data" / f"{Path(path).parent.name}.nc": path for path in job.input.digests
@@ -33,8 +34,8 @@ def compare_reference(job: Job) -> None:
         shipped = yaml.safe_load(Path(path).read_text(encoding="utf-8"))["code_digests"]
         if changed := [name for name, digest in shipped.items() if today.get(name) != digest]:
             job.say(
-                f"warning: the results beside {path} come from other code than today's. The "
-                f"digests differ for {', '.join(changed)}. The target `reference` makes them anew."
+                f"warning: the results beside {path} are stale: other code than today's made them. "
+                f"The digests differ for {', '.join(changed)}. The target `reference` renews them."
             )
         else:
             job.say(f"The results beside {path} come from today's numerical code.")

@@ -9,18 +9,16 @@ import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[2]
 # These move bytes and print messages. They cannot change a number.
 _PLUMBING = {"errors", "arrays", "storage", "hdf5", "study.job", "native.cache", "native.threads"}
 
 
 class Code:
-    """The package's modules and a folder of scripts, as they are on disk at one moment."""
+    """The package's modules, as they are on disk at one moment."""
 
-    def __init__(self, scripts: Path) -> None:
-        self._sources = {f"scripts/{name}": source for name, source in _read(str(scripts), "")}
-        self.scripts = [name.removeprefix("scripts/") for name in self._sources]
-        self._sources.update(_read(str(PACKAGE), ""))
+    def __init__(self) -> None:
+        self._sources = dict(_read(str(PACKAGE), ""))
         self._parsed: dict[str, tuple[str, set[str]]] = {}
 
     def seal(self) -> str:
@@ -28,17 +26,18 @@ class Code:
         return short_hash(part for n, (_, s) in self._sources.items() for part in (n.encode(), s))
 
     def digest(self, start: str, *, plumbing: bool = False) -> str:
-        """Digest a module, or `scripts/<name>`, and the modules that it imports, directly or not.
+        """Digest a module, or `module:function`, and the modules that it imports, directly or not.
 
         Comments, docstrings, layout, file dates and the version of Python do not count.
         """
-        reached, pending = set(), [start]
+        parts = start.partition(":")[0].split(".")
+        reached, pending = set(), [".".join(parts[: depth + 1]) for depth in range(len(parts))]
         while pending:
             name = pending.pop()
             if name not in reached and name in self._sources:
                 reached.add(name)
                 pending.extend(self._parse(name)[1] - (set() if plumbing else _PLUMBING))
-        return short_hash(sorted(self._parse(name)[0].encode() for name in reached))
+        return short_hash([start.encode(), *sorted(self._parse(n)[0].encode() for n in reached)])
 
     def _parse(self, name: str) -> tuple[str, set[str]]:
         if name not in self._parsed:

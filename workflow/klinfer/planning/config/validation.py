@@ -7,8 +7,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from klinfer.errors import InputError, nearest
-from klinfer.planning.config import Config, Conflict
-from klinfer.planning.yaml_files import as_written, key_lines, respelled
+from klinfer.planning.config.schema import Config, Conflict
+from klinfer.planning.config.yaml_files import as_written, key_lines, respelled
 
 Key = tuple[str | int, ...]
 

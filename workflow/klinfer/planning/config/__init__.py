@@ -1,0 +1,1 @@
+"""The study's configuration: its keys, its files, and the refusal of a bad one."""

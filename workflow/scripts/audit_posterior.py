@@ -1,3 +1,0 @@
-from klinfer.study.steps.audit import audit
-
-step = audit

@@ -1,3 +1,0 @@
-from klinfer.study.steps.isde_check import check_solution
-
-step = check_solution

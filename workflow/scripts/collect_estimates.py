@@ -1,3 +1,0 @@
-from klinfer.validation.collection import collect_estimates
-
-step = collect_estimates

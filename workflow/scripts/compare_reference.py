@@ -1,3 +1,0 @@
-from klinfer.study.reports.publish import compare_reference
-
-step = compare_reference

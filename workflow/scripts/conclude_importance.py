@@ -1,3 +1,0 @@
-from klinfer.study.steps.importance_posterior import conclude
-
-step = conclude

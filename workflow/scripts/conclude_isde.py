@@ -1,3 +1,0 @@
-from klinfer.study.steps.isde_posterior import conclude
-
-step = conclude

@@ -1,3 +1,0 @@
-from klinfer.study.reports.draw import draw_figures
-
-step = draw_figures

@@ -1,3 +1,0 @@
-from klinfer.study.reports.export import export_realizations
-
-step = export_realizations

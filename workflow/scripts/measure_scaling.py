@@ -1,3 +1,0 @@
-from klinfer.benchmarks.scaling import measure_scaling
-
-step = measure_scaling

@@ -1,3 +1,0 @@
-from klinfer.study.reports.provenance import record_provenance
-
-step = record_provenance

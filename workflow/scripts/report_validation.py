@@ -1,3 +1,0 @@
-from klinfer.validation.report import report_validation
-
-step = report_validation

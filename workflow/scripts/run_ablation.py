@@ -1,3 +1,0 @@
-from klinfer.validation.ablation import run_ablation
-
-step = run_ablation

@@ -1,3 +1,0 @@
-from klinfer.benchmarks.speed import run_benchmarks
-
-step = run_benchmarks

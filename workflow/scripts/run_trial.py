@@ -1,3 +1,0 @@
-from klinfer.validation.trials import run_trial
-
-step = run_trial

@@ -1,3 +1,0 @@
-from klinfer.study.steps.isde_steps import sample_chunk
-
-step = sample_chunk

@@ -1,3 +1,0 @@
-from klinfer.validation.brute_force import solve_prior
-
-step = solve_prior

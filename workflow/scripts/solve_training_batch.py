@@ -1,3 +1,0 @@
-from klinfer.study.steps.training import solve_batch
-
-step = solve_batch

@@ -1,3 +1,0 @@
-from klinfer.study.steps.importance_steps import update_multipliers
-
-step = update_multipliers

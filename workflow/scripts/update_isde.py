@@ -1,3 +1,0 @@
-from klinfer.study.steps.isde_steps import update_multipliers
-
-step = update_multipliers

@@ -1,3 +1,0 @@
-from klinfer.study.reports.tabulate import write_tables
-
-step = write_tables
