@@ -15,7 +15,7 @@ def test_a_run_shows_its_progress_its_iterations_and_its_results(finished):
     assert len(re.findall(r"^SC2 \w+ N=300 (iteration|round) \d", output, re.MULTILINE)) == 4
     assert re.search(r"^\[100%\] (\d+) of \1 jobs done", output, re.MULTILINE)
     assert not re.search(
-        r"rule |Select jobs|Execute|Finished|Removing|checkpoint|Complete log", output
+        r"rule |Select jobs|Execute|Finished|Removing|checkpoint|DAG|Complete log", output
     )
     assert "localrule update_isde:" in next(finished.glob(".snakemake/log/*")).read_text()
 

@@ -29,7 +29,8 @@ _CHATTER_EVENTS = {
 _CHATTER = re.compile(
     r"Select jobs|Removing temporary output|Building DAG|Using shell|Assuming unrestricted"
     r"|Config file .* is extended|Conda environments: ignored|Activating conda|host: "
-    r"|Job \S+ has been submitted|Elapsed time|Shutting down|Updating checkpoint"
+    r"|Job \S+ has been submitted|Elapsed time|Shutting down"
+    r"|Updating checkpoint|DAG of jobs will be updated"
 )
 # The exit of a job's command, which is told again as the job's error.
 _FAILED_COMMAND = re.compile(r"RuleException:\nCalledProcessError .*' (returned|died)", re.DOTALL)
