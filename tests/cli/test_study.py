@@ -89,7 +89,7 @@ def test_a_bad_config_fails_without_a_traceback():
 def test_files_that_the_folder_lacks_come_from_the_package(handed_over, arguments, expected):
     Path("own").mkdir()
     for own in ("own.yaml", "own/config.yaml"):
-        Path(own).write_text("seed: 1\n")
+        Path(own).write_text("retries: 1\n")
     study.run(arguments.split())
     words = [word.format(ROOT.resolve()) for word in expected.split()]
     assert handed_over[-len(words) :] == words

@@ -159,7 +159,7 @@ def test_a_cases_name_that_yaml_would_alter_needs_quotes(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "err", "importance", "known"),
     [
-        ({}, "0.6", "met", True),
+        ({}, "1.14", "met", True),
         ({}, "0.6", "MISSED", True),
         ({}, "1.41", "met", False),
         ({"cases__SC2__target__dispersion": 0.3}, "0.6", "met", False),
@@ -170,5 +170,5 @@ def test_the_closing_lines_claim_only_what_is_so(changes, err, importance, known
     rows = [("SC2", "isde", "300", err, "MISSED")]
     rows += [("SC2", "importance", "300", "0.01", importance)] if importance else []
     text = "\n".join(misses(plan_with(**changes), rows))
-    assert ("stall of isde is known. The paper's own err is: SC2 0.55." in text) == known
+    assert ("known to stall" in text) == ("iterations: SC2 0.55." in text) == known
     assert ("importance met the targets" in text) == (importance == "met")
