@@ -18,6 +18,7 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2
+  - psutil>=5.9
   - pydantic>=2.9
   - pyyaml>=6.0
   - scipy>=1.15

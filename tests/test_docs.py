@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 import klinfer
-from klinfer.planning.config import Config
+from klinfer.planning.config.schema import Config
 from support.examples import fences, run_page
 from support.study import ROOT, TINY
 

@@ -1,11 +1,15 @@
 """The prior: the modified Gaussian kernel density estimate (Soize, Definition 1)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
+
+_TABLE = 2**16  # entries of a points × kernels table, which then stays in the cache
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def silverman(count: Any, dimension: Any) -> float:
@@ -70,3 +74,42 @@ class Kde:
         exponents = self._exponents(points)
         largest = exponents.max(axis=1)
         return np.exp(exponents - largest[:, None]), largest
+
+
+def locate(kde: Kde, points: Array) -> tuple[Array, Array]:
+    """Return log ζ (n,), less its factor in 2π, and a kernel (n,) for each of `points` (n, ν).
+
+    Where kernels overlap, each is chosen as often as it would have produced the point. A Weyl
+    sequence stands in for the random numbers.
+    """
+    count, dimension = kde.centres.shape
+    quantiles = np.arange(1, len(points) + 1) * _GOLDEN % 1
+    logs, kernels, done = [], [], 0
+    for table, log_density in kernel_tables(
+        points / kde.bandwidth, kde.centres / kde.bandwidth, np.full(count, 1 / count)
+    ):
+        cumulative = table.cumsum(axis=1)
+        levels = cumulative[:, -1] * quantiles[done : done + len(table)].astype(np.float32)
+        kernels.append((cumulative >= levels[:, None]).argmax(axis=1))
+        logs.append(log_density)
+        done += len(table)
+    return np.concatenate(logs) - dimension * np.log(kde.bandwidth), np.concatenate(kernels)
+
+
+def kernel_tables(points: Array, means: Array, shares: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield, block by block, the terms of Σ_j share_j exp(−‖point − mean_j‖² / 2) and its log.
+
+    The terms are relative to each row's largest, which single precision holds well enough.
+    """
+    origin = shares @ means
+    means = means - origin
+    factors = np.vstack([means.T, np.log(shares) - (means**2).sum(axis=1) / 2])
+    rows = max(32, _TABLE // len(means))
+    for first in range(0, len(points), rows):
+        block = points[first : first + rows] - origin
+        exponents = np.column_stack([block, np.ones(len(block))]) @ factors
+        largest = exponents.max(axis=1)
+        exponents -= largest[:, None]
+        table = exponents.astype(np.float32)
+        np.exp(np.maximum(table, -60, out=table), out=table)  # subnormal results are slow
+        yield table, np.log(table.sum(axis=1), dtype=float) + largest - (block**2).sum(axis=1) / 2

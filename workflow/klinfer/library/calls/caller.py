@@ -24,6 +24,11 @@ _QUEUED_ENTRIES = 2**25  # 256 MB of points that wait for a worker
 _SHOWN = 8  # coordinates of a point in a message
 _MISUSE = AttributeError | IndexError | KeyError | TypeError | InputError
 
+MUST_BE_FINITE = (
+    "It must be finite wherever the prior can draw, which is beyond the training range too. "
+    "If a column must stay positive, give it `bounds`."
+)
+
 
 class BadResult(Exception):
     """What is wrong with a result, and the remedy. `row` is the point at fault, if one is."""

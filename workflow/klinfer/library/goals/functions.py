@@ -12,7 +12,7 @@ from klinfer.errors import InputError
 from klinfer.learning.dual.dual import Problem
 from klinfer.library.arguments.checks import numbers
 from klinfer.library.arguments.table import Table
-from klinfer.library.calls.caller import BadResult, Caller
+from klinfer.library.calls.caller import MUST_BE_FINITE, BadResult, Caller
 from klinfer.library.calls.points import Points
 from klinfer.library.goals import likeness, reach
 from klinfer.library.goals.goals import Outcome, Review, UserGoals
@@ -20,11 +20,6 @@ from klinfer.library.priors.space import Space
 from klinfer.names import matches
 from klinfer.targets.intervals import within
 from klinfer.targets.statistics import Mean
-
-MUST_BE_FINITE = (
-    "It must be finite wherever the prior can draw, which is beyond the training range too. "
-    "If a column must stay positive, give it `bounds`."
-)
 
 
 class FunctionGoals(UserGoals):

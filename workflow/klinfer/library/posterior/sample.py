@@ -171,7 +171,7 @@ class Sample:
 
         Args:
             conditions: For each variable a value, a range `(low, high)` with None for an open
-                side, or a bound such as `AtLeast(3)`.
+                side, or an inequality such as `AtLeast(3)`.
 
         Returns:
             A law with `describe`, `quantile`, `mean`, `std`, `resample`, `to_dataframe` and `ess`.

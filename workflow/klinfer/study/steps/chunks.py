@@ -41,7 +41,7 @@ def join_chunks(job: Job) -> dict[str, Any]:
     if count != job.settings["n_samples"]:
         raise InputError(
             f"{job.input.chunks[0]} and the other chunks hold {count} points, not "
-            f"{job.settings['n_samples']}. Delete them and run the command again."
+            f"{job.settings['n_samples']}. Move them away and run the command again."
         )
     return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 

@@ -13,7 +13,7 @@ from klinfer.study.goals import constraints_of, residual
 from klinfer.study.job import Job
 from klinfer.study.layout import MATRICES, NEWTON, PASCAL, delta_range, reduction_of
 
-_SHOWN = 2  # of a verdict's notes, on the terminal
+_SHOWN = 2  # of a verdict's messages, on the terminal
 
 
 @np.errstate(all="ignore")
@@ -86,7 +86,7 @@ def write_posterior(
     lines = [f"{label}: {verdict}, err {history[step - 1]['err']:.4g} at step {step}"]
     lines += messages[:_SHOWN]
     if rest := messages[_SHOWN:]:
-        lines.append(f"The {len(messages)} notes are all in {job.log}")
+        lines.append(f"The {len(messages)} messages are all in {job.log}")
     job.say("\n  ".join(lines))
     for message in rest:
         job.record(f"  {message}")

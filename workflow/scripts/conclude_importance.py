@@ -1,3 +1,0 @@
-from klinfer.study.steps.importance_steps import conclude
-
-step = conclude
