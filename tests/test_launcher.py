@@ -177,7 +177,9 @@ def test_the_conda_environment_has_the_projects_dependencies():
 
 
 def test_the_snakefile_asks_for_the_snakemake_that_the_project_does():
-    least = re.search(r'^min_version\("(.*)"\)', (ROOT / "Snakefile").read_text(), re.MULTILINE)[1]
+    least = re.search(
+        r'^min_version\("(.*)"\)', (ROOT / "workflow/Snakefile").read_text(), re.MULTILINE
+    )[1]
     assert f"snakemake>={least},<10" in PROJECT["project"]["dependencies"]
 
 

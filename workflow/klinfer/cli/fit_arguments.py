@@ -26,7 +26,7 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="a table with the columns variable, statistic and value, and optionally uncertainty. "
         "A statistic is mean, std, variance, median, quantile (with the column level), probability "
-        "(threshold) or correlation (with). A value may be an inequality, such as <= 0.01 or 1 to 2",
+        "(threshold) or correlation (with). A value may also be <= 0.01, or 1 to 2",
     )
     add(
         "--measured",
