@@ -11,13 +11,16 @@ dependencies:
   - mpi4py
   - mpich
   - c-compiler # DOLFINx compiles its forms when it runs
+  - h5py>=3.11
   - llvmlite>=0.44
   - matplotlib-base>=3.9
+  - narwhals>=2
   - netcdf4>=1.7
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2
+  - psutil>=5.9
   - pydantic>=2.9
   - pyyaml>=6.0
   - scipy>=1.15

@@ -20,6 +20,10 @@ MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
     for path in PACKAGE.rglob("[!_]*.py")
 }
+FOLDERS = {
+    ".".join(path.relative_to(PACKAGE.parent).parent.parts): path
+    for path in PACKAGE.glob("*/**/__init__.py")
+}
 
 
 def imports(path):
@@ -36,6 +40,21 @@ def imports(path):
 def test_no_modules_import_each_other():
     graph = {name: imports(path) & MODULES.keys() for name, path in MODULES.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES) > 100
+
+
+def test_no_folders_import_each_other_and_none_is_crowded():
+    files, graph = MODULES | FOLDERS, {}
+    for path in files.values():
+        used = {files[name].parent for name in imports(path) & files.keys()}
+        graph.setdefault(path.parent, set()).update(used - {path.parent})
+    assert len(list(TopologicalSorter(graph).static_order())) == len(FOLDERS) + 1
+    assert max(len(list(folder.glob("[!_]*.py"))) for folder in graph) <= 12
+
+
+@pytest.mark.parametrize("name", ["fit", "Posterior", "open_case"])
+def test_a_name_can_be_the_first_that_is_imported(name):
+    variables = os.environ | {"PYTHONPATH": str(PACKAGE.parent)}
+    subprocess.run([sys.executable, "-c", f"from klinfer import {name}"], env=variables, check=True)
 
 
 def test_the_command_line_has_no_means_to_compute_a_statistic():

@@ -160,7 +160,8 @@ def test_refits_add_a_table_of_variables_that_a_later_run_removes(fit):
     assert fit(MEAN, "--refits", "5") == 0
     table = pd.read_csv("out/variables.csv", index_col="variable")
     expected = Posterior.load("out/posterior.nc").describe()
-    pd.testing.assert_frame_equal(table.drop(columns="converged"), expected)
+    pd.testing.assert_frame_equal(expected, table.drop(columns=["converged", "flagged"]))
+    assert table["flagged"].str.contains("95%: few rows").any()
     assert fit(MEAN) == 0 and not Path("out/variables.csv").exists()
 
 

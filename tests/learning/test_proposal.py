@@ -9,7 +9,8 @@ from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 from klinfer.learning.importance.directions import driving_directions
-from klinfer.learning.importance.proposal import Proposal, locate
+from klinfer.learning.importance.proposal import Proposal
+from klinfer.learning.kde import locate
 from klinfer.learning.weights import normalized
 from tilted_mixture import skewed_prior, solve
 

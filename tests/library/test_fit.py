@@ -233,7 +233,7 @@ def test_a_bad_target_names_its_cause(make, message):
         (
             [Mean("load", AtMost(8))],
             {"method": "isde"},
-            "'isde' cannot meet a target that is a bound",
+            "'isde' cannot meet a target that is an inequality",
         ),
         ([], {"sead": 1}, "no option of fit. Did you mean 'seed'"),
         ([], {"derived": lambda x: {"load": x[:, 0]}}, "Rename the output"),

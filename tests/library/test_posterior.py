@@ -63,7 +63,8 @@ def test_a_saved_posterior_loads_the_same(training, target, method, tmp_path):
     saved = klinfer.infer(training, lambda x: x[:, 0], target, **options)
     saved.save(tmp_path / "posterior.nc")
     loaded = klinfer.Posterior.load(tmp_path / "posterior.nc")
-    for name in {field.name for field in fields(saved)} - {"space"} | {"samples", "converged"}:
+    shown = {"samples", "converged", "training_eta", "effective_rows"}
+    for name in {field.name for field in fields(saved)} - {"space", "rows"} | shown:
         np.testing.assert_equal(getattr(loaded, name), getattr(saved, name), err_msg=name)
     np.testing.assert_array_equal(loaded.resample(7), saved.resample(7))
 

@@ -25,7 +25,7 @@ _CORRELATION = 0.6
 
 
 class Solved(NamedTuple):
-    """A `law`, and by variable the `exact` mean, std and quantiles at `levels`. NaN is not asked."""
+    """A `law`, and each variable's `exact` mean, std and quantiles, or NaN for one not asked."""
 
     law: Sample
     levels: Array

@@ -72,8 +72,8 @@ def infer(
         weights: A weight for each training point, or the name of the column that holds them.
         prior: "paper" for round kernels, or "local" for kernels that follow curved data.
         extrapolate: Whether a target beyond the range of the training data may count as met.
-        refits: How often to solve again on resampled training points, so that the errors of
-            `describe` cover the training set too. 30 will do. Each costs about 6000 evaluations.
+        refits: How often to solve again on resampled training points and soft targets, so that the
+            errors of `describe` cover both. 30 will do. Each costs about 6000 evaluations.
         target_ess: The effective sample size at which "importance" stops. By default `n_samples`.
         max_rounds: The most rounds, check included. By default 12, or 30 for "isde".
         executor: Any `concurrent.futures.Executor`, over which the batches of h are spread.

@@ -1,4 +1,4 @@
-"""Bounds, which may stand wherever a target's value does."""
+"""Inequalities, which may stand wherever a target's value does."""
 
 from dataclasses import dataclass
 from math import inf, isfinite, isnan

@@ -128,7 +128,7 @@ class Mean(Statistic):
 
     Args:
         variable: The name of a column or of a derived quantity, or a column's position.
-        value: A number, or a bound such as `AtLeast(11)`.
+        value: A number, or an inequality such as `AtLeast(11)`.
         uncertainty: One standard deviation of the target. With 0, it is met exactly. Otherwise the
             posterior settles between the prior and the target.
 
@@ -154,7 +154,7 @@ class Std(Statistic):
 
     Args:
         variable: The name of a column or of a derived quantity, or a column's position.
-        value: A positive number, or a bound such as `AtMost(4)`.
+        value: A positive number, or an inequality such as `AtMost(4)`.
         uncertainty: One standard deviation of the target, or 0 to meet it exactly.
 
     Examples:
@@ -197,7 +197,7 @@ class Quantile(Statistic):
     Args:
         variable: The name of a column or of a derived quantity, or a column's position.
         level: The share, between 0 and 1. The median has 0.5.
-        value: A number in the variable's unit, or a bound such as `AtMost(27)`.
+        value: A number in the variable's unit, or an inequality such as `AtMost(27)`.
         uncertainty: One standard deviation of `value`, or 0 to meet it exactly.
 
     Examples:
@@ -241,7 +241,7 @@ class Probability(Statistic):
 
     Args:
         variable: The name of a column or of a derived quantity, or a column's position.
-        value: A number from 0 to 1, or a bound such as `AtMost(0.01)`.
+        value: A number from 0 to 1, or an inequality such as `AtMost(0.01)`.
         uncertainty: One standard deviation of the target, or 0 to meet it exactly.
         above: The event is that the variable exceeds this.
         below: Or the event is that it stays under this.
@@ -294,7 +294,7 @@ class Correlation(Statistic):
     Args:
         variable: The name of a column or of a derived quantity, or a column's position.
         other: The second variable, given likewise.
-        value: A number between −1 and 1, or a bound such as `AtLeast(0.5)`.
+        value: A number between −1 and 1, or an inequality such as `AtLeast(0.5)`.
         uncertainty: One standard deviation of the target, or 0 to meet it exactly.
 
     Examples:

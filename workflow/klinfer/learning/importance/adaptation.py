@@ -7,8 +7,8 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.learning.dual.dual import Dual
 from klinfer.learning.importance.directions import driving_directions
-from klinfer.learning.importance.proposal import MAX_AXES, Proposal, locate
-from klinfer.learning.kde import Kde
+from klinfer.learning.importance.proposal import MAX_AXES, Proposal
+from klinfer.learning.kde import Kde, locate
 from klinfer.learning.weights import effective_size, normalized
 
 DEFENSIVE = 0.05  # the prior's share in every proposal

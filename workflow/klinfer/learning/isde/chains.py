@@ -15,8 +15,7 @@ from klinfer.learning import isde
 from klinfer.learning.dual import staging
 from klinfer.learning.dual.dual import Problem
 from klinfer.learning.dual.staging import Fault
-from klinfer.learning.importance.proposal import locate
-from klinfer.learning.kde import Kde
+from klinfer.learning.kde import Kde, locate
 from klinfer.learning.solving import verdict as judging
 from klinfer.learning.solving.result import Result
 from klinfer.learning.solving.solver import Blocks, Goals, Round, Solver, SolverState, Stored

@@ -11,8 +11,7 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.library.arguments.columns import named_columns
 from klinfer.library.arguments.table import Table
-from klinfer.library.calls.caller import BadResult, Caller
-from klinfer.library.goals.functions import MUST_BE_FINITE
+from klinfer.library.calls.caller import MUST_BE_FINITE, BadResult, Caller
 from klinfer.names import listed, shown, tidy
 
 _TRIAL_ROWS = 3

@@ -61,12 +61,14 @@ class Condition(NamedTuple):
 
     def offsets(self, space: Space, eta: Array) -> Array:
         """Return the distances from the value, as the prior sees them. NaN rules a point out."""
+        if self.position >= space.width:
+            return self.values - self.low
+        smoothed = space.smoothed(eta, np.array([self.position]))[:, 0]
         shape = space.transform.bounded.get(self.position) if space.transform else None
         if shape is None:
-            return self.values - self.low
+            return smoothed - self.low
         if not shape.low < self.low < shape.high:
             return np.full(len(eta), np.nan)
-        smoothed = space.smoothed(eta, np.array([self.position]))[:, 0]
         on_bound = np.isin(self.values, [end for end, _ in shape.marks])
         return np.where(on_bound, np.nan, smoothed - shape.encode(np.array(self.low)))
 

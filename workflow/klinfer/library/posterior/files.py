@@ -12,8 +12,7 @@ import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.learning.importance.proposal import locate
-from klinfer.learning.kde import Kde
+from klinfer.learning.kde import Kde, locate
 from klinfer.learning.weights import effective_size
 from klinfer.library.arguments.progress import Progress
 from klinfer.library.posterior.answers import USE_REFITS
@@ -93,9 +92,9 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
         coordinates["variable"] = np.array(posterior["variables"], dtype=object)
     if posterior["derived"]:
         coordinates["quantity"] = np.array(list(posterior["derived"]), dtype=object)
-        for name, rows in _DERIVED.items():
+        for name, along in _DERIVED.items():
             values = np.column_stack(list(posterior[name].values()))
-            arrays[name] = ((rows, "quantity"), values, {"units": "those of the quantity"})
+            arrays[name] = ((along, "quantity"), values, {"units": "those of the quantity"})
     if refits := posterior["refits"]:
         arrays["refit_eta"] = (("refit", "refit_sample", "mode"), [each.eta for each in refits])
         if all(each.rows for each in refits):

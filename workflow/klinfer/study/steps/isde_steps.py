@@ -15,7 +15,6 @@ from klinfer.study.goals import REFERENCES, Moments, references, residual, round
 from klinfer.study.job import Job
 from klinfer.study.layout import learned_variables
 from klinfer.study.steps.chunks import evaluate_chunk, join_chunks, read_prior
-from klinfer.study.steps.posterior import step_summary, write_posterior
 
 
 def sample_chunk(job: Job) -> None:
@@ -53,36 +52,6 @@ def update_multipliers(job: Job) -> None:
     if stiff := np.count_nonzero(learned["unresolved"]):
         line += f", {stiff} chains too stiff for their step"
     job.say(line)
-
-
-def conclude(job: Job) -> None:
-    """Write the set of least error, with its multipliers and the history (Soize, section 5.9)."""
-    history = []
-    for path in job.input.steps:
-        learned = read_arrays(path, "iteration")
-        extras = {
-            "kernel_changes": learned["changed_kernel"].mean().item(),
-            "overflowed": learned["overflowed"].item(),
-        }
-        history.append(step_summary(job, learned) | extras)
-    best = int(np.argmin([row["err"] for row in history]))
-    first, kept = sets = [read_arrays(job.input.steps[index], "iteration") for index in (0, best)]
-    errors, multipliers = (np.array([one[name] for one in sets]) for name in ("err", "multipliers"))
-    state = Iterations("done", None, multipliers, frame=references(first), errors=errors)
-    with job.working():
-        solver = solver_of(read_prior(job), job.settings)
-        result = solver.conclude(state, [round_of(first), round_of(kept)])
-    remarks = []
-    if stiff := np.count_nonzero(kept.get("unresolved", 0)):  # older files lack it
-        remarks.append(
-            f"{stiff} chains met a drift too stiff for their time step, even refined. Try a "
-            "smaller isde.relaxation, or a larger isde.steps_per_period."
-        )
-    if spoiled := [str(step) for step, row in enumerate(history, 1) if row["overflowed"]]:
-        remarks.append(
-            f"Some points overflowed in iterations {', '.join(spoiled)}, whose err is inf."
-        )
-    write_posterior(job, result, [kept], first, history, best + 1, remarks)
 
 
 def solver_of(
