@@ -31,14 +31,14 @@ def test_a_condition_beyond_the_data_is_out_of_reach(condition):
         assert not any("out of reach" in text for text in allowed.given({"x": condition}).messages)
 
 
-@pytest.mark.filterwarnings("ignore")
 def test_the_error_grows_towards_the_edge_of_the_data():
     errors = []
     for seed in range(4):  # one table's errors are noisy
         table = curve(1, 0, seed)
         table["y"] += rng([seed, 2]).normal(0, 0.3, 150)
         law = klinfer.fit(table, [], refits=10)
-        rows = [law.given({"x": x}).describe().loc["y"] for x in (2, 2.95, 3.15)]
+        with warnings.catch_warnings(action="ignore"):
+            rows = [law.given({"x": x}).describe().loc["y"] for x in (2, 2.95, 3.15)]
         errors.append([row[["mean_error", "95%_error"]] for row in rows])
     assert (np.diff(np.mean(errors, axis=0), axis=0) > 0).all()
 

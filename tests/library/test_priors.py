@@ -225,7 +225,8 @@ def test_everything_combines_and_survives_a_file(prior, tmp_path):
     assert_possible(pd.concat(seen), training)
     saved.save(tmp_path / "rich.nc")
     loaded = klinfer.Posterior.load(tmp_path / "rich.nc")
-    pd.testing.assert_frame_equal(loaded.describe(), saved.describe())
+    with pytest.warns(klinfer.ConvergenceWarning, match="too few training rows"):
+        pd.testing.assert_frame_equal(loaded.describe(), saved.describe())
     pd.testing.assert_frame_equal(loaded.summary(), saved.summary())
     assert loaded.statistics == saved.statistics
     stored = xr.load_dataset(tmp_path / "rich.nc")

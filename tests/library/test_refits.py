@@ -55,8 +55,8 @@ def test_refits_change_no_sample_and_reach_conditions_files_and_checkpoints(tmp_
     assert sum(calls) < 10
     wide, narrow = (p.given({"a": (0, None)}).describe()["mean_error"] for p in (refitted, plain))
     assert wide["sum"] > 2 * narrow["sum"]
-    with pytest.warns(klinfer.ConvergenceWarning, match="leave out the training set"):
-        refitted.given({"a": (refitted.quantile("a", 0.988), None)})
+    with pytest.warns(klinfer.ConvergenceWarning, match="leave out the training sets"):
+        refitted.given({"b": (np.sort(refitted.column("b"))[-70], None), "c": (-1, None)})
 
 
 @pytest.mark.parametrize(

@@ -7,22 +7,29 @@ the usual way, it calls a mixture of the two, and no file can be opened.
 import os
 import sys
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 # Each file has one writer and appears by a rename, so HDF5's locks, which NFS refuses, add nothing.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
-if {"dolfinx", "petsc4py"} & sys.modules.keys() and hasattr(os, "RTLD_DEEPBIND"):
-    _flags = sys.getdlopenflags()
-    sys.setdlopenflags(_flags | os.RTLD_DEEPBIND)
-    try:
-        import netCDF4
-    finally:
-        sys.setdlopenflags(_flags)
-else:
-    import netCDF4
 
-__all__ = ["is_locked", "netCDF4"]
+def import_apart(name: str) -> Any:
+    """Import a package that carries an HDF5 library, and bind it to that one."""
+    if not ({"dolfinx", "petsc4py"} & sys.modules.keys() and hasattr(os, "RTLD_DEEPBIND")):
+        return import_module(name)
+    flags = sys.getdlopenflags()
+    sys.setdlopenflags(flags | os.RTLD_DEEPBIND)
+    try:
+        return import_module(name)
+    finally:
+        sys.setdlopenflags(flags)
+
+
+netCDF4 = import_apart("netCDF4")
+
+__all__ = ["import_apart", "is_locked", "netCDF4"]
 
 
 def is_locked(path: str | Path) -> bool:

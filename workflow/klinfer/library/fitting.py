@@ -31,7 +31,8 @@ def fit(
     The table is all that it needs, so it suits the results of an expensive simulator.
 
     Args:
-        training: A DataFrame or an array with one point in each row, or the path of a file.
+        training: A table with one point in each row: a pandas or polars frame, a dict of columns,
+            an xarray object, an array, or the path of a file.
         targets: A list of `Mean`, `Std`, `Quantile`, `Probability` and `Correlation`. An empty
             list gives the prior.
         derived: A function that gives further quantities, which the targets may name. It takes a

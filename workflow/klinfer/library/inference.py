@@ -54,7 +54,7 @@ def infer(
     quantiles and the like, use `fit`. No argument is changed.
 
     Args:
-        training: An array or a DataFrame (N_d, n_x), with one point in each row.
+        training: A table or an array (N_d, n_x) with one point in each row, as for `fit`.
         constraints: h, from a NumPy array x (n, n_x) to an array (n, n_c), a dict or a DataFrame.
             It must treat each row by itself. Where the columns have names, `x["name"]` works
             beside `x[:, 0]`.

@@ -46,8 +46,6 @@ def write_summary(posterior: Posterior, path: Path) -> None:
         if any(value is not None for value in values):
             columns[name] = [value is not None for value in values] if name == "below" else values
     columns |= {name: column.tolist() for name, column in summary.items()}
-    columns["effective_rows"] = [posterior.effective_rows] * count
-    columns["std_error_covers"] = ["sampling only: see --refits and variables.csv"] * count
     write_text("".join(map(_line, [columns, *zip(*columns.values(), strict=True)])), path)
 
 

@@ -1,7 +1,5 @@
 """HDF5 files that are not NetCDF, through h5py."""
 
-import os
-import sys
 from collections.abc import Iterator
 from functools import partial
 from posixpath import basename, dirname
@@ -29,16 +27,9 @@ def is_hdf5(file: File) -> bool:
 
 def open_hdf5(file: File) -> Any:
     """Return the root group, to be used in a `with` statement."""
-    # As netCDF4 in `klinfer.hdf5`, h5py must bind to its own HDF5 library, and not to DOLFINx's.
-    if {"dolfinx", "petsc4py"} & sys.modules.keys() and hasattr(os, "RTLD_DEEPBIND"):
-        flags = sys.getdlopenflags()
-        sys.setdlopenflags(flags | os.RTLD_DEEPBIND)
-        try:
-            import h5py
-        finally:
-            sys.setdlopenflags(flags)
-    import h5py
+    from klinfer.hdf5 import import_apart
 
+    h5py = import_apart("h5py")
     return h5py.File(file.path if file.unpacked is None else file.open(), "r", locking=False)
 
 

@@ -20,6 +20,12 @@ def reading(where: object, kind: str) -> Iterator[None]:
     except MemoryError:
         raise InputError(f"{where}: does not fit in memory. Keep fewer values.") from None
     except Exception as error:  # zlib, XML, struct, index and key errors all mean the same here
+        from klinfer.hdf5 import is_locked
+
+        if is_locked(str(where)):
+            raise InputError(
+                f"{where}: another program is writing it. Close that, and run again."
+            ) from None
         reason = " ".join(str(getattr(error, "strerror", None) or error).split())[:200]
         raise InputError(
             f"{where}: cannot be read as a {kind} ({reason or type(error).__name__}). "
