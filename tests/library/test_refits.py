@@ -55,8 +55,13 @@ def test_refits_change_no_sample_and_reach_conditions_files_and_checkpoints(tmp_
     assert sum(calls) < 10
     wide, narrow = (p.given({"a": (0, None)}).describe()["mean_error"] for p in (refitted, plain))
     assert wide["sum"] > 2 * narrow["sum"]
+
+
+def test_a_condition_that_many_refits_cannot_answer_says_so():
+    points = table(0)
+    points[0, 0] = 8  # a third of the refits lack this row
     with pytest.warns(klinfer.ConvergenceWarning, match="leave out the training sets"):
-        refitted.given({"b": (np.sort(refitted.column("b"))[-70], None), "c": (-1, None)})
+        klinfer.fit(points, [], refits=20).given({0: (5, None)})
 
 
 @pytest.mark.parametrize(
