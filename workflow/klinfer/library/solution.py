@@ -85,6 +85,7 @@ def _posterior(table: Table, run: Run, outcome: Outcome) -> Posterior:
         prior_eta=prior.eta_of(first.drawn),
         space=prior.space,
         variables=table.names,
+        labels=table.labels,
         history=tuple(run.history),
         settings=options.settings,
         **{"weights": result.weights} | review.fields,

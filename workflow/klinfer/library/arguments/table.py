@@ -38,6 +38,7 @@ class Table:
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     discrete: Sequence[int] = ()
     file_rows: Array | None = None
+    labels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # of the codes 0, 1, …
     worth: float = 1.0  # of a row, in solves
 
     @classmethod

@@ -51,6 +51,7 @@ class Sample:
     derived: Mapping[str, Array] = field(default_factory=dict)
     refits: tuple["Sample", ...] = ()
     messages: tuple[str, ...] = ()
+    labels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # as in `Table`
     rows: Rows | None = None
     derive: Derive | None = None  # the function behind `derived`, while it is at hand
     caveat: str = answers.USE_REFITS  # what the errors leave out
@@ -63,7 +64,7 @@ class Sample:
         self, eta: Array, weights: Array, derived: Mapping[str, Array], rows: Rows | None
     ) -> "Sample":
         """Return another law of the same variables."""
-        shared = ("space", "variables", "settings", "derive", "caveat")
+        shared = ("space", "variables", "labels", "settings", "derive", "caveat")
         kept = {name: getattr(self, name) for name in shared}
         return Sample(eta=eta, weights=weights, derived=derived, rows=rows, **kept)
 
