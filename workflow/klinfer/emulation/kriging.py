@@ -1,0 +1,142 @@
+"""The algebra of a Gaussian process with a linear trend, a Matérn 5/2 kernel and a nugget.
+
+In units of the process's variance, the values at features u have the covariance
+matern(u / lengths, u · oblique) + u uᵀ / ridge + diag(nugget), about a constant of which nothing is
+known. The oblique coordinate follows a combination of inputs, such as a ratio of frequencies.
+
+scikit-learn's process has no such trend or nugget, and the gradient of its likelihood is too slow
+for the many fits that choose the logarithms and measure the errors.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.linalg import cholesky, lapack, qr, solve_triangular
+from scipy.spatial.distance import cdist
+
+from klinfer.arrays import Array
+
+JITTER = 1e-10  # the least nugget, which keeps repeated rows solvable
+_LEAST_VARIANCE = 1e-24  # of standardized values: lets a constant have a likelihood
+
+
+class Settings(NamedTuple):
+    """The parts of a vector (3 p + 2,) of settings, as views."""
+
+    lengths: Array  # (p,), logarithms
+    ridge: Array  # (1,), a logarithm
+    nugget: Array  # (1,), its logarithm where the features are 0
+    slopes: Array  # (p,), of that logarithm
+    oblique: Array  # (p,)
+
+    @classmethod
+    def of(cls, vector: Array) -> Self:
+        """Split `vector`."""
+        p = len(vector) // 3
+        return cls(*np.split(vector, [p, p + 1, p + 2, 2 * p + 2]))
+
+    @property
+    def metric(self) -> Array:
+        """The matrix (p, p + 1) that takes features to the kernel's coordinates."""
+        return np.column_stack([np.diag(np.exp(-self.lengths)), self.oblique])
+
+
+def matern(first: Array, second: Array) -> Array:
+    """Return the correlations (a, b) of points (a, p) and (b, p), given in lengths."""
+    distance = cdist(first * 5**0.5, second * 5**0.5)
+    return (1 + distance * (1 + distance / 3)) * np.exp(-distance)
+
+
+def with_constant(features: Array) -> Array:
+    """Return `features` (n, p) behind a column of ones."""
+    return np.column_stack([np.ones(len(features)), features])
+
+
+class Kriging:
+    """The factored covariance of the solves at `features` (n, p)."""
+
+    def __init__(self, features: Array, settings: Array) -> None:
+        (count, size), parts = features.shape, Settings.of(settings)
+        self.features, self._basis = features, with_constant(features)
+        self.metric, self.ridge = parts.metric, np.exp(parts.ridge[0])
+        self._scaled = features @ self.metric
+        self.nugget = np.exp(np.minimum(parts.nugget + features @ parts.slopes, 30))
+        covariance = matern(self._scaled, self._scaled)
+        covariance.flat[:: count + 1] += self.nugget + JITTER
+        self._root = cholesky(covariance, lower=True, check_finite=False)
+        # QR, since the normal equations would be singular for inputs that repeat each other.
+        stacked = np.vstack([self._whiten(self._basis), self.ridge**0.5 * np.eye(size + 1)[1:]])
+        axes, triangle = qr(stacked, mode="economic", check_finite=False)
+        signs = np.sign(np.diag(triangle))  # LAPACK's choice must not reach the draws
+        self._axes, self._triangle = axes[:count] * signs, triangle * signs[:, None]
+        self.trend_root = lapack.dtrtri(self._triangle)[0]
+
+    def _whiten(self, columns: Array, trans: int = 0) -> Array:
+        return solve_triangular(self._root, columns, trans, lower=True, check_finite=False)
+
+    def solve(self, values: Array) -> tuple[Array, Array, float]:
+        """Return the kernel's weights (n,), the trend (p + 1,) and the likeliest variance."""
+        white = self._whiten(values)
+        along = white @ self._axes
+        trend = solve_triangular(self._triangle, along, check_finite=False)
+        rest = white - self._axes @ along
+        squares = rest @ rest + self.ridge * trend[1:] @ trend[1:]
+        return self._whiten(rest, 1), trend, squares / (len(values) - 1) + _LEAST_VARIANCE
+
+    def precision(self) -> Array:
+        """Return the inverse (n, n) of the solves' covariance, the trend's included."""
+        lower = lapack.dpotri(self._root, lower=True)[0]
+        trend = self._whiten(self._axes, 1)
+        inverse = lower + lower.T
+        inverse.flat[:: len(lower) + 1] /= 2
+        return inverse - trend @ trend.T
+
+    def left_out(self, values: Array) -> tuple[Array, Array]:
+        """Return each value less its prediction from the others, and the variance of that, (n,)."""
+        inverse_root = lapack.dtrtri(self._root, lower=True)[0]
+        along = self._axes.T @ inverse_root
+        # A sum of squares stays positive for a row that alone decides a slope.
+        diagonal = ((inverse_root - self._axes @ along) ** 2).sum(axis=0)
+        diagonal += self.ridge * ((self.trend_root[1:] @ along) ** 2).sum(axis=0)
+        return self.solve(values)[0] / diagonal, 1 / diagonal
+
+    def cost(self, variance: float) -> float:
+        """Return minus the log marginal likelihood, given the `variance` that `solve` found."""
+        count, size = self.features.shape
+        volume = np.log(np.diag(self._root)).sum() + np.log(np.diag(self._triangle)).sum()
+        return float(volume + ((count - 1) * np.log(variance) - size * np.log(self.ridge)) / 2)
+
+    def cost_and_gradient(self, values: Array) -> tuple[float, Array]:
+        """Return the cost of `values`, and its gradient by the settings."""
+        cost, by_metric, others = self.derivatives(values)
+        pulls = by_metric @ self.metric
+        by_length = -np.diag(pulls) * np.diag(self.metric)
+        return cost, np.concatenate([by_length, others, pulls[:, -1]])
+
+    def derivatives(self, values: Array) -> tuple[float, Array, Array]:
+        """Return the cost, its gradient (p, p) by metric metricᵀ / 2, and that by the rest."""
+        weights, trend, variance = self.solve(values)
+        excess = self.precision() - np.outer(weights, weights / variance)
+        by_nugget = (np.diag(excess) * self.nugget) @ self._basis / 2
+        distance = cdist(self._scaled, self._scaled) * 5**0.5
+        excess *= (1 + distance) * np.exp(-distance)
+        np.fill_diagonal(excess, 0)
+        pulled = excess @ self.features - excess.sum(axis=0)[:, None] * self.features
+        slopes = trend[1:] @ trend[1:] / variance + (self.trend_root[1:] ** 2).sum()
+        by_ridge = (self.ridge * slopes - len(self.metric)) / 2
+        return self.cost(variance), self.features.T @ pulled * 5 / 3, np.append(by_ridge, by_nugget)
+
+    def variance(self, features: Array) -> Array:
+        """Return the variance (c,) that the solves leave at `features` (c, p), without nugget."""
+        known, trend = self._parts(features)
+        return np.maximum(1 - (known**2).sum(axis=0), 0) + (trend**2).sum(axis=0)
+
+    def covariance(self, features: Array) -> Array:
+        """Return the covariance (c, c) whose diagonal is `variance`."""
+        known, trend = self._parts(features)
+        scaled = features @ self.metric
+        return matern(scaled, scaled) - known.T @ known + trend.T @ trend
+
+    def _parts(self, features: Array) -> tuple[Array, Array]:
+        known = self._whiten(matern(features @ self.metric, self._scaled).T)
+        return known, (with_constant(features) @ self.trend_root).T - self._axes.T @ known

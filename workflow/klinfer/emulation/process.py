@@ -1,0 +1,170 @@
+"""One fitted Gaussian process, of one standardized output or one component of many."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.emulation.kriging import JITTER, Kriging, Settings, matern, with_constant
+from klinfer.emulation.scales import features_of
+from klinfer.emulation.tuning import Tuning, left_out
+
+_CHUNK = 2**16  # correlations at a time, which stay in the processor's cache
+_WAVES = 96  # of a drawn function
+_ROUGH_WAVES = 16  # of a drawn nugget that is no noise
+_ROUGH_FREQUENCY = 30.0  # per standard deviation of an input
+_SCALE_FREEDOM = 10  # at most, for the errors' size: a few rows decide it, however many there are
+
+
+def stored(*dimensions: str) -> Any:
+    """Declare an array of a dataclass, with the names of its dimensions."""
+    return field(metadata={"dimensions": dimensions})
+
+
+def dimensions_of(kind: Any) -> dict[str, tuple[str, ...]]:
+    """Return the dimensions of each `stored` array of a dataclass."""
+    return {entry.name: entry.metadata["dimensions"] for entry in fields(kind) if entry.metadata}
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """A function of p regressors, and the noise about it.
+
+    Attributes:
+        table: The regressors at the solves, in the user's units.
+        logs, settings: As in `Tuning`.
+        weights, trend: The coefficients of the kernel at each solve, and of 1 and the features.
+        waves: Each row's amplitude, phase and p frequencies add a cosine. Only draws have any.
+        variance: The factor of `Kriging`'s variances that fits the left-out errors.
+        scatter: The constant and the slopes of the logarithm of the nugget's variance.
+        noisy: Whether the nugget is noise in the outputs. If not, it is an error of the emulator.
+        errors: Each solve less its prediction from the others.
+        residuals: The same, in units of their expected size.
+        noise_share: The part of the squared errors that is known to be noise.
+        reach: The variance of `Kriging` within which 95% of the solves lie when left out.
+        freedom: The degrees of freedom from which the nugget is known.
+    """
+
+    table: Array = stored("solve", "regressor")
+    logs: Array = stored("regressor")
+    settings: Array = stored("setting")
+    weights: Array = stored("solve")
+    trend: Array = stored("term")
+    waves: Array = stored("wave", "wave_term")
+    variance: float = stored()
+    scatter: Array = stored("term")
+    noisy: bool = stored()
+    errors: Array = stored("solve")
+    residuals: Array = stored("solve")
+    noise_share: float = stored()
+    reach: float = stored()
+    freedom: float = stored()
+
+    @classmethod
+    def fit(cls, table: Array, values: Array, tuning: Tuning, deterministic: bool) -> Self:
+        """Condition the process of `tuning` on `values` (n,), and measure its errors."""
+        size, parts = table.shape[1], Settings.of(tuning.settings)
+        kriging = Kriging(features_of(table, table, tuning.logs), tuning.settings)
+        weights, trend, variance = kriging.solve(values)
+        totals = kriging.left_out(values)[1]
+        errors, expected = left_out(table, values, tuning)
+        residuals = errors / np.sqrt(expected)
+        # The ratio of the squares weighs the large errors, and the mean ratio the small ones.
+        ratios = errors**2 / totals
+        calibrated = max(variance, ratios.mean(), errors @ errors / totals.sum())
+        shares = kriging.nugget / totals
+        return cls(
+            table=table,
+            logs=tuning.logs,
+            settings=tuning.settings,
+            weights=weights,
+            trend=trend,
+            waves=np.empty((0, size + 2)),
+            variance=calibrated,
+            scatter=np.r_[parts.nugget + np.log(variance), parts.slopes],
+            noisy=tuning.has_nugget and not deterministic,
+            errors=errors,
+            residuals=residuals,
+            noise_share=tuning.certain * np.median(shares) * min(variance / calibrated, 1),
+            reach=max(np.quantile(totals - kriging.nugget, 0.95), JITTER),
+            freedom=max(shares.sum(), 2),
+        )
+
+    def features(self, points: Array) -> Array:
+        """Return regressors (c, p) on the process's own scales."""
+        return features_of(points, self.table, self.logs)
+
+    def kriging(self) -> Kriging:
+        """Factor the solves' covariance, which would be too large to keep for every process."""
+        return Kriging(self.features(self.table), self.settings)
+
+    def mean(self, features: Array) -> Array:
+        """Return the function (c,) at `features` (c, p)."""
+        metric = Settings.of(self.settings).metric
+        solves = self.features(self.table) @ metric
+
+        def curved(part: Array) -> Array:
+            return matern(part @ metric, solves) @ self.weights + _waves(self.waves, part)
+
+        return self.trend[0] + features @ self.trend[1:] + self._chunked(curved, features)
+
+    def uncertainty(self, features: Array) -> Array:
+        """Return the variance of `Kriging` (c,), which `variance` scales to the function's."""
+        return self._chunked(self.kriging().variance, features)
+
+    def noise_size(self, features: Array) -> Array:
+        """Return the nugget's standard deviation (c,), which keeps to its range in the table."""
+        solves = self.features(self.table) @ self.scatter[1:]
+        exponent = np.clip(features @ self.scatter[1:], solves.min() - 1, solves.max() + 1)
+        return np.exp((self.scatter[0] + exponent) / 2)
+
+    def drawn(self, random: np.random.Generator) -> Self:
+        """Return one plausible truth: a draw of the prior, corrected at the solves (Matheron)."""
+        kriging, (count, size) = self.kriging(), self.table.shape
+        # The spectrum is a mixture of normal laws over a χ² of 5 degrees. The solves leave only its
+        # far tail unknown, so the χ² is spaced by its logarithm, with its density in the amplitude.
+        spacing = (np.arange(_WAVES) + random.random(_WAVES)) / _WAVES
+        least = min(1e-2 * self.reach**0.4, 1e-2)
+        squares = least * (25 / least) ** spacing
+        powers = squares**2.5 * np.exp(-squares / 2)
+        rough = 0.0 if self.noisy else kriging.nugget.mean()
+        powers = np.r_[powers / powers.sum(), np.full(_ROUGH_WAVES, rough / _ROUGH_WAVES)]
+        smooth = np.sqrt(5 / squares)[:, None] * random.standard_normal((_WAVES, size + 1))
+        jagged = _ROUGH_FREQUENCY * random.standard_normal((_ROUGH_WAVES, size))
+        frequencies = np.vstack([smooth @ kriging.metric.T, jagged])
+        freedom = min(count - 1, _SCALE_FREEDOM)
+        scale = np.sqrt(self.variance * freedom / random.chisquare(freedom))
+        phases = random.uniform(0, 2 * np.pi, len(powers))
+        waves = np.column_stack([scale * np.sqrt(2 * powers), phases, frequencies])
+
+        noise = scale * np.sqrt(kriging.nugget + JITTER) * random.standard_normal(count)
+        weights, trend, _ = kriging.solve(_waves(waves[:_WAVES], kriging.features) + noise)
+        slopes = scale / np.sqrt(kriging.ridge) * random.standard_normal(size)
+        more_weights, more_trend, _ = kriging.solve(kriging.features @ slopes)
+
+        fitted = np.r_[True, self.scatter[1:] != 0]
+        basis = with_constant(kriging.features)[:, fitted]
+        information = basis.T @ basis * self.freedom / (2 * count) + np.eye(fitted.sum())
+        scatter = self.scatter.copy()
+        scatter[fitted] += np.linalg.solve(
+            np.linalg.cholesky(information).T, random.standard_normal(size + 1)[fitted]
+        )
+        return replace(
+            self,
+            weights=self.weights - weights - more_weights,
+            trend=self.trend - trend - more_trend + np.r_[0, slopes],
+            waves=waves,
+            scatter=scatter,
+        )
+
+    def _chunked(self, function: Callable[[Array], Array], features: Array) -> Array:
+        rows = max(_CHUNK // (len(self.table) + len(self.waves)), 256)
+        parts = np.split(features, range(rows, len(features), rows))
+        return np.concatenate([function(part) for part in parts])
+
+
+def _waves(waves: Array, features: Array) -> Array:
+    waves = waves[waves[:, 0] > 1e-20]
+    return np.cos(features @ waves[:, 2:].T + waves[:, 1]) @ waves[:, 0]
