@@ -1,11 +1,11 @@
 """From outputs to the processes that emulate them: one for each, or few for many by a thin SVD."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.emulation.process import Process
+from klinfer.emulation.process import VISIBLE, Process
 from klinfer.emulation.scales import (
     NO_ANCHORS,
     anchors_of,
@@ -55,7 +55,7 @@ def single(
         centre, scale = centres_and_scales(values)
         values = ((values - centre) / scale)[:, 0]
         tuning = tune(table, values, noisy, start_with_logs=bool(np.isfinite(anchors).any()))
-        cost = tuning.cost - (log_slopes - np.log(scale)).sum()
+        cost = tuning.cost - (log_slopes - np.log(scale))[tuning.rows].sum()
         trials.append((cost, tuning, values, anchors, centre, scale))
     _, tuning, values, anchors, centre, scale = min(trials, key=lambda trial: trial[0])
     process = Process.fit(table, values, tuning, deterministic=noisy is False)
@@ -92,8 +92,11 @@ def _principal(
         rough = np.zeros(len(inputs)) if cheap is None else cheap @ mixing[-1]
         table = np.column_stack([inputs, rough])
         tuning = tune(table, score, noisy, start_with_logs=logs)
-        processes.append(Process.fit(table, score, tuning, deterministic=noisy is False))
         loadings.append(axis * size / root)
+        # The last components of a smooth field are rough, and must not bring noise into it.
+        quiet = noisy is False or (noisy is None and np.abs(loadings[-1]).max() < VISIBLE)
+        tuning = replace(tuning, certain=tuning.certain and not quiet)
+        processes.append(Process.fit(table, score, tuning, deterministic=quiet))
         rest -= np.outer(score, loadings[-1])
         if rest.std(axis=0).max() < _TRUNCATION:
             break

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.emulation.components import MOST_PROCESSES, shared, single
-from klinfer.emulation.process import Process, dimensions_of, stored
+from klinfer.emulation.noise import coupling_of, shaped
+from klinfer.emulation.process import Process, dimensions_of
 from klinfer.emulation.scales import NO_ANCHORS, centres_and_scales, unwarped, varies
 from klinfer.errors import InputError
 from klinfer.learning.weights import column_norms
@@ -43,19 +44,19 @@ class Emulator:
     """
 
     processes: tuple[Process, ...]
-    left_out: Array = stored("output")
-    error: Array = stored("output")
-    spread: Array = stored("output")
-    sources: Array = stored("source")
-    levels: Array = stored("source")
-    loadings: Array = stored("process", "output")
-    mixing: Array = stored("process", "output")
-    anchors: Array = stored("output", "side")
-    centres: Array = stored("output")
-    scales: Array = stored("output")
-    truncation: Array = stored("output")
-    limits: Array = stored("output", "side")
-    coupling: Array = stored("process", "noise")
+    left_out: Annotated[Array, "output"]
+    error: Annotated[Array, "output"]
+    spread: Annotated[Array, "output"]
+    sources: Annotated[Array, "source"]
+    levels: Annotated[Array, "source"]
+    loadings: Annotated[Array, "process", "output"]
+    mixing: Annotated[Array, "process", "output"]
+    anchors: Annotated[Array, "output", "side"]
+    centres: Annotated[Array, "output"]
+    scales: Annotated[Array, "output"]
+    truncation: Annotated[Array, "output"]
+    limits: Annotated[Array, "output", "side"]
+    coupling: Annotated[Array, "process", "noise"]
 
     @classmethod
     def fit(
@@ -81,7 +82,9 @@ class Emulator:
         count, width = outputs.shape
         _check(inputs, outputs, cheap)
         flags = np.zeros(inputs.shape[1], bool) if unordered is None else np.asarray(unordered)
-        found = [np.unique(x) if flag else [np.nan] for x, flag in zip(inputs.T, flags, strict=True)]
+        found = [
+            np.unique(x) if flag else [np.nan] for x, flag in zip(inputs.T, flags, strict=True)
+        ]
         sources = np.repeat(np.arange(len(found)), [len(values) for values in found])
         levels = np.concatenate([[], *found])
         _check_count(count, len(levels) - int(flags.sum()) + bool(cheap))
@@ -150,7 +153,8 @@ class Emulator:
         for index, process, features in self.features(inputs, cheap, columns):
             values[:, index] = process.mean(features)
             if process.noisy:
-                values[:, index] += process.noise_size(features) * (noise @ self.coupling[index])
+                standard = shaped(noise @ self.coupling[index], process.shape)
+                values[:, index] += process.noise_size(features) * standard
         return self._in_units(values @ self.loadings[:, columns], columns)
 
     def predict(self, inputs: Array, cheap: Cheap = None) -> tuple[Array, Array]:
@@ -158,7 +162,8 @@ class Emulator:
         means, doubts, noises = np.zeros((3, len(inputs), len(self.processes)))
         for index, process, features in self.features(inputs, cheap):
             means[:, index] = process.mean(features)
-            doubts[:, index] = process.variance * process.uncertainty(features)
+            factor = process.variance * process.stretch(means[:, index]) ** 2
+            doubts[:, index] = factor * process.uncertainty(features)
             noises[:, index] = process.noise_size(features)
         middle = means @ self.loadings
         error = np.sqrt((doubts + noises**2) @ self.loadings**2 + self.truncation**2)
@@ -253,14 +258,8 @@ def _groups(live: Array, helped: Array) -> list[Array]:
 
 
 def _coupling(processes: Sequence[Process], weights: Array) -> Array:
-    """Return the symmetric root of the noises' correlations, with zero rows for no noise."""
-    noisy = np.array([process.noisy for process in processes], bool)
-    rows = np.array([process.residuals for process in processes])[noisy] * np.sqrt(weights)
-    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
-    squares, axes = np.linalg.eigh(rows @ rows.T)
-    coupling = np.zeros((len(noisy), noisy.sum()))
-    coupling[noisy] = axes * np.sqrt(np.where(squares > 1e-12, squares, 0)) @ axes.T
-    return coupling
+    residuals = np.array([process.residuals for process in processes]) * np.sqrt(weights)
+    return coupling_of(residuals, np.array([process.noisy for process in processes], bool))
 
 
 def _check(inputs: Array, outputs: Array, cheap: Mapping[int, Array]) -> None:

@@ -103,7 +103,9 @@ def _beta(mean: float, std: float, low: float = 0.0, high: float = 1.0) -> Any:
 def _choice(values: Sequence[Any], weights: Sequence[Any] | None = None) -> Law:
     _need(isinstance(values, list | tuple) and values, f"a list of values, not {values!r}")
     weights = [1] * len(values) if weights is None else weights
-    _need(isinstance(weights, list | tuple) and len(weights) == len(values), "a weight a value")
+    _need(
+        isinstance(weights, list | tuple) and len(weights) == len(values), "a weight for each value"
+    )
     shares = np.array([_number(weight, "each weight") for weight in weights])
     _need((shares > 0).all(), "positive weights")
     try:

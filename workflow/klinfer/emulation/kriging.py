@@ -8,6 +8,7 @@ scikit-learn's process has no such trend or nugget, and the gradient of its like
 for the many fits that choose the logarithms and measure the errors.
 """
 
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy.spatial.distance import cdist
 from klinfer.arrays import Array
 
 JITTER = 1e-10  # the least nugget, which keeps repeated rows solvable
+_HUGE_VARIANCE = 1e4  # from which it is penalized, or `JITTER` would stand in for noise
 _LEAST_VARIANCE = 1e-24  # of standardized values: lets a constant have a likelihood
 
 
@@ -33,7 +35,7 @@ class Settings(NamedTuple):
     def of(cls, vector: Array) -> Self:
         """Split `vector`."""
         p = len(vector) // 3
-        return cls(*np.split(vector, [p, p + 1, p + 2, 2 * p + 2]))
+        return cls(*(vector[a:b] for a, b in pairwise([0, p, p + 1, p + 2, 2 * p + 2, None])))
 
     @property
     def metric(self) -> Array:
@@ -61,7 +63,10 @@ class Kriging:
         self.metric, self.ridge = parts.metric, np.exp(parts.ridge[0])
         self._scaled = features @ self.metric
         self.nugget = np.exp(np.minimum(parts.nugget + features @ parts.slopes, 30))
-        covariance = matern(self._scaled, self._scaled)
+        distance = cdist(self._scaled, self._scaled) * 5**0.5
+        decay = np.exp(-distance)
+        self._fall = (1 + distance) * decay  # the kernel's slope by the squared distance, times −6
+        covariance = self._fall + distance**2 * decay / 3
         covariance.flat[:: count + 1] += self.nugget + JITTER
         self._root = cholesky(covariance, lower=True, check_finite=False)
         # QR, since the normal equations would be singular for inputs that repeat each other.
@@ -104,7 +109,8 @@ class Kriging:
         """Return minus the log marginal likelihood, given the `variance` that `solve` found."""
         count, size = self.features.shape
         volume = np.log(np.diag(self._root)).sum() + np.log(np.diag(self._triangle)).sum()
-        return float(volume + ((count - 1) * np.log(variance) - size * np.log(self.ridge)) / 2)
+        misfit = np.log(variance) + np.log1p(variance / _HUGE_VARIANCE)
+        return float(volume + ((count - 1) * misfit - size * np.log(self.ridge)) / 2)
 
     def cost_and_gradient(self, values: Array) -> tuple[float, Array]:
         """Return the cost of `values`, and its gradient by the settings."""
@@ -116,13 +122,13 @@ class Kriging:
     def derivatives(self, values: Array) -> tuple[float, Array, Array]:
         """Return the cost, its gradient (p, p) by metric metricᵀ / 2, and that by the rest."""
         weights, trend, variance = self.solve(values)
-        excess = self.precision() - np.outer(weights, weights / variance)
+        by_variance = 1 / variance + 1 / (variance + _HUGE_VARIANCE)
+        excess = self.precision() - np.outer(weights, weights * by_variance)
         by_nugget = (np.diag(excess) * self.nugget) @ self._basis / 2
-        distance = cdist(self._scaled, self._scaled) * 5**0.5
-        excess *= (1 + distance) * np.exp(-distance)
+        excess *= self._fall
         np.fill_diagonal(excess, 0)
         pulled = excess @ self.features - excess.sum(axis=0)[:, None] * self.features
-        slopes = trend[1:] @ trend[1:] / variance + (self.trend_root[1:] ** 2).sum()
+        slopes = trend[1:] @ trend[1:] * by_variance + (self.trend_root[1:] ** 2).sum()
         by_ridge = (self.ridge * slopes - len(self.metric)) / 2
         return self.cost(variance), self.features.T @ pulled * 5 / 3, np.append(by_ridge, by_nugget)
 

@@ -16,8 +16,8 @@ from klinfer.errors import InputError
 CUT = 1e-6  # of each unbounded tail, without which exp(λx) may have no integral
 _BOUNDED_CUT = 1e-9  # where the table of a bounded tail ends
 _FARTHEST = 8.0  # the normal coordinate of a value at or beyond the cut
-_TOLERANCE = 1e-5  # of the table, in normal scores about the median
-_MOST_NODES = 5000
+_TOLERANCE = 2e-5  # of the table, in normal scores about the median
+_MOST_NODES = 2000
 _MOST_LEVELS = 100_000  # a discrete law with more is tabulated as a continuous one, and rounded
 _EXAMPLE = "as in scipy.stats.norm(2.8, 0.5)"
 
@@ -58,7 +58,9 @@ class Law:
             with np.errstate(all="ignore"):
                 return cls._tabulated(_frozen(law))
         except (ArithmeticError, RuntimeError, TypeError, ValueError) as error:
-            cause = error if isinstance(error, InputError) else f"SciPy cannot evaluate it ({error})"
+            cause = (
+                error if isinstance(error, InputError) else f"SciPy cannot evaluate it ({error})"
+            )
             remedy = "" if cause is error else f". Check its parameters, {_EXAMPLE}."
             raise InputError(f"The law of input {name!r} is unusable: {cause}{remedy}") from None
 
@@ -88,7 +90,9 @@ class Law:
         first, last = lower(cuts[0]), upper(cuts[1])
         if discrete and last - first < _MOST_LEVELS:
             values = first + np.arange(round(last - first) + 1)
-            return replace(cls.choice(values, law.pmf(values)), support=support, recipe=_recipe(law))
+            return replace(
+                cls.choice(values, law.pmf(values)), support=support, recipe=_recipe(law)
+            )
 
         def quantiles(scores: Array) -> Array:
             tails = ndtr(-np.abs(scores))
@@ -230,19 +234,21 @@ def _curve(scores: Array, values: Array, wanted: Array) -> Array:
 def _table(
     quantiles: Callable[[Array], Array], first: float, last: float, step: float
 ) -> tuple[Array, Array]:
-    """Tabulate `quantiles`, halving each interval whose middle is missed by more than a `step`."""
-    scores = np.linspace(first, last, 33)
-    values, doubtful = quantiles(scores), np.arange(32)
-    while len(doubtful) and len(scores) < _MOST_NODES and np.isfinite(values).all():
-        middles = (scores[doubtful] + scores[doubtful + 1]) / 2
-        found = quantiles(middles)
-        slopes = np.abs(np.diff(values) / np.diff(scores))[doubtful]
-        allowed = _TOLERANCE * np.exp(middles**2 / 4) * slopes + 1e-12 * np.abs(found) + step
-        missed = np.abs(found - _curve(scores, values, middles)) > allowed
-        left = (doubtful + np.arange(len(doubtful)))[missed]
-        scores = np.insert(scores, doubtful + 1, middles)
-        values = np.insert(values, doubtful + 1, found)
-        doubtful = np.sort(np.r_[left, left + 1])
-    if not np.isfinite(values).all():
-        raise InputError("some of its quantiles are not finite. Give a law with lighter tails.")
-    return scores, np.maximum.accumulate(values)
+    """Tabulate `quantiles` to within `step` or better, cutting doubtful intervals in three."""
+    scores = np.linspace(first, last, 3 * 24 + 1)  # every third is a node, and the rest check them
+    values = quantiles(scores)
+    while np.isfinite(values).all():
+        nodes = scores[::3], np.maximum.accumulate(values[::3])
+        slopes = np.repeat(np.diff(nodes[1]) / np.diff(nodes[0]), 3)
+        starts, widths = scores[:-1], np.diff(scores)
+        allowed = _TOLERANCE * np.exp(starts**2 / 4) * slopes + 1e-12 * np.abs(values[:-1]) + step
+        missed = (np.abs(values[:-1] - _curve(*nodes, starts)) > allowed) & (
+            widths > _TOLERANCE / 9
+        )
+        split = np.repeat(np.flatnonzero(np.repeat(missed.reshape(-1, 3).any(axis=1), 3)), 2)
+        if not len(split) or len(nodes[0]) > _MOST_NODES:
+            return nodes
+        added = starts[split] + widths[split] * np.resize([1 / 3, 2 / 3], len(split))
+        scores = np.insert(scores, split + 1, added)
+        values = np.insert(values, split + 1, quantiles(added))
+    raise InputError("some of its quantiles are not finite. Give a law with lighter tails.")

@@ -5,13 +5,14 @@ from scipy.spatial.distance import cdist
 
 from klinfer.arrays import Array
 from klinfer.emulation.emulator import Cheap, Emulator
-from klinfer.emulation.kriging import Kriging
+from klinfer.emulation.kriging import JITTER, Kriging
 from klinfer.emulation.scales import features_of
 from klinfer.errors import InputError
 
 _MOST_PROCESSES = 8  # the least certain ones, which bounds the time for a field
 _DOUBT = 0.1  # the variance of a function that the emulator has overlooked, beside its own
-_ROUNDING = 1e-9  # of the largest variance: a point with less has nothing to tell
+_EXACT = 1e-10  # of the outputs' variance: below it, solves only fill the gaps
+_ROUNDING = 1e-6  # of the largest variance: a point with less has nothing to tell
 
 
 def place(
@@ -43,16 +44,22 @@ def place(
     total = sum(weights @ np.diag(covariance) for covariance, _ in fields)
     # Without this, an exact or a noisy emulator would ask for the same extremes again and again.
     overlooked = _overlooked(solves, spots, count)
-    overlooked *= _DOUBT * (total or 1) / max(weights @ np.diag(overlooked), 1e-12)
+    overlooked *= (_DOUBT * total + _EXACT) / max(weights @ np.diag(overlooked), 1e-12)
     fields.append((overlooked, np.zeros(len(points))))
     covariances = np.array([covariance for covariance, _ in fields])
-    noises = np.array([noise + _ROUNDING * np.diag(field).max() for field, noise in fields]) + 1e-300
+    noises = (
+        np.array([noise + _ROUNDING * np.diag(field).max() for field, noise in fields]) + 1e-300
+    )
 
     fresh, unused = cdist(spots, solves).min(axis=1) > 0, np.arange(len(points)) < size
 
     def visit(index: int) -> None:
         for covariance, noise in zip(covariances, noises[:, index], strict=True):
-            column = covariance[index] / np.sqrt(max(covariance[index, index], 0) + noise)
+            spreads = np.sqrt(np.maximum(np.diag(covariance), 0))
+            column = covariance[index] / np.sqrt(spreads[index] ** 2 + noise)
+            column = np.clip(
+                column, -spreads, spreads
+            )  # or rounding errors would feed on themselves
             covariance -= np.outer(column, column)
         fresh[(spots == spots[index]).all(axis=1)] = unused[index] = False
 
@@ -81,7 +88,7 @@ def _fields(
     return [
         (
             scale * process.kriging().covariance(features),
-            scale / process.variance * process.noise_size(features) ** 2,
+            scale * (process.noise_size(features) ** 2 / process.variance + JITTER),
         )
         for scale, process, features in found[:_MOST_PROCESSES]
     ]

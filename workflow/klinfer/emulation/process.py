@@ -1,31 +1,34 @@
 """One fitted Gaussian process, of one standardized output or one component of many."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, Self
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from klinfer.arrays import Array
 from klinfer.emulation.kriging import JITTER, Kriging, Settings, matern, with_constant
+from klinfer.emulation.noise import redrawn, shape_of
 from klinfer.emulation.scales import features_of
-from klinfer.emulation.tuning import Tuning, left_out
+from klinfer.emulation.tuning import Tuning, distinct, left_out
 
 _CHUNK = 2**16  # correlations at a time, which stay in the processor's cache
 _WAVES = 96  # of a drawn function
 _ROUGH_WAVES = 16  # of a drawn nugget that is no noise
 _ROUGH_FREQUENCY = 30.0  # per standard deviation of an input
+_EVEN_BEYOND = (-2.5, 2.5)  # standard deviations of the values, past which the errors grow no more
+_CAUTION = 1.4  # on the variance, since settings and logarithms are in doubt too
+_TAIL_CAUTION = 0.15  # on its logarithm, by the mean squared: extremes lie beyond the solves
+VISIBLE = 0.02  # standard deviations, from which a nugget that may be noise is drawn as such
+_RESOLUTION = 1e-9  # standard deviations, below which an error is rounding
 _SCALE_FREEDOM = 10  # at most, for the errors' size: a few rows decide it, however many there are
 
 
-def stored(*dimensions: str) -> Any:
-    """Declare an array of a dataclass, with the names of its dimensions."""
-    return field(metadata={"dimensions": dimensions})
-
-
 def dimensions_of(kind: Any) -> dict[str, tuple[str, ...]]:
-    """Return the dimensions of each `stored` array of a dataclass."""
-    return {entry.name: entry.metadata["dimensions"] for entry in fields(kind) if entry.metadata}
+    """Return the dimensions with which a dataclass annotates its arrays. Numbers have none."""
+    entries = [entry for entry in fields(kind) if entry.name != "processes"]
+    return {entry.name: getattr(entry.type, "__metadata__", ()) for entry in entries}
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,45 +39,53 @@ class Process:
         table: The regressors at the solves, in the user's units.
         logs, settings: As in `Tuning`.
         weights, trend: The coefficients of the kernel at each solve, and of 1 and the features.
+            The first part is the mean, and the second a draw's departure from it.
         waves: Each row's amplitude, phase and p frequencies add a cosine. Only draws have any.
         variance: The factor of `Kriging`'s variances that fits the left-out errors.
+        growth: The slope of that factor's logarithm by the mean: a peak is harder than a plain.
         scatter: The constant and the slopes of the logarithm of the nugget's variance.
         noisy: Whether the nugget is noise in the outputs. If not, it is an error of the emulator.
         errors: Each solve less its prediction from the others.
-        residuals: The same, in units of their expected size.
+        shape, residuals: What `shape_of` makes of those, in units of their expected size.
         noise_share: The part of the squared errors that is known to be noise.
         reach: The variance of `Kriging` within which 95% of the solves lie when left out.
         freedom: The degrees of freedom from which the nugget is known.
     """
 
-    table: Array = stored("solve", "regressor")
-    logs: Array = stored("regressor")
-    settings: Array = stored("setting")
-    weights: Array = stored("solve")
-    trend: Array = stored("term")
-    waves: Array = stored("wave", "wave_term")
-    variance: float = stored()
-    scatter: Array = stored("term")
-    noisy: bool = stored()
-    errors: Array = stored("solve")
-    residuals: Array = stored("solve")
-    noise_share: float = stored()
-    reach: float = stored()
-    freedom: float = stored()
+    table: Annotated[Array, "solve", "regressor"]
+    logs: Annotated[Array, "regressor"]
+    settings: Annotated[Array, "setting"]
+    weights: Annotated[Array, "part", "solve"]
+    trend: Annotated[Array, "part", "term"]
+    waves: Annotated[Array, "wave", "wave_term"]
+    variance: float
+    growth: float
+    scatter: Annotated[Array, "term"]
+    noisy: bool
+    errors: Annotated[Array, "solve"]
+    shape: Annotated[Array, "solve"]
+    residuals: Annotated[Array, "solve"]
+    noise_share: float
+    reach: float
+    freedom: float
 
     @classmethod
     def fit(cls, table: Array, values: Array, tuning: Tuning, deterministic: bool) -> Self:
         """Condition the process of `tuning` on `values` (n,), and measure its errors."""
         size, parts = table.shape[1], Settings.of(tuning.settings)
-        kriging = Kriging(features_of(table, table, tuning.logs), tuning.settings)
-        weights, trend, variance = kriging.solve(values)
-        totals = kriging.left_out(values)[1]
-        errors, expected = left_out(table, values, tuning)
-        residuals = errors / np.sqrt(expected)
-        # The ratio of the squares weighs the large errors, and the mean ratio the small ones.
-        ratios = errors**2 / totals
-        calibrated = max(variance, ratios.mean(), errors @ errors / totals.sum())
-        shares = kriging.nugget / totals
+        rows, places = distinct(table, values)
+        kriging = Kriging(features_of(table[rows], table, tuning.logs), tuning.settings)
+        weights, trend = np.zeros((2, len(table))), np.zeros((2, size + 1))
+        weights[0, rows], trend[0], variance = kriging.solve(values[rows])
+        totals = kriging.left_out(values[rows])[1]
+        errors, expected = left_out(table, values, tuning, rows)
+        ratios, shares = (errors**2 + _RESOLUTION**2) / totals, kriging.nugget / totals
+        # Where noise makes up the errors, they say nothing of where the function is in doubt.
+        predicted = np.clip(values[rows] - errors, *_EVEN_BEYOND)
+        growth = _growth(ratios, predicted) * (1 - shares.mean()) ** 2
+        calibrated = np.mean(ratios * np.exp(-growth * predicted))
+        visible = variance * kriging.nugget.mean() > VISIBLE**2
+        shape, residuals = shape_of((errors / np.sqrt(expected))[places])
         return cls(
             table=table,
             logs=tuning.logs,
@@ -82,12 +93,15 @@ class Process:
             weights=weights,
             trend=trend,
             waves=np.empty((0, size + 2)),
-            variance=calibrated,
+            variance=_CAUTION * calibrated,
+            growth=growth,
             scatter=np.r_[parts.nugget + np.log(variance), parts.slopes],
-            noisy=tuning.has_nugget and not deterministic,
-            errors=errors,
+            noisy=tuning.has_nugget and not deterministic and (tuning.certain or visible),
+            errors=errors[places],
+            shape=shape,
             residuals=residuals,
-            noise_share=tuning.certain * np.median(shares) * min(variance / calibrated, 1),
+            noise_share=tuning.certain
+            * min(variance * kriging.nugget.mean() / np.mean(ratios * totals), shares.mean()),
             reach=max(np.quantile(totals - kriging.nugget, 0.95), JITTER),
             freedom=max(shares.sum(), 2),
         )
@@ -106,9 +120,18 @@ class Process:
         solves = self.features(self.table) @ metric
 
         def curved(part: Array) -> Array:
-            return matern(part @ metric, solves) @ self.weights + _waves(self.waves, part)
+            both = (
+                matern(part @ metric, solves) @ self.weights.T + with_constant(part) @ self.trend.T
+            )
+            mean, departure = both.T
+            return mean + self.stretch(mean) * (departure + _waves(self.waves, part))
 
-        return self.trend[0] + features @ self.trend[1:] + self._chunked(curved, features)
+        return self._chunked(curved, features)
+
+    def stretch(self, mean: Array) -> Array:
+        """Return the factor (c,) of the function's uncertainty where it has this `mean`."""
+        mean = np.clip(mean, *_EVEN_BEYOND)
+        return np.exp((self.growth + _TAIL_CAUTION * (1 - self.noise_share) * mean) * mean / 2)
 
     def uncertainty(self, features: Array) -> Array:
         """Return the variance of `Kriging` (c,), which `variance` scales to the function's."""
@@ -153,10 +176,11 @@ class Process:
         )
         return replace(
             self,
-            weights=self.weights - weights - more_weights,
-            trend=self.trend - trend - more_trend + np.r_[0, slopes],
+            weights=np.array([self.weights[0], -weights - more_weights]),
+            trend=np.array([self.trend[0], np.r_[0, slopes] - trend - more_trend]),
             waves=waves,
             scatter=scatter,
+            shape=redrawn(self.shape, random),
         )
 
     def _chunked(self, function: Callable[[Array], Array], features: Array) -> Array:
@@ -165,6 +189,15 @@ class Process:
         return np.concatenate([function(part) for part in parts])
 
 
+def _growth(ratios: Array, predicted: Array) -> float:
+    """Return the likeliest slope of the log variance of errors whose squares are `ratios`."""
+
+    def cost(slope: float) -> float:
+        level = np.log(np.mean(ratios * np.exp(-slope * predicted)))
+        return len(ratios) * (level + slope * predicted.mean()) + (slope / 0.5) ** 2
+
+    return float(minimize_scalar(cost, bounds=(-4, 4), options={"xatol": 1e-9}).x)
+
+
 def _waves(waves: Array, features: Array) -> Array:
-    waves = waves[waves[:, 0] > 1e-20]
     return np.cos(features @ waves[:, 2:].T + waves[:, 1]) @ waves[:, 0]

@@ -3,7 +3,7 @@
 A cost is minus the logarithm of a probability, so that a gain of 3 is odds of 20 to 1.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -31,6 +31,7 @@ class Tuning:
     """Which inputs go by their logarithm, the settings of `Kriging`, and the cost of both.
 
     `free` flags the settings that were fitted. `certain` says that the nugget is known to be noise.
+    `rows` are those whose cost this is.
     """
 
     logs: Array
@@ -38,6 +39,7 @@ class Tuning:
     free: Array
     cost: float = np.inf
     certain: bool = False
+    rows: Array | slice = field(default_factory=lambda: slice(None))
 
     @property
     def has_nugget(self) -> bool:
@@ -47,7 +49,8 @@ class Tuning:
 
 def tune(table: Array, values: Array, noisy: bool | None, start_with_logs: bool) -> Tuning:
     """Return the likeliest process of standardized `values` (n,) over the inputs `table` (n, p)."""
-    search = _Search(table, values, _shuffled(len(table))[:_TUNING_ROWS])
+    rows = distinct(table, values)[0]
+    search = _Search(table, values, rows[_shuffled(len(rows))[:_TUNING_ROWS]])
     size = table.shape[1]
 
     def start(logs: Array, length: float, ridge: float, nugget: float) -> Tuning:
@@ -75,23 +78,36 @@ def tune(table: Array, values: Array, noisy: bool | None, start_with_logs: bool)
         best = search.with_varying_noise(rough)
         best = replace(best, cost=best.cost + max(needed, 0), certain=certain)
     best = search.with_oblique(best)
-    return replace(best, cost=best.cost * len(table) / len(search.rows))
+    return replace(best, rows=search.rows)
 
 
-def left_out(table: Array, values: Array, tuning: Tuning) -> tuple[Array, Array]:
-    """Return the error (n,) of each row's prediction from the others, and its expected variance.
+def distinct(table: Array, values: Array) -> tuple[Array, Array]:
+    """Return the rows that are no copy of another, and where among them each row is.
+
+    Copies would prove that there is no noise, and predict each other when left out. But they stay
+    where equal inputs often have different values, or where too few rows would be left.
+    """
+    rows = np.column_stack([table, values])
+    _, first, places = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    if not table.shape[1] + 4 <= len(first) <= 1.1 * len(np.unique(table, axis=0)):
+        first = places = np.arange(len(table))
+    return np.sort(first), first.argsort().argsort()[places.ravel()]
+
+
+def left_out(table: Array, values: Array, tuning: Tuning, rows: Array) -> tuple[Array, Array]:
+    """Return the error of each of `rows` when predicted from the others, and its expected variance.
 
     Settings flatter the rows that they were fitted to, so each row is predicted with settings
     fitted without it. In a large table that makes no difference.
     """
-    features, order = features_of(table, table, tuning.logs), _shuffled(len(table))
-    errors, variances = np.empty((2, len(table)))
-    large = len(table) > _TUNING_ROWS
+    features, order = features_of(table[rows], table, tuning.logs), _shuffled(len(rows))
+    errors, variances = np.empty((2, len(rows)))
+    large = len(rows) > _TUNING_ROWS
     for fold in [order] if large else np.array_split(order, _FOLDS):
         others = order if large else np.setdiff1d(order, fold)
-        fit = tuning if large else _Search(table, values, others).fitted(tuning)
-        error, variance = Kriging(features, fit.settings).left_out(values)
-        scale = Kriging(features[others], fit.settings).solve(values[others])[2]
+        fit = tuning if large else _Search(table, values, rows[others]).fitted(tuning)
+        error, variance = Kriging(features, fit.settings).left_out(values[rows])
+        scale = Kriging(features[others], fit.settings).solve(values[rows[others]])[2]
         errors[fold], variances[fold] = error[fold], scale * variance[fold]
     return errors, variances
 
@@ -126,7 +142,8 @@ class _Search:
         def objective(chosen: Array) -> tuple[float, Array]:
             settings[free] = chosen
             cost, gradient = self.kriging(start.logs, settings).cost_and_gradient(self.values)
-            offsets, slopes = settings[:size] - _USUAL_LENGTH, settings[size + 2 :]
+            offsets = settings[:size] - _USUAL_LENGTH
+            slopes = settings[size + 2 :]  # of the noise and of the oblique coordinate
             pull = offsets / np.where(offsets < 0, _SHORTER, _LONGER) ** 2
             gradient += np.concatenate([pull, [0, 0], slopes])
             return cost + (pull @ offsets + slopes @ slopes) / 2, gradient[free]
@@ -134,8 +151,8 @@ class _Search:
         bounds = np.array([_LENGTHS] * size + [_RIDGES, _NUGGETS] + [(-4, 4)] * 2 * size)[free]
         options = {"maxfun": 100, "ftol": 1e-6, "gtol": 0.02, "maxls": 8}
         found = minimize(objective, settings[free], jac=True, bounds=bounds, options=options)
-        cost = objective(found.x)[0]
-        return replace(start, settings=settings, cost=cost)
+        settings[free] = found.x
+        return replace(start, settings=settings, cost=found.fun)
 
     def best_logs(self, tuning: Tuning) -> Array:
         """Take or drop one logarithm after another, for as long as that helps."""
