@@ -175,20 +175,19 @@ class Emulator:
 
         That is the greater of two ratios. One is the point's uncertainty over that of the most
         isolated solves when left out, for the worst output. The other is its distance from the
-        middle of an input's range over half that range.
+        middle of an input's range over half that range, or likewise for its logarithm.
         """
+        points = self.regressors(inputs)
+        beyond = _beyond(points, self.processes[0].table[:, :-1])
         ratios = np.zeros((len(inputs), len(self.processes)))
         for index, process, features in self.features(inputs, cheap):
             ratios[:, index] = process.uncertainty(features) / process.reach
+            solves = process.features(process.table)[:, process.logs]
+            beyond = np.maximum(beyond, _beyond(features[:, process.logs], solves))
         # Of a field's many components, those count that make up its error.
         parts = self.loadings**2 * [[p.variance * p.reach] for p in self.processes]
         parts = np.unique((parts / np.maximum(parts.sum(axis=0), 1e-300)).round(2), axis=1)
         doubt = np.sqrt((ratios @ parts).max(axis=1))
-        table, points = self.processes[0].table[:, :-1], self.regressors(inputs)
-        low, high = table.min(axis=0) / 2, table.max(axis=0) / 2
-        with np.errstate(over="ignore"):
-            radius = np.maximum(high - low, 1e-9 * np.abs(high) + 1e-300)
-            beyond = (np.abs(points - low - high) / radius).max(axis=1, initial=0)
         coded = ~np.isnan(self.levels)
         unseen = points[:, coded].sum(axis=1) < len(np.unique(self.sources[coded]))
         return np.where(unseen, _FARTHEST, np.minimum(np.maximum(doubt, beyond), _FARTHEST))
@@ -247,6 +246,13 @@ class Emulator:
 
 def _expanded(inputs: Array, sources: Array, levels: Array) -> Array:
     return np.where(np.isnan(levels), inputs[:, sources], inputs[:, sources] == levels)
+
+
+def _beyond(points: Array, table: Array) -> Array:
+    low, high = table.min(axis=0) / 2, table.max(axis=0) / 2
+    radius = np.maximum(high - low, 1e-9 * np.abs(high) + 1e-300)
+    with np.errstate(over="ignore"):
+        return (np.abs(points - low - high) / radius).max(axis=1, initial=0)
 
 
 def _groups(live: Array, helped: Array) -> list[Array]:

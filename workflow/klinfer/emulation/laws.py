@@ -213,9 +213,8 @@ def _frozen(law: Any) -> Any:
 
 def _recipe(law: Any) -> dict[str, Any] | None:
     """Return the name and the parameters of a law of SciPy's own catalogue."""
-    family = getattr(law, "dist", None)
-    known = getattr(stats, str(getattr(family, "name", "")), None)
-    if family is None or type(known) is not type(family):
+    family = getattr(law, "dist", law)
+    if type(getattr(stats, str(getattr(family, "name", "")), None)) is not type(family):
         return None
     if not all(np.isfinite(value).all() for value in (*law.args, *law.kwds.values())):
         return None  # JSON has no infinity

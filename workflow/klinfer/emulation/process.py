@@ -84,7 +84,7 @@ class Process:
         predicted = np.clip(values[rows] - errors, *_EVEN_BEYOND)
         growth = _growth(ratios, predicted) * (1 - shares.mean()) ** 2
         calibrated = np.mean(ratios * np.exp(-growth * predicted))
-        visible = variance * kriging.nugget.mean() > VISIBLE**2
+        noise = variance * kriging.nugget.mean()
         shape, residuals = shape_of((errors / np.sqrt(expected))[places])
         return cls(
             table=table,
@@ -96,12 +96,13 @@ class Process:
             variance=_CAUTION * calibrated,
             growth=growth,
             scatter=np.r_[parts.nugget + np.log(variance), parts.slopes],
-            noisy=tuning.has_nugget and not deterministic and (tuning.certain or visible),
+            noisy=tuning.has_nugget
+            and not deterministic
+            and (tuning.certain or noise > VISIBLE**2),
             errors=errors[places],
             shape=shape,
             residuals=residuals,
-            noise_share=tuning.certain
-            * min(variance * kriging.nugget.mean() / np.mean(ratios * totals), shares.mean()),
+            noise_share=tuning.certain * min(noise / np.mean(ratios * totals), shares.mean()),
             reach=max(np.quantile(totals - kriging.nugget, 0.95), JITTER),
             freedom=max(shares.sum(), 2),
         )
@@ -120,10 +121,8 @@ class Process:
         solves = self.features(self.table) @ metric
 
         def curved(part: Array) -> Array:
-            both = (
-                matern(part @ metric, solves) @ self.weights.T + with_constant(part) @ self.trend.T
-            )
-            mean, departure = both.T
+            kernel = self.weights @ matern(solves, part @ metric)
+            mean, departure = kernel + self.trend @ with_constant(part).T
             return mean + self.stretch(mean) * (departure + _waves(self.waves, part))
 
         return self._chunked(curved, features)

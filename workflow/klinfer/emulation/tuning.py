@@ -77,8 +77,7 @@ def tune(table: Array, values: Array, noisy: bool | None, start_with_logs: bool)
         certain = gain > _CERTAIN_GAIN if noisy is None else noisy
         best = search.with_varying_noise(rough)
         best = replace(best, cost=best.cost + max(needed, 0), certain=certain)
-    best = search.with_oblique(best)
-    return replace(best, rows=search.rows)
+    return replace(search.with_oblique(best), rows=search.rows)
 
 
 def distinct(table: Array, values: Array) -> tuple[Array, Array]:
