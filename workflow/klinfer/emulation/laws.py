@@ -213,14 +213,15 @@ def _frozen(law: Any) -> Any:
 
 def _recipe(law: Any) -> dict[str, Any] | None:
     """Return the name and the parameters of a law of SciPy's own catalogue."""
-    family = getattr(law, "dist", law)
-    if type(getattr(stats, str(getattr(family, "name", "")), None)) is not type(family):
+    family: Any = getattr(law, "dist", law)
+    name = str(getattr(family, "name", ""))
+    if type(getattr(stats, name, None)) is not type(family):
         return None
     if not all(np.isfinite(value).all() for value in (*law.args, *law.kwds.values())):
         return None  # JSON has no infinity
     keywords = {key: np.asarray(value).tolist() for key, value in law.kwds.items()}
     args = [np.asarray(value).tolist() for value in law.args]
-    return {"name": family.name, "args": args, "keywords": keywords}
+    return {"name": name, "args": args, "keywords": keywords}
 
 
 def _curve(scores: Array, values: Array, wanted: Array) -> Array:
