@@ -15,9 +15,10 @@ from klinfer.learning.blocks import Stream, generator
 from klinfer.learning.weights import column_norms, effective_size, mean_and_std, systematic
 from klinfer.library.arguments.checks import Names, column_index, numbers, whole
 from klinfer.library.arguments.table import EFFECTIVE_ROWS
-from klinfer.library.posterior import answers, conditioning
-from klinfer.library.posterior.nearby import Nearby
-from klinfer.library.posterior.rederived import Derive
+from klinfer.library.posterior import answers
+from klinfer.library.conditions import conditioning
+from klinfer.library.conditions.nearby import Nearby
+from klinfer.library.conditions.rederived import Derive
 from klinfer.library.posterior.rows import Rows
 from klinfer.library.priors.space import Space
 from klinfer.targets.statistics import Variable

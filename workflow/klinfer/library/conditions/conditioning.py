@@ -16,9 +16,9 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.solving.verdict import LEAST_ESS
 from klinfer.learning.weights import effective_size, mean_and_std, weighted_quantiles
-from klinfer.library.posterior.conditions import Condition
-from klinfer.library.posterior.nearby import Nearby
-from klinfer.library.posterior.rederived import Rederived, along_trend, evaluated, tidied
+from klinfer.library.conditions.condition import Condition
+from klinfer.library.conditions.nearby import Nearby
+from klinfer.library.conditions.rederived import Rederived, along_trend, evaluated, tidied
 
 _WINDOW = 1.2  # its half-width, in standard deviations, times ESS^(−1 / (d + 4))
 _LEAST_OF_A_REFIT = 8  # points: so few make it noisy, which is as it should be

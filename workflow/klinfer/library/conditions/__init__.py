@@ -1,0 +1,1 @@
+"""Conditional laws: what the other variables do if some are known."""
