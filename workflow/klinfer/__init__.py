@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from klinfer.errors import ConstraintError, ConvergenceWarning, InputError, KlinferError
 
 if TYPE_CHECKING:
+    from klinfer.emulation.laws import Seed
     from klinfer.library.arguments.progress import Progress
     from klinfer.library.fitting import fit
     from klinfer.library.homogenizing import homogenize
@@ -34,6 +35,7 @@ __all__ = [
     "Probability",
     "Progress",
     "Quantile",
+    "Seed",
     "Std",
     "fit",
     "homogenize",
@@ -46,6 +48,7 @@ __all__ = [
 _MODULES = {
     "Posterior": "library.posterior.posterior",
     "Progress": "library.arguments.progress",
+    "Seed": "emulation.laws",
     "fit": "library.fitting",
     "homogenize": "library.homogenizing",
     "infer": "library.inference",

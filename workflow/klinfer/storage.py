@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
-_LATER_FORMATS = {"inferred posterior": 2}  # a file gets the oldest format that can hold it
+_LATER_FORMATS = {"inferred posterior": 3}  # a file gets the oldest format that can hold it
 _NEARLY_FULL = 2**20  # bytes
 _LONGEST_WRITE = 86_400  # s
 

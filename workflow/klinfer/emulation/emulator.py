@@ -149,12 +149,22 @@ class Emulator:
         self, inputs: Array, noise: Array, cheap: Cheap = None, columns: Columns = slice(None)
     ) -> Array:
         """Return the outputs (c, columns) at `inputs` (c, d) and `noise` (c, noise_dimension)."""
+        return self.from_latent(self.latent(inputs, noise, cheap, columns), columns)
+
+    def latent(
+        self, inputs: Array, noise: Array, cheap: Cheap = None, columns: Columns = slice(None)
+    ) -> Array:
+        """Return the values (c, k) of the processes that `columns` need, noise included."""
         values = np.zeros((len(inputs), len(self.processes)))
         for index, process, features in self.features(inputs, cheap, columns):
             values[:, index] = process.mean(features)
             if process.noisy:
                 standard = shaped(noise @ self.coupling[index], process.shape)
                 values[:, index] += process.noise_size(features) * standard
+        return values
+
+    def from_latent(self, values: Array, columns: Columns = slice(None)) -> Array:
+        """Return the outputs (c, columns) that the processes' `values` make up."""
         return self._in_units(values @ self.loadings[:, columns], columns)
 
     def predict(self, inputs: Array, cheap: Cheap = None) -> tuple[Array, Array]:

@@ -1,6 +1,6 @@
 """`fit`: from training points and targets on their statistics to a posterior."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -23,6 +23,8 @@ def fit(
     training: Any,
     targets: Iterable[Statistic] | Statistic,
     *,
+    inputs: Mapping[Any, Any] | Sequence[Any] | None = None,
+    cheap: Callable[[Any], Any] | None = None,
     derived: Callable[[Any], Any] | None = None,
     **options: Any,
 ) -> Posterior:
@@ -35,6 +37,11 @@ def fit(
             an xarray object, an array, or the path of a file.
         targets: A list of `Mean`, `Std`, `Quantile`, `Probability` and `Correlation`. An empty
             list gives the prior.
+        inputs: The columns that are a model's inputs. An emulator then gives all the others from
+            them. As a dict, it holds the law of each: a frozen SciPy law, `Seed()`, or None to
+            learn it from the table. A list learns them all.
+        cheap: With `inputs`, a rough model that the solves correct. It takes a dict of one point's
+            inputs, and returns a dict with some of the outputs. It is called as often as `derived`.
         derived: A function that gives further quantities, which the targets may name. It takes a
             NumPy array x (n, n_x), in which `x["name"]` is a column, and returns a dict of arrays
             (n,). It must treat each row by itself, and be cheap: with the defaults it is
@@ -68,10 +75,21 @@ def fit(
                 f"method: 'isde' cannot meet a target on a {statistic.kind}, such as "
                 f"{statistic.label}. Use the method 'importance'."
             )
+    if inputs is None and cheap is not None:
+        raise InputError("cheap: needs `inputs`, which say what it gets. Name those columns.")
+    if inputs is not None and checked.method == "isde":
+        raise InputError("method: 'isde' cannot work with `inputs`. Use the method 'importance'.")
     table = _table(training, given["variables"])
     table = table.described(given["weights"], given["bounds"], given["discrete"])
+    laws = rough = None
+    if inputs is not None:
+        from klinfer.library.calls.cheap import CheapModel  # SciPy's laws are slow to import
+        from klinfer.library.priors.inputs import read_laws
+
+        table, laws = read_laws(table, inputs)
+        rough = None if cheap is None else CheapModel(cheap, table, laws, checked.executor)
     function = None if derived is None else Derived(derived, table, checked.executor)
-    return solve(table, StatisticGoals(statistics, table, function), checked)
+    return solve(table, StatisticGoals(statistics, table, function), checked, laws, rough)
 
 
 def _statistics(targets: Any) -> list[Statistic]:

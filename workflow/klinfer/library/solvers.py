@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -13,9 +14,10 @@ from klinfer.learning.kde import Kde
 from klinfer.learning.solving.solver import Frame, Round, S, Solver, joined
 from klinfer.library.arguments.options import DEFAULT_ROUNDS, Options
 from klinfer.library.arguments.progress import Progress
-from klinfer.library.calls.caller import Batches
+from klinfer.library.calls.caller import Batches, Mapped
 from klinfer.library.goals.goals import Outcome, UserGoals
 from klinfer.library.priors.prior import Prior
+from klinfer.library.priors.space import Space
 
 
 @dataclass
@@ -27,6 +29,7 @@ class Run:
     batches: Batches | None
     options: Options
     progress: Callable[[Progress], object]
+    cheap: Batches | None = None
     history: list[Progress] = field(default_factory=list)
     evaluations: int = 0
 
@@ -49,36 +52,54 @@ class Run:
     def _finish(self, solver: Solver[S], frame: Frame) -> Outcome:
         blocks, state = chunk_blocks(self.options.n_samples), replace(solver.start(), frame=frame)
         rounds: list[Round] = []
+        etas: list[Array] = []  # with a cheap model, they cost its calls
 
         def take(state: S) -> Round:
-            return self._evaluate(solver.draw(state, self.options.seed, blocks), state.phase)
+            drawn = solver.draw(state, self.options.seed, blocks)
+            etas.append(eta := self._located(drawn, state.phase))
+            quantities = self.quantities(self.prior.space, eta, state.phase)
+            if not self.history:
+                self.goals.inspect(self.prior.space, eta, quantities)
+            return Round(drawn, quantities)
 
         for after in solver.run(state, rounds, take):
             self.history.append(self._report(state.phase, True, after.ess, float(after.errors[-1])))
             state = after
+            for index in set(range(1, len(etas))).difference(state.kept_rounds):
+                etas[index] = etas[index][:0].copy()
         kept = joined([rounds[index] for index in state.kept_rounds])
-        return Outcome(solver.conclude(state, rounds), state.frame, kept, rounds[0])
+        eta = np.concatenate([etas[index] for index in state.kept_rounds])
+        return Outcome(solver.conclude(state, rounds), state.frame, kept, rounds[0], eta, etas[0])
 
-    def _evaluate(self, drawn: Array, phase: str) -> Round:
-        eta = self.prior.eta_of(drawn)
+    def _located(self, drawn: Array, phase: str) -> Array:
+        eta, space = self.prior.eta_of(drawn), self.prior.space
+        if isinstance(space, Space):
+            return eta
+        if self.cheap is None:
+            return space.completed(eta)
+        start, inputs = self.evaluations, eta[:, : space.inputs.dimension]
+        rough = self.cheap(len(self.history) + 1, inputs, partial(self._count, phase))
+        self.evaluations = start  # the points count once, with their quantities
+        return space.completed(eta, rough)
+
+    def quantities(self, space: Mapped, eta: Array, phase: str) -> Array:
+        """Return all that h is computed from at `eta`, through the user's function if any."""
         sound = np.isfinite(eta[:, 0])  # h is not asked where a chain has diverged
-        last = (self.history[-1].ess, self.history[-1].error) if self.history else (None, None)
-
-        def count(points: int) -> None:
-            self.evaluations += points
-            self._report(phase, False, *last)
-
         if self.batches is None:
             outputs = np.empty((np.count_nonzero(sound), 0))
-            count(len(outputs))
+            self._count(phase, len(outputs))
         else:
-            outputs = self.batches(len(self.history) + 1, eta[sound], count)
-        found = self.goals.quantities(self.prior.space, eta[sound], outputs)
+            batches = replace(self.batches, space=space)
+            outputs = batches(len(self.history) + 1, eta[sound], partial(self._count, phase))
+        found = self.goals.quantities(space, eta[sound], outputs)
         quantities = np.full((len(eta), found.shape[1]), np.nan)
         quantities[sound] = found
-        if not self.history:
-            self.goals.inspect(self.prior.space, eta, quantities)
-        return Round(drawn, quantities)
+        return quantities
+
+    def _count(self, phase: str, points: int) -> None:
+        self.evaluations += points
+        last = (self.history[-1].ess, self.history[-1].error) if self.history else (None, None)
+        self._report(phase, False, *last)
 
     def _report(self, phase: str, done: bool, ess: float | None, error: float | None) -> Progress:
         number, most = len(self.history) + 1, self.options.max_rounds

@@ -58,7 +58,7 @@ def _quadratic(
     offsets = eta - centres
     # The proposal follows these two terms by itself, and they would blur Q.
     radial = np.column_stack([(offsets**2).sum(axis=1), (offsets * centres).sum(axis=1)])
-    radial = (radial - emphasis @ radial) / radial.std(axis=0)
+    radial = (radial - emphasis @ radial) / np.maximum(radial.std(axis=0), 1e-300)
     linear = np.column_stack([x, radial, np.ones(len(x))])
     totals = np.bincount(kernels, emphasis) + 1 / len(x)  # shrinks the intercept of a sparse kernel
 

@@ -32,6 +32,7 @@ class Options:
     progress: Callable[[Progress], object] | None
     executor: Executor | None
     checkpoint: Any
+    noisy: bool | None = None  # whether a model has randomness of its own, where that is known
 
     @classmethod
     def read(cls, given: dict[str, Any], n_constraints: int) -> Self:

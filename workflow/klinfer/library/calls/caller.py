@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from klinfer.errors import ConstraintError, InputError, KlinferError
 from klinfer.library.arguments.checks import Names
 from klinfer.library.calls.checkpoint import Checkpoint
 from klinfer.library.calls.points import Points
-from klinfer.library.priors.space import Space
 
 _BATCH_ENTRIES = 2**21  # 16 MB of points in one call
 _BATCH_ROWS = 2048  # small enough for a slow function to show progress
@@ -49,6 +48,15 @@ class _Raised:
     def __reduce__(self) -> Any:  # not every exception can be sent, but its traceback's text can
         trace = "".join(traceback.format_exception(self.error))
         return _Raised, (self.kind, self.text, self.misused, Exception(f"in a worker:\n{trace}"))
+
+
+class Mapped(Protocol):
+    """A map from coordinates to the points that a function gets, of `width` columns."""
+
+    @property
+    def width(self) -> int: ...
+
+    def points(self, eta: Array, columns: Any = ...) -> Array: ...
 
 
 class _Batch(NamedTuple):
@@ -169,7 +177,7 @@ class Batches:
     """Whole rounds through a `caller`, which gives `count` values a point. See `batch_rows`."""
 
     caller: Caller
-    space: Space
+    space: Mapped
     count: int
     rows: tuple[int, int]
     checkpoint: Checkpoint | None

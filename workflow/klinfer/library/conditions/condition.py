@@ -45,23 +45,27 @@ class Condition(NamedTuple):
         """Flag the points (n,) that meet it as they are."""
         return (self.low <= self.values) & (self.values <= self.high)
 
-    def is_continuous(self, space: Space) -> bool:
+    def is_continuous(self, space: Any) -> bool:
         """Tell whether it is a value that no point has, though points may have any near it."""
-        if self.low < self.high or (space.transform and self.position in space.transform.levels):
+        if self.low < self.high or space.is_discrete(self.position):
             return False
         return self.holds.sum() < 2 and len(np.unique(self.values)) >= len(self.values) / 100
 
-    def is_level(self, space: Space, training: Array) -> bool:
+    def is_level(self, space: Any, training: Array) -> bool:
         """Tell whether it picks rows of a column with few `training` values that was smoothed."""
-        if space.transform and self.position in space.transform.levels:
+        if not isinstance(space, Space) or space.is_discrete(self.position):
             return False
         few = len(np.unique(training)) <= min(_MOST_LEVELS[0], _MOST_LEVELS[1] * len(training))
         picked = self._replace(values=training).holds
         return few and _LEAST_AT_LEVEL <= picked.sum() < len(training)
 
-    def offsets(self, space: Space, eta: Array) -> Array:
+    def is_indirect(self, space: Any) -> bool:
+        """Tell whether the variable is a function of η that no one step can take to the value."""
+        return self.position >= space.width or not isinstance(space, Space)
+
+    def offsets(self, space: Any, eta: Array) -> Array:
         """Return the distances from the value, as the prior sees them. NaN rules a point out."""
-        if self.position >= space.width:
+        if self.is_indirect(space):
             return self.values - self.low
         smoothed = space.smoothed(eta, np.array([self.position]))[:, 0]
         shape = space.transform.bounded.get(self.position) if space.transform else None

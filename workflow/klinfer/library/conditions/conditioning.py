@@ -17,8 +17,10 @@ from klinfer.errors import InputError
 from klinfer.learning.solving.verdict import LEAST_ESS
 from klinfer.learning.weights import effective_size, mean_and_std, weighted_quantiles
 from klinfer.library.conditions.condition import Condition
+from klinfer.library.conditions.exact import exact_values, on_inputs
 from klinfer.library.conditions.nearby import Nearby
 from klinfer.library.conditions.rederived import Rederived, along_trend, evaluated, tidied
+from klinfer.library.priors.space import Space
 
 _WINDOW = 1.2  # its half-width, in standard deviations, times ESS^(−1 / (d + 4))
 _LEAST_OF_A_REFIT = 8  # points: so few make it noisy, which is as it should be
@@ -29,14 +31,18 @@ _MOST_NAMED = 3
 
 def conditional(law: Any, conditions: Mapping[Any, Any]) -> Any:
     """Return the law given `conditions`, with its refits and what is amiss with it."""
-    found, refits = _conditioned(law, conditions, LEAST_ESS), []
-    for refit in law.refits:
+    read, start, refits = _read(law, conditions), law, []
+    if values := exact_values(law, read):
+        start = on_inputs(law, values)
+        conditions = {c.name: conditions[c.name] for c in read if c.position not in values}
+        _require_support(start.weights, read, LEAST_ESS)
+    found = _conditioned(start, conditions, LEAST_ESS)
+    for refit in start.refits:
         with suppress(InputError):
-            refit = replace(refit, derive=law.derive)
-            refit = _conditioned(refit, conditions, _LEAST_OF_A_REFIT)
+            refit = _conditioned(replace(refit, derive=law.derive), conditions, _LEAST_OF_A_REFIT)
             if refit.derived.keys() >= found.derived.keys():
                 refits.append(replace(refit, derived=_only(refit.derived, found.derived)))
-    messages, nearby = _checked(law, found, _read(law, conditions))
+    messages, nearby = _checked(law, found, read)
     caveat = law.caveat
     if len(refits) < _SUPPORTING * len(law.refits):
         caveat = "These errors leave out the training sets that cannot answer the condition."
@@ -51,7 +57,8 @@ def conditional(law: Any, conditions: Mapping[Any, Any]) -> Any:
         )
     nearby = nearby if law.refits else None  # without refits, the errors are those of sampling
     changes = {"messages": tuple(messages), "caveat": caveat, "nearby": nearby}
-    return replace(found, refits=tuple(refits), **changes)
+    held = law.held | {each.position for each in read if each.low == each.high}
+    return replace(found, refits=tuple(refits), held=held, **changes)
 
 
 def _only(derived: Mapping[str, Array], names: Mapping[str, Array]) -> Mapping[str, Array]:
@@ -65,15 +72,17 @@ def _read(law: Any, conditions: Mapping[Any, Any]) -> list[Condition]:
     return [Condition.read(n, law.position(n), values(n), w) for n, w in conditions.items()]
 
 
-def _training(law: Any, condition: Condition) -> Array | None:
-    """Return the training values (N_d,) of a condition's variable, if they are known."""
-    if law.rows is None or condition.position >= law.space.width:
+def training_column(law: Any, position: int) -> Array | None:
+    """Return the training values (N_d,) of a variable, if they are known."""
+    if law.rows is None or position >= law.space.width:
         return None
-    return tidied(law.space.points(law.rows.eta, np.array([condition.position]))[:, 0])
+    if not isinstance(law.space, Space):
+        return law.space.solves[:, position]
+    return tidied(law.space.points(law.rows.eta, np.array([position]))[:, 0])
 
 
 def _has_level(law: Any, conditions: Sequence[Condition]) -> bool:
-    columns = ((each, _training(law, each)) for each in conditions)
+    columns = ((each, training_column(law, each.position)) for each in conditions)
     return any(rows is not None and each.is_level(law.space, rows) for each, rows in columns)
 
 
@@ -90,6 +99,9 @@ def _on_rows(law: Any) -> Any:
 
 def _conditioned(law: Any, conditions: Mapping[Any, Any], least: int) -> Any:
     read, space = _read(law, conditions), law.space
+    if not read:
+        _require_support(law.weights, read, least)
+        return law
     near = [each.name for each in read if each.is_continuous(space)]
     if _has_level(law, read):
         near = [each.name for each in read if each.name in near and not _has_level(law, [each])]
@@ -119,10 +131,10 @@ def _conditioned(law: Any, conditions: Mapping[Any, Any], least: int) -> Any:
     root, offsets = np.sqrt(weights)[:, None], offsets[kept]
     design = root * (offsets - weights @ offsets) / scales
     slopes = np.linalg.lstsq(design, root * (eta - weights @ eta), rcond=1e-8)[0] / scales[:, None]
-    eta = eta - offsets @ slopes
+    eta = space.moved(eta, -offsets @ slopes)
     known = {str(c.name): np.full(len(eta), c.low) for c in moved if c.position >= space.width}
+    eta = _corrected(law, eta, slopes, moved)
     if law.derive:
-        eta = _corrected(law, eta, slopes, moved) if known else eta
         derived: Any = Rederived(law.derive, space, eta, list(law.derived), known)
     else:
         trends = {
@@ -143,16 +155,24 @@ def _conditioned(law: Any, conditions: Mapping[Any, Any], least: int) -> Any:
 
 
 def _corrected(law: Any, eta: Array, slopes: Array, moved: Sequence[Condition]) -> Array:
-    """Move on towards the values of derived quantities, which one trend cannot reach exactly."""
-    own = [index for index, each in enumerate(moved) if each.position >= law.space.width]
+    """Move on towards the values of the variables that one trend cannot reach exactly."""
+    space = law.space
+    own = [
+        index
+        for index, each in enumerate(moved)
+        if each.is_indirect(space) and (law.derive or each.position < space.width)
+    ]
+    if not own:
+        return eta
 
     def gaps(eta: Array) -> Array:
-        values = evaluated(law.derive, law.space, eta)
-        return np.column_stack([values[str(moved[i].name)] - moved[i].low for i in own])
+        derived = Rederived(law.derive, space, eta, list(law.derived), {})
+        column = law.with_points(eta, law.weights, derived, None).column
+        return np.column_stack([column(moved[index].name) - moved[index].low for index in own])
 
     left = gaps(eta)
     for _ in range(_CORRECTIONS):
-        after = gaps(further := eta - left @ slopes[own])
+        after = gaps(further := space.moved(eta, -left @ slopes[own]))
         better = (np.abs(after) < np.abs(left)).all(axis=1, keepdims=True)
         eta, left = np.where(better, further, eta), np.where(better, after, left)
     return eta
@@ -160,16 +180,18 @@ def _corrected(law: Any, eta: Array, slopes: Array, moved: Sequence[Condition]) 
 
 def _checked(law: Any, found: Any, read: Sequence[Condition]) -> tuple[list[str], Nearby | None]:
     """Hold a conditional law against the training rows. Return the messages, and what rows say."""
-    pairs = [(each, rows) for each in read if (rows := _training(law, each)) is not None]
+    pairs = [
+        (each, rows) for each in read if (rows := training_column(law, each.position)) is not None
+    ]
     messages = [
         f"given: {each} is out of reach: in the training data, {each.name} has the range "
-        f"{rows.min():.6g} to {rows.max():.6g}. The answer shows only the tails of the prior's "
-        "kernels. Check the units, or add solves there."
+        f"{rows.min():.6g} to {rows.max():.6g}. The answer is the prior's guess, and no "
+        "finding of the data. Check the units, or add solves there."
         for each, rows in pairs
         if (each.low > rows.max() or each.high < rows.min()) and not law.settings.get("extrapolate")
     ]
     near = [each.is_continuous(law.space) and not each.is_level(law.space, r) for each, r in pairs]
-    if not any(near) or len(pairs) < len(read):
+    if not any(near) or len(pairs) < len(read) or not isinstance(law.space, Space):
         return messages, None
     weights, offsets = law.rows.reweighted(law.eta, law.weights), []
     for (each, rows), is_near in zip(pairs, near, strict=True):

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.library.calls.caller import batch_rows
-from klinfer.library.priors.space import Space
+from klinfer.library.calls.caller import Mapped, batch_rows
 
 Derive = Callable[[Array], Mapping[str, Array]]  # from points (n, n_x) to quantities (n,)
 
@@ -19,7 +18,12 @@ class Rederived(Mapping[str, Array]):
     """The quantities `names` at `eta`, evaluated on first use. Those that are `known` are not."""
 
     def __init__(
-        self, derive: Derive, space: Space, eta: Array, names: list[str], known: Mapping[str, Array]
+        self,
+        derive: Derive,
+        space: Mapped,
+        eta: Array,
+        names: list[str],
+        known: Mapping[str, Array],
     ) -> None:
         self._given, self._names, self._known = (derive, space, eta), names, known
 
@@ -45,7 +49,7 @@ class Rederived(Mapping[str, Array]):
         return dict, (dict(self),)
 
 
-def evaluated(derive: Derive, space: Space, eta: Array) -> dict[str, Array]:
+def evaluated(derive: Derive, space: Mapped, eta: Array) -> dict[str, Array]:
     """Return the quantities (n,) at `eta` (n, ν), by name."""
     rows = batch_rows(None, space.width, len(eta), shared=False)[0]
     parts = [derive(tidied(space.points(eta[at : at + rows]))) for at in range(0, len(eta), rows)]

@@ -9,17 +9,21 @@ from klinfer.arrays import Array
 from klinfer.learning.solving.result import Result
 from klinfer.learning.solving.solver import Frame, Goals, Round
 from klinfer.learning.solving.verdict import Verdict
-from klinfer.library.calls.caller import Caller
-from klinfer.library.priors.space import Space
+from klinfer.library.calls.caller import Caller, Mapped
 
 
 class Outcome(NamedTuple):
-    """A finished run. `pooled` goes with the result's weights, and `first` is from the prior."""
+    """A finished run. `pooled` goes with the result's weights, and `first` is from the prior.
+
+    `eta` and `first_eta` are their points in the prior's space.
+    """
 
     result: Result
     frame: Frame
     pooled: Round
     first: Round
+    eta: Array
+    first_eta: Array
 
 
 @dataclass(frozen=True)
@@ -40,11 +44,15 @@ class UserGoals(Goals, ABC):
     caller: Caller | None
     outputs: int
 
-    def quantities(self, space: Space, eta: Array, outputs: Array) -> Array:
+    def quantities(self, space: Mapped, eta: Array, outputs: Array) -> Array:
         """Return all that h is computed from, (n, k)."""
         return outputs
 
-    def inspect(self, space: Space, eta: Array, quantities: Array) -> None:
+    def derived(self, quantities: Array) -> dict[str, Array]:
+        """Return the derived quantities (n,) by name."""
+        return {}
+
+    def inspect(self, space: Any, eta: Array, quantities: Array) -> None:
         """Look at the first round, which is from the prior."""
 
     @abstractmethod

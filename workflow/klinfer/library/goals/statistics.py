@@ -9,15 +9,15 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.learning.dual.dual import Dual, Problem
+from klinfer.learning.dual.dual import Dual
 from klinfer.learning.solving.solver import Frame
-from klinfer.library.arguments.checks import problem_within
 from klinfer.library.arguments.table import Table
+from klinfer.library.calls.caller import Mapped
 from klinfer.library.calls.derived import Derived
 from klinfer.library.goals import reach
 from klinfer.library.goals.goals import Outcome, Review, UserGoals
 from klinfer.library.goals.tangents import Tangents
-from klinfer.library.priors.space import Space
+from klinfer.library.goals.tilt import Tilt, problem_of
 from klinfer.targets.statistics import Correlation, Probability, Quantile, Statistic
 
 _NEGLIGIBLE = 0.5  # standard errors by which a tangent may be off
@@ -54,20 +54,23 @@ class StatisticGoals(UserGoals):
             for target, own in zip(targets, found, strict=True)
         ]
         _refuse_repeats(self.statistics)
-        self.problem = _problem(self.statistics)
+        self.problem = problem_of(self.statistics)
         self.movable = bool(self._tangents({}).free)
 
     def redrawn(self, normals: Array) -> Self:
         other = copy(self)
         other.statistics = list(map(Statistic.redrawn, self.statistics, normals))
-        other.problem = _problem(other.statistics)
+        other.problem = problem_of(other.statistics)
         return other
 
     def _tangents(self, frame: Frame) -> Tangents:
         return Tangents(self.statistics, self._places, self.problem, frame)
 
-    def quantities(self, space: Space, eta: Array, outputs: Array) -> Array:
+    def quantities(self, space: Mapped, eta: Array, outputs: Array) -> Array:
         return np.hstack([outputs, space.points(eta, np.array(self._columns, int))])
+
+    def derived(self, quantities: Array) -> dict[str, Array]:
+        return dict(zip(self._derived, quantities.T, strict=False))
 
     def constraints(self, frame: Frame, quantities: Array) -> Array:
         return self._tangents(frame).constraints(quantities)
@@ -80,7 +83,7 @@ class StatisticGoals(UserGoals):
         return tangents.frame, ready
 
     def review(self, outcome: Outcome, extrapolate: bool) -> Review:
-        result, frame, pooled, first = outcome
+        result, frame, pooled, first, *_ = outcome
         tangents = self._tangents(frame)
         verdict, check = result.verdict, pooled.quantities[-len(result.check_weights) :]
         goals = self.problem.pinned(result.multipliers, result.moments).expected(result.multipliers)
@@ -127,6 +130,7 @@ class StatisticGoals(UserGoals):
                 notes.append(f"The quantity {name!r} is not finite everywhere, and is left out.")
         fields: dict[str, Any] = {"derived": derived, "prior_derived": prior_derived}
         fields["weights"] = self._on_the_quantiles(outcome, goals, verdict.met)
+        fields["tilt"] = Tilt(self.statistics, frame, result.multipliers)
         fields["derive"] = self._function and self._function.at
         return Review(verdict, notes, {"statistics": dict(enumerate(self.statistics)), **fields})
 
@@ -135,7 +139,7 @@ class StatisticGoals(UserGoals):
 
         The density jumps there, so the least error in that share moves the quantile far.
         """
-        result, frame, pooled, _ = outcome
+        result, frame, pooled, *_ = outcome
         held = np.array([isinstance(each, Quantile) for each in self.statistics], bool)
         held &= met & (result.multipliers != 0)
         if not held.any():
@@ -148,14 +152,6 @@ class StatisticGoals(UserGoals):
     def _measure(self, quantities: Array, weights: Array) -> Array:
         pairs = zip(self.statistics, self._places, strict=True)
         return np.array([statistic.of(quantities[:, own], weights) for statistic, own in pairs])
-
-
-def _problem(statistics: Sequence[Statistic]) -> Problem:
-    return problem_within(
-        np.array([target.limits for target in statistics]).reshape(-1, 2),
-        np.array([target.deviation for target in statistics]),
-        tuple(target.label for target in statistics),
-    )
 
 
 def _refuse_repeats(statistics: Sequence[Statistic]) -> None:

@@ -71,14 +71,21 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
         if posterior[field] is not None
     }
     space, history = posterior["space"], posterior["history"]
-    own, hidden = slice(space.width), slice(space.width, None)
-    arrays["training_mean"] = ("variable", space.mean[own], {"units": _IN_X})
-    arrays["loadings"] = (("mode", "variable"), space.loadings[:, own], {"units": _IN_X})
-    if len(space.mean[hidden]):
-        arrays["mark_mean"] = ("mark", space.mean[hidden])
-        arrays["mark_loadings"] = (("mode", "mark"), space.loadings[:, hidden])
+    further: dict[str, str] = {}
+    if isinstance(space, Space):
+        arrays |= _space_arrays(linear := space, "mode", "variable")
+    else:
+        from klinfer.library.posterior.emulated_files import emulated_arrays
+
+        emulated, further = emulated_arrays(posterior)
+        arrays |= emulated
+        if linear := space.inputs.space:
+            arrays |= _space_arrays(linear, "learned_mode", "learned_input")
     if rows := posterior["rows"]:
-        arrays["training_eta"] = (("training_point", "mode"), rows.eta)
+        arrays["training_eta"] = (
+            ("training_point", "learned_mode" if further else "mode"),
+            rows.eta,
+        )
         arrays["row"] = ("sample", rows.points, {"worth": rows.worth})
     if samples is not None:
         arrays["samples"] = (("sample", "variable"), samples, {"units": _IN_X})
@@ -96,8 +103,9 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
             values = np.column_stack(list(posterior[name].values()))
             arrays[name] = ((along, "quantity"), values, {"units": "those of the quantity"})
     if refits := posterior["refits"]:
-        arrays["refit_eta"] = (("refit", "refit_sample", "mode"), [each.eta for each in refits])
-        if all(each.rows for each in refits):
+        if not further:
+            arrays["refit_eta"] = (("refit", "refit_sample", "mode"), [r.eta for r in refits])
+        if not further and all(each.rows for each in refits):
             arrays["refit_row"] = (("refit", "refit_sample"), [each.rows.points for each in refits])
         if posterior["derived"]:
             values = np.array([list(each.derived.values()) for each in refits])
@@ -115,9 +123,21 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
     } | {name: posterior[name] for name in _MEASURES if posterior[name] is not None}
     if rows:
         attributes["effective_rows"] = rows.effective(posterior["weights"])
-    if space.transform is not None:
-        attributes["transform"] = json.dumps(asdict(space.transform), default=np.ndarray.tolist)
-    return xr.Dataset(arrays, coordinates, attributes)
+    if linear and linear.transform:
+        attributes["transform"] = json.dumps(asdict(linear.transform), default=np.ndarray.tolist)
+    return xr.Dataset(arrays, coordinates, attributes | further)
+
+
+def _space_arrays(space: Space, mode: str, column: str) -> dict[str, Any]:
+    own, hidden = slice(space.width), slice(space.width, None)
+    arrays: dict[str, Any] = {
+        "training_mean": (column, space.mean[own], {"units": _IN_X}),
+        "loadings": ((mode, column), space.loadings[:, own], {"units": _IN_X}),
+    }
+    if len(space.mean[hidden]):
+        arrays["mark_mean"] = ("mark", space.mean[hidden])
+        arrays["mark_loadings"] = ((mode, "mark"), space.loadings[:, hidden])
+    return arrays
 
 
 def _described(statistic: Statistic) -> dict[str, Any]:
@@ -128,8 +148,9 @@ def _described(statistic: Statistic) -> dict[str, Any]:
 
 
 def write(dataset: xr.Dataset, path: str | Path, settings: Mapping[str, Any]) -> None:
-    """Write a file. With a transform it has format 2, since a reader of 1 would misread its η."""
-    write_dataset(dataset, path, KIND, settings, version=1 + ("transform" in dataset.attrs))
+    """Write a file in the oldest format whose readers would not misread its η."""
+    version = 3 if "laws" in dataset.attrs else 2 if "transform" in dataset.attrs else 1
+    write_dataset(dataset, path, KIND, settings, version=version)
 
 
 def read_fields(path: str | Path) -> dict[str, Any]:
@@ -191,6 +212,12 @@ def _fields(dataset: xr.Dataset) -> dict[str, Any]:
         "settings": settings,
         **{name: float(attributes[name]) for name in _MEASURES if name in attributes},
     }
+    if "laws" in attributes:
+        from klinfer.library.posterior.emulated_files import emulated_refits, tilt_of
+
+        found["tilt"] = tilt_of(dataset, list(found["statistics"].values()), 0)
+        law = Sample(**{f.name: found[f.name] for f in fields(Sample) if f.name in found})
+        return found | {"refits": emulated_refits(dataset, law)}
     shared = {name: found[name] for name in ("space", "variables", "settings", "caveat")}
     refits = []
     for index in range(dataset.sizes.get("refit", 0)):
@@ -222,9 +249,17 @@ def _labels(dataset: xr.Dataset, name: str) -> tuple[str, ...]:
     return tuple(dataset[name].to_numpy().tolist())
 
 
-def _space(dataset: xr.Dataset) -> Space:
+def _space(dataset: xr.Dataset) -> Any:
+    if "laws" not in dataset.attrs:
+        return _linear_space(dataset)
+    from klinfer.library.posterior.emulated_files import emulated_space
+
+    return emulated_space(dataset, _linear_space(dataset) if "loadings" in dataset else None)
+
+
+def _linear_space(dataset: xr.Dataset) -> Space:
     mean, loadings = dataset["training_mean"].to_numpy(), dataset["loadings"].to_numpy()
-    if dataset.attrs["format_version"] == 1:
+    if "transform" not in dataset.attrs:
         return Space(mean, loadings)
     stored = json.loads(dataset.attrs["transform"])
     transform = Transform(

@@ -57,8 +57,11 @@ _PATTERNS = (
 _LEVELS = _PATTERNS[0]._replace(kind="among a few that repeat", broken="are none of them")
 
 
-def broken_patterns(table: Table, sample: Sample) -> list[str]:
-    """Return notes on broken signs, 0-to-1 ranges, whole numbers, levels and orders of columns."""
+def broken_patterns(table: Table, sample: Sample, stated: list[int]) -> list[str]:
+    """Return notes on broken signs, 0-to-1 ranges, whole numbers, levels and orders of columns.
+
+    The columns with a `stated` law may do as that says.
+    """
     width, eta, weights = table.values.shape[1], sample.eta, sample.weights
     if len(eta) * width > _ENTRIES:
         eta = eta[sample.resampled_rows(max(100, _ENTRIES // width), None)]
@@ -76,6 +79,7 @@ def broken_patterns(table: Table, sample: Sample) -> list[str]:
         points = sample.space.points(eta, columns)
         for row, pattern in enumerate(_PATTERNS):
             shares[row, columns[kept[row]]] = weights @ ~pattern.kept(points[:, kept[row]])
+    shares[:, stated] = 0
     shares[1:, list(table.bounds)] = 0  # the user has said where those may lie
     shares[2:, shares[1] > shares[2:].max(axis=0) + _LEAST_SHARE] = 0
     shares[1, shares[2:].any(axis=0)] = 0

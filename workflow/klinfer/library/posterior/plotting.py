@@ -17,6 +17,7 @@ from scipy.ndimage import gaussian_filter
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.weights import effective_size, weighted_quantiles
+from klinfer.library.conditions.conditioning import training_column
 from klinfer.targets.statistics import Correlation, Mean, Probability, Quantile, Std, Variable
 
 MOST_PANELS = 12
@@ -98,9 +99,8 @@ def _column(posterior: Any, variable: Variable) -> _Column:
     position, training = posterior.position(variable), None
     if position < posterior.space.width:
         variable = posterior.variables[position] if posterior.variables else position
-        if (eta := posterior.training_eta) is not None:
-            some = eta[:: -(-len(eta) // _MOST_MARKS)]
-            training = posterior.space.points(some, np.array([position]))[:, 0]
+        if (training := training_column(posterior, position)) is not None:
+            training = training[:: -(-len(training) // _MOST_MARKS)]
     prior = posterior.column(variable, prior=True)
     return _Column(variable, prior, posterior.column(variable), training)
 

@@ -17,7 +17,8 @@ from klinfer.library.arguments.progress import Progress
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.derived import Derived
 from klinfer.library.posterior.answers import SAMPLING_ONLY
-from klinfer.library.posterior.sample import Sample
+from klinfer.library.posterior.sample import Sample, warn
+from klinfer.library.priors.space import Space
 from klinfer.targets.statistics import Quantile, Statistic, Variable
 
 if TYPE_CHECKING:
@@ -98,7 +99,7 @@ class Posterior(Sample):
     @property
     def training_eta(self) -> Array | None:
         """The training points (N_d, ν) in the coordinates η, if the file holds them."""
-        return self.rows.eta if self.rows else None
+        return self.rows.eta if self.rows and isinstance(self.space, Space) else None
 
     def _stated(self, position: int) -> dict[float, float]:
         return {
@@ -148,6 +149,53 @@ class Posterior(Sample):
         frame.attrs["errors"] = self.check_caveat
         return frame
 
+    def emulation(self) -> "pd.DataFrame":
+        """Return a row for each output: the emulator's error on solves that were left out.
+
+        `error` is the root mean square, in the output's unit. `noise` is the part of it that is the
+        model's own scatter. `relative_error` is the rest over `std`, the output's spread in the
+        table, and above 0.3 the emulator is `poor`. `cheap_error` is that of a cheap model alone.
+
+        Examples:
+            >>> emulated = klinfer.fit(beams, [], inputs=["stiffness", "mass"])
+            >>> list(emulated.emulation().index)
+            ['strength']
+        """
+        from klinfer.library.posterior.emulation import left_out_errors
+
+        return left_out_errors(self)
+
+    def predict(self, points: Any) -> "pd.DataFrame":
+        """Return each output at some inputs, and in `<output>_error` its standard error.
+
+        The value is the median of a new solve, and the error includes the model's own noise. Points
+        far from every solve come with a `ConvergenceWarning`.
+
+        Args:
+            points: A table with a column for each input, or a dict of one point.
+
+        Examples:
+            >>> emulated = klinfer.fit(beams, [], inputs=["stiffness", "mass"])
+            >>> list(emulated.predict({"stiffness": 11, "mass": 25}))
+            ['strength', 'strength_error']
+        """
+        from klinfer.library.posterior.emulation import predicted
+
+        table, messages = predicted(self, points)
+        warn(messages)
+        return table
+
+    def suggest(self, n: int) -> "pd.DataFrame":
+        """Return the inputs of the `n` solves that would most improve this posterior, best first.
+
+        Examples:
+            >>> klinfer.fit(beams, [], inputs=["stiffness", "mass"]).suggest(10).shape
+            (10, 2)
+        """
+        from klinfer.library.posterior.emulation import suggested
+
+        return suggested(self, n)
+
     def plot(
         self, variables: Variable | Sequence[Variable] | None = None, *, pairs: bool | None = None
     ) -> "Figure":
@@ -194,7 +242,13 @@ class Posterior(Sample):
         write(self.to_xarray(samples=small), path, self.settings)
 
     @classmethod
-    def load(cls, path: str | Path, *, derived: Callable[[Any], Any] | None = None) -> Self:
+    def load(
+        cls,
+        path: str | Path,
+        *,
+        derived: Callable[[Any], Any] | None = None,
+        cheap: Callable[[Any], Any] | None = None,
+    ) -> Self:
         """Read a file of `save`, of `klinfer fit` or of the study. No function is needed.
 
         The variables of a study's posterior are `bulk`, `shear`, `delta`, `residual` and the
@@ -204,10 +258,15 @@ class Posterior(Sample):
             path: The file.
             derived: The function that `fit` had. With it, `given` can evaluate the derived
                 quantities at the points that it moves.
+            cheap: Likewise its cheap model, which `predict` needs too.
         """
         from klinfer.library.posterior.files import read_fields
 
         found = cls(**read_fields(path))
+        if cheap is not None:
+            from klinfer.library.posterior.emulation import cheap_again
+
+            found = replace(found, cheap=cheap_again(found, cheap))
         if derived is None:
             return found
         some = found.space.points(found.eta[:3])

@@ -53,6 +53,12 @@ class Rows:
 
         return self.worth * np.array([min(count(places < v), count(places > v)) for v in values])
 
+    def explain(self, column: Array, weights: Array) -> float:
+        """Return the share of a variable's variance that lies between the rows' kernels."""
+        offsets = column - weights @ column
+        between = self.masses(weights * offsets) ** 2 / self.masses(weights).clip(1e-300)
+        return float(between.sum() / max(weights @ offsets**2, 1e-300))
+
     def reweighted(self, eta: Array, weights: Array) -> Array:
         """Return weights (N_d,) with which the rows themselves stand for the sample at `eta`.
 

@@ -1,8 +1,8 @@
 """A weighted sample, and the questions that it answers."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -12,19 +12,22 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import ConvergenceWarning, InputError
 from klinfer.learning.blocks import Stream, generator
-from klinfer.learning.weights import column_norms, effective_size, mean_and_std, systematic
+from klinfer.learning.weights import effective_size, systematic
 from klinfer.library.arguments.checks import Names, column_index, numbers, whole
 from klinfer.library.arguments.table import EFFECTIVE_ROWS
-from klinfer.library.posterior import answers
 from klinfer.library.conditions import conditioning
 from klinfer.library.conditions.nearby import Nearby
 from klinfer.library.conditions.rederived import Derive
+from klinfer.library.goals.tilt import Tilt
+from klinfer.library.posterior import answers
 from klinfer.library.posterior.rows import Rows
 from klinfer.library.priors.space import Space
 from klinfer.targets.statistics import Variable
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from klinfer.library.priors.emulated import EmulatedSpace
 
 _LEVELS = (0.05, 0.5, 0.95)
 _BLOCK = 2**22  # entries of the samples that are built at a time
@@ -46,7 +49,7 @@ class Sample:
 
     eta: Array
     weights: Array
-    space: Space
+    space: "Space | EmulatedSpace"
     variables: Names | None
     settings: dict[str, Any]
     derived: Mapping[str, Array] = field(default_factory=dict)
@@ -55,18 +58,26 @@ class Sample:
     labels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # as in `Table`
     rows: Rows | None = None
     derive: Derive | None = None  # the function behind `derived`, while it is at hand
+    cheap: Callable[[Array], Array] | None = None  # likewise the cheap model
+    tilt: Tilt | None = None  # with `inputs`, exp(−λ·h) at any point
     caveat: str = answers.USE_REFITS  # what the errors leave out
+    held: frozenset[int] = frozenset()  # the positions that conditions give a value
     nearby: Nearby | None = None  # what the rows near a condition say
 
     def __getstate__(self) -> dict[str, Any]:  # the user's function may be one that cannot be sent
-        return vars(self) | {"derive": None}
+        return vars(self) | {"derive": None, "cheap": None}
 
     def with_points(
-        self, eta: Array, weights: Array, derived: Mapping[str, Array], rows: Rows | None
+        self,
+        eta: Array,
+        weights: Array,
+        derived: Mapping[str, Array],
+        rows: Rows | None,
+        **changes: Any,
     ) -> "Sample":
         """Return another law of the same variables."""
-        shared = ("space", "variables", "labels", "settings", "derive", "caveat")
-        kept = {name: getattr(self, name) for name in shared}
+        shared = ("space", "variables", "labels", "settings", "derive", "cheap", "caveat")
+        kept = {name: getattr(self, name) for name in shared} | changes
         return Sample(eta=eta, weights=weights, derived=derived, rows=rows, **kept)
 
     @property
@@ -90,24 +101,12 @@ class Sample:
     @property
     def mean(self) -> Array:
         """The mean of each training column, (n_x,)."""
-        return self._moments()[0]
+        return self.space.moments(self.eta, self.weights)[0]
 
     @property
     def std(self) -> Array:
         """The standard deviation of each training column, (n_x,)."""
-        return self._moments()[1]
-
-    def _moments(self) -> tuple[Array, Array]:
-        """Work on η, so that only the transformed columns are built."""
-        centre, own = self.weights @ self.eta, slice(self.space.width)
-        rooted = (self.eta - centre) * np.sqrt(self.weights)[:, None]
-        means = self.space.smoothed(centre[None], own)[0]
-        stds = column_norms(np.linalg.qr(rooted, mode="r") @ self.space.loadings[:, own])
-        for column in self.space.transformed:
-            (means[column],), (stds[column],) = mean_and_std(
-                self.space.points(self.eta, np.array([column])), self.weights
-            )
-        return means, stds
+        return self.space.moments(self.eta, self.weights)[1]
 
     def position(self, variable: Variable) -> int:
         """Return the position of a variable among the training columns and then `derived`."""
@@ -146,7 +145,7 @@ class Sample:
         """
         levels, position = _levels(level), self.position(variable)
         values, _, flagged = self._answers(position, self.column(variable), levels.ravel())
-        _warn(answers.in_words({k: v for k, v in flagged.items() if k[1].endswith("%")}))
+        warn(answers.in_words({k: v for k, v in flagged.items() if k[1].endswith("%")}))
         return values[2:].reshape(levels.shape) if levels.ndim else float(values[2])
 
     def describe(self, levels: Any = _LEVELS) -> "pd.DataFrame":
@@ -185,7 +184,8 @@ class Sample:
             spread = np.std(others, axis=0, ddof=1) * stdtrit(count - 1, 0.975) / 1.96
             for position, row in enumerate(spread):
                 row[2:][np.isin(levels, list(self._stated(position)))] = 0
-            errors = np.fmax(errors, spread)
+            # Refits with an emulator share the posterior's points, and so do not show their noise.
+            errors = (np.fmax if isinstance(self.space, Space) else np.hypot)(errors, spread)
         if self.nearby:
             own = slice(self.space.width)
             errors[own] = np.maximum(errors[own], self.nearby.least_errors(values[own]))
@@ -196,7 +196,7 @@ class Sample:
             columns=[*names, *(f"{name}_error" for name in names)],
         ).rename_axis("variable")
         flagged = {key: reason for each in found for key, reason in each[2].items()}
-        _warn(doubts := answers.in_words(flagged))
+        warn(doubts := answers.in_words(flagged))
         frame.attrs = {
             "flagged": [(*key, reason) for key, reason in flagged.items()],
             "remarks": (*self.messages, *doubts),
@@ -221,10 +221,20 @@ class Sample:
             )
         values, errors = answers.described(column, self.weights, levels, stated)
         flag = np.isin(column, (0, 1)).all() and (position >= width or bool(np.ptp(column)))
-        reasons = answers.doubts(column, self.weights, values, self.rows, flag=bool(flag))
+        reasons = answers.doubts(
+            column, self.weights, values, self._rows_behind(column), flag=bool(flag)
+        )
+        reasons[:] = "" if position in self.held else reasons
         reasons[2:][np.isin(levels, list(stated))] = ""
         named = zip(answers.labels(levels), reasons, strict=True)
         return values, errors, {(name, label): reason for label, reason in named if reason}
+
+    def _rows_behind(self, column: Array) -> Rows | None:
+        """Return the rows if they decide a variable. With `inputs`, they may not."""
+        if isinstance(self.space, Space) or self.rows is None:
+            return self.rows
+        learned = self.space.inputs.learned
+        return self.rows if learned and self.rows.explain(column, self.weights) > 0.5 else None
 
     def _stated(self, position: int) -> dict[float, float]:
         """Return the quantiles of a variable that targets fix, by level."""
@@ -241,6 +251,9 @@ class Sample:
 
     def given(self, conditions: Mapping[Variable, Any]) -> "Sample":
         """Return the conditional law: what the other variables do if these are known.
+
+        With `inputs`, the value of an input is exact: every point gets it, and is emulated anew.
+        Otherwise:
 
         A range keeps the points within it, and so does the value of a discrete variable. A level of
         a grid keeps the training rows at that level. For the value of a continuous variable, the
@@ -265,7 +278,11 @@ class Sample:
         if not hasattr(conditions, "items") or not len(conditions):
             raise InputError(f"given: got {conditions!r}. Give a dict, as in {{'load': 3.0}}.")
         law: Sample = conditioning.conditional(self, conditions)
-        _warn(law.messages)
+        if not isinstance(self.space, Space):
+            from klinfer.library.posterior.emulation import outside
+
+            law = replace(law, messages=(*law.messages, *outside(law)))
+        warn(law.messages)
         return law
 
     def resample(self, n: int, *, seed: int | None = None) -> Array:
@@ -327,7 +344,8 @@ class Sample:
         return "\n".join([f"<Conditional law: {self._sizes()}>", *self.messages])
 
 
-def _warn(messages: Sequence[str]) -> None:
+def warn(messages: Sequence[str]) -> None:
+    """Warn the user of a public method, if there is anything to say."""
     if messages:
         warnings.warn("\n".join(messages), ConvergenceWarning, stacklevel=3)
 

@@ -1,7 +1,7 @@
 """From a training table and the options on its columns to a prior."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Prior:
     """
 
     kernels: Kde | Mixture
-    space: Space
+    space: Any  # a `Space`, or with `inputs` an `EmulatedSpace`
     eta: Array
     shares: Array
     levels: Array

@@ -10,6 +10,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.priors.reduction import from_singular_vectors, normalize
+from klinfer.learning.weights import column_norms, mean_and_std
 from klinfer.library.priors.transform import Transform
 
 _BLOCK = 2**20  # entries of the training set that are scaled at a time
@@ -74,6 +75,25 @@ class Space:
         for place in np.flatnonzero(np.isin(columns, self.transformed)):
             points[:, place] = self.transform.decode(columns[place], points[:, place], marked)
         return points
+
+    def moments(self, eta: Array, weights: Array) -> tuple[Array, Array]:
+        """Return each column's mean and standard deviation. Only transformed ones are built."""
+        centre, own = weights @ eta, slice(self.width)
+        rooted = (eta - centre) * np.sqrt(weights)[:, None]
+        means = self.smoothed(centre[None], own)[0]
+        stds = column_norms(np.linalg.qr(rooted, mode="r") @ self.loadings[:, own])
+        for column in self.transformed:
+            values = self.points(eta, np.array([column]))
+            (means[column],), (stds[column],) = mean_and_std(values, weights)
+        return means, stds
+
+    def is_discrete(self, column: int) -> bool:
+        """Tell whether a column takes only certain values."""
+        return self.transform is not None and column in self.transform.levels
+
+    def moved(self, eta: Array, steps: Array) -> Array:
+        """Return the points after `steps` (n, ν)."""
+        return eta + steps
 
     def smoothed(self, eta: Array, columns: Array | slice) -> Array:
         """Do as `points`, without the transform."""
