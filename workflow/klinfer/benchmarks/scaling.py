@@ -1,5 +1,6 @@
 """How the time and the memory of `infer` grow when N, N_d or n_x is ten times larger.
 
+Likewise for `fit` with ten times the targets.
 And what a second process gains, for an h that is expensive.
 """
 
@@ -7,6 +8,7 @@ import multiprocessing
 import time
 import tracemalloc
 import warnings
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
@@ -14,7 +16,9 @@ import numpy as np
 import pandas as pd
 
 from klinfer.arrays import Array
+from klinfer.library.fitting import fit
 from klinfer.library.inference import ConvergenceWarning, infer
+from klinfer.library.measured import targets_from
 from klinfer.storage import write_text
 from klinfer.study.job import Job
 from klinfer.study.reports.provenance import machine
@@ -22,6 +26,12 @@ from klinfer.study.reports.provenance import machine
 _ROUNDS = 3  # the same in every run, so that times compare
 _POINT_SECONDS = 0.005  # of processor time, in the expensive h
 _TURNS = 3
+_TARGETS = 40, 400
+_CURVES, _MEASURED, _HARMONICS, _SHIFT = 100, 30, 12, 0.1
+_LINE = (
+    "{method}, {prior} prior, N = {n_samples}, N_d = {n_d}, n_x = {n_x}, {targets} targets: "
+    "{seconds:.2f} s, {megabytes:.0f} MB"
+)
 
 
 def measure_scaling(job: Job) -> None:
@@ -31,18 +41,24 @@ def measure_scaling(job: Job) -> None:
         for problem in job.settings["problems"]:
             method, prior, usual = problem["method"], problem["prior"], problem["sizes"]
             _measure(method, prior, n_samples=200, n_d=10, n_x=3)  # loads and compiles
-            for grown in (None, *usual):
-                sizes = {name: size * (10 if name == grown else 1) for name, size in usual.items()}
-                seconds, megabytes = _measure(method, prior, **sizes)
-                if grown is None:
-                    base = seconds, megabytes
-                cost = {"seconds": seconds, "megabytes": megabytes}
-                cost |= {"time_ratio": seconds / base[0], "memory_ratio": megabytes / base[1]}
-                records.append({"method": method, "prior": prior} | sizes | cost)
-                job.say(f"{method}, {prior} prior, {sizes}: {seconds:.2f} s, {megabytes:.0f} MB")
+            grown = [usual | {name: 10 * size} for name, size in usual.items()]
+            records += _compared(job, (_measure(method, prior, **each) for each in (usual, *grown)))
+        records += _compared(job, map(_measure_targets, _TARGETS))
     for rows, path in ((records, job.output.scaling), (_workers(job), job.output.workers)):
         table = pd.DataFrame(rows).assign(machine=machine())
         write_text(table.to_csv(index=False, float_format="%.4g", lineterminator="\n"), path)
+
+
+def _compared(job: Job, records: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """Add the ratios of each record's cost to that of the first."""
+    base: dict[str, Any] = {}
+    for record in records:
+        base = base or record
+        job.say(_LINE.format(**record))
+        yield record | {
+            "time_ratio": record["seconds"] / base["seconds"],
+            "memory_ratio": record["megabytes"] / base["megabytes"],
+        }
 
 
 def _workers(job: Job) -> list[dict[str, float]]:
@@ -67,16 +83,34 @@ def _expensive(points: Array) -> Array:
     return points[:, 0]
 
 
-def _measure(method: str, prior: str, n_samples: int, n_d: int, n_x: int) -> tuple[float, float]:
-    """Return the processor time and the peak of allocated megabytes, training set excluded."""
+def _measure(method: str, prior: str, n_samples: int, n_d: int, n_x: int) -> dict[str, Any]:
+    """Return the record of `infer` with three exact means."""
     training = np.random.default_rng(0).gamma(3, size=(n_d, n_x))
     targets = training[:, :3].mean(axis=0) + 0.3 * training[:, :3].std(axis=0)
     options: dict[str, Any] = {"target_ess": np.finfo(float).max} if method == "importance" else {}
     options |= {"method": method, "prior": prior, "n_samples": n_samples, "max_rounds": _ROUNDS}
+    record = {"method": method, "prior": prior, "n_samples": n_samples, "n_d": n_d, "n_x": n_x}
+    cost = _cost(lambda: infer(training, lambda x: x[:, :3], targets, **options))
+    return record | {"targets": len(targets)} | cost
+
+
+def _measure_targets(count: int) -> dict[str, Any]:
+    """Return the record of `fit` with a soft mean and std at each point of a random curve."""
+    orders, n_x = np.arange(_HARMONICS), count // 2
+    amplitudes = np.random.default_rng(0).normal(size=(_CURVES + _MEASURED, _HARMONICS))
+    curves = amplitudes / (orders + 1) @ np.cos(np.pi * np.outer(orders, np.linspace(0, 1, n_x)))
+    targets = targets_from(curves[_CURVES:] + _SHIFT)
+    options: dict[str, Any] = {"method": "importance", "prior": "paper", "n_samples": 10_000}
+    cost = _cost(lambda: fit(curves[:_CURVES], targets, **options))
+    return options | {"n_d": _CURVES, "n_x": n_x, "targets": len(targets)} | cost
+
+
+def _cost(run: Callable[[], object]) -> dict[str, float]:
+    """Return the processor time and the peak of allocated megabytes, training set excluded."""
     tracemalloc.start()
     start = time.process_time()
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        infer(training, lambda x: x[:, :3], targets, **options)
+        run()
     seconds, peak = time.process_time() - start, tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return seconds, peak / 1e6
+    return {"seconds": seconds, "megabytes": peak / 1e6}

@@ -37,7 +37,23 @@ def mean_and_std(columns: Array, weights: Array) -> tuple[Array, Array]:
     """Return the weighted mean of each of `columns` (n, k), and the standard deviation about it."""
     offsets = columns - columns[0]  # keeps a constant exact
     shift = weights @ offsets
-    return columns[0] + shift, column_norms(np.sqrt(weights)[:, None] * (offsets - shift))
+    offsets = offsets - shift
+    offsets *= np.sqrt(weights)[:, None]
+    return columns[0] + shift, column_norms(offsets)
+
+
+def covariance(columns: Array, weights: Array) -> Array:
+    """Return the weighted covariance (k, k) of `columns` (n, k)."""
+    rooted = columns - weights @ columns
+    rooted *= np.sqrt(weights)[:, None]
+    return rooted.T @ rooted
+
+
+def thinned(weights: Array, count: int) -> tuple[Array, Array]:
+    """Return up to `count` rows, and weights with which they roughly stand for the whole sample."""
+    rows = weights.cumsum().searchsorted((np.arange(count) + 0.5) / count)
+    rows, repeats = np.unique(rows, return_counts=True)
+    return rows, repeats / count
 
 
 def standardized(columns: Array, means: Array, stds: Array) -> Array:
@@ -47,8 +63,10 @@ def standardized(columns: Array, means: Array, stds: Array) -> Array:
 
 def column_norms(columns: Array) -> Array:
     """Return the Euclidean norm of each column, in any unit whose square would overflow too."""
-    largest = np.abs(columns).max(axis=0)
-    return largest * np.linalg.norm(columns / np.where(largest > 0, largest, 1), axis=0)
+    sizes = np.abs(columns)
+    largest = sizes.max(axis=0)
+    sizes /= np.where(largest > 0, largest, 1)
+    return largest * np.sqrt(np.square(sizes, out=sizes).sum(axis=0))
 
 
 def spread_of(values: Array) -> Array:

@@ -11,14 +11,13 @@ from typing import Self
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.learning.weights import column_norms, log_sum, normalized
+from klinfer.learning.weights import column_norms, covariance, log_sum, normalized
 
 _ROUNDING = 1e-13  # a constraint that varies by less, relative to its size, is constant
 _RANK_TOLERANCE = 1e-11  # of the largest eigenvalue: above the rounding of single precision
 _AGREEMENT = 1e-5  # standard deviations by which the targets of dependent constraints may differ
 _SAME = 2e-7  # likewise, relative, for a constant and its target: single precision's rounding
 _NEWTON_STEPS = 80
-_SOLVED = 1e-12  # the squared distance to the targets, in posterior standard deviations
 
 
 @dataclass(frozen=True)
@@ -26,12 +25,14 @@ class Problem:
     """The targets b (n_c,), their standard deviations σ (0 or None: exact) and their names.
 
     With `limits` (n_c, 2), each E{h} need only lie between two values, of which b is one.
+    A `guess` of λ (n_c,), be it all zeros, selects the fit that is faster for many constraints.
     """
 
     targets: Array
     uncertainty: Array | None = None
     names: Sequence[str] | None = None
     limits: Array | None = None
+    guess: Array | None = None
 
     @property
     def ranges(self) -> Array:
@@ -81,12 +82,33 @@ class Problem:
 
 def is_constant(values: Array) -> Array:
     """Flag the columns of `values` (n, n_c) that vary by rounding at most."""
-    return np.ptp(values, axis=0) <= _ROUNDING * np.abs(values).max(axis=0)
+    low, high = extremes(values)
+    return high - low <= _ROUNDING * np.maximum(high, -low)
+
+
+def extremes(values: Array) -> Array:
+    """Return the least and the greatest (2, n_c) of each column."""
+    # NumPy is slow to reduce across short rows.
+    values = np.asfortranarray(values) if values.shape[1] < 16 else values
+    return np.array([values.min(axis=0), values.max(axis=0)])
 
 
 def typical_size(offsets: Array) -> Array:
     """Return the median size of each column's nonzero entries, which suits indicators too."""
-    return np.array([np.median(size[size > 0]) if size.any() else 0.0 for size in abs(offsets.T)])
+    sizes = map(np.abs, offsets.T)
+    return np.array([_median(size[size > 0]) if size.any() else 0.0 for size in sizes])
+
+
+def medians(values: Array) -> Array:
+    """Return the median of each column of finite `values` (n, n_c)."""
+    return np.array([_median(column) for column in values.T])
+
+
+def _median(column: Array) -> float:
+    """As `np.median` for finite values, but with one pivot, which is several times as fast."""
+    half = len(column) // 2
+    parted = np.partition(column, half)
+    return parted[half] if len(column) % 2 else (parted[:half].max() + parted[half]) / 2
 
 
 def tilt(values: Array, multipliers: Array) -> Array:
@@ -101,14 +123,18 @@ class Dual:
     `log_base` (n,) is log v up to a constant, and `deviations` (n_c,) is σ.
     """
 
+    _solved = 1e-12  # the squared distance to the targets, in posterior standard deviations
+    _last = np.array(np.nan), np.zeros(0)  # a position, and its log-weights
+
     def __init__(self, values: Array, log_base: Array, deviations: Array) -> None:
         self.log_base = log_base - log_sum(log_base)
         self.constant = is_constant(values)
-        median = np.median(values, axis=0)
-        offsets = np.where(self.constant, 0.0, values - median)
-        scale = np.hypot(typical_size(offsets), deviations)
+        median = medians(values)
+        standard = values - median
+        standard[:, self.constant] = 0
+        scale = np.hypot(typical_size(standard), deviations)
         scale[scale == 0] = 1
-        standard = offsets / scale
+        standard /= scale
         # One wild point would make all constraints look alike. Weighting rows keeps the rank.
         tempering = np.maximum(np.abs(standard).max(axis=1, initial=0), 3) ** -2.0
         tempering /= tempering.sum()
@@ -142,7 +168,7 @@ class Dual:
 
     def weights(self, position: Array) -> Array:
         """Return the weights (n,), summing to 1, at a `position` that `minimize` gave."""
-        return normalized(self.log_base - self._features @ position)
+        return normalized(self._logs(position))
 
     def multipliers(self, position: Array) -> Array:
         """Return λ (n_c,) in the units of h. Dependent constraints share theirs."""
@@ -156,12 +182,12 @@ class Dual:
         goal = (targets - self._centre) @ self._basis
         position = self.prior_position if start is None else start
         value = self._value(position, goal)
-        for _ in range(_NEWTON_STEPS):
-            mean, hessian = self._moments(self.weights(position))
-            descent = mean - goal - self._penalty @ position
-            step = _inverse(hessian) @ descent
+        for count in range(_NEWTON_STEPS):
+            weights = self.weights(position)
+            descent = weights @ self._features - goal - self._penalty @ position
+            step = self._step(count, position, weights, descent)
             decrement = descent @ step
-            if decrement < _SOLVED:
+            if decrement < self._solved:
                 return position
             # Close to the minimum the decrease is lost in the rounding of Γ.
             slack = 1e-11 * (1 + abs(value))
@@ -184,27 +210,31 @@ class Dual:
         The covariance of λ is the sandwich A⁻¹ V A⁻¹, with A the Hessian and V that of the mean.
         """
         weights = self.weights(position)
-        _, hessian = self._moments(weights)
-        sensitivity = self._features @ (_inverse(hessian) @ self._basis.T)
-        both = np.hstack([values - values[weights.argmax()], sensitivity])
-        terms = weights[:, None] * (both - weights @ both)
-        for within in np.split(terms, np.cumsum(sizes)[:-1]):
-            within -= within.mean(axis=0)
-        of_mean, of_multipliers = np.split(column_norms(terms), 2)
-        return of_mean, of_multipliers
+        response = self._basis @ self._inverse_hessian(self._features, weights)
+        of_mean = _error(np.subtract(values, values[weights.argmax()], order="F"), weights, sizes)
+        return of_mean, _error((response @ self._features.T).T, weights, sizes)
 
     def _value(self, position: Array, goal: Array) -> float:
         linear = goal + self._penalty @ position / 2
-        return log_sum(self.log_base - self._features @ position) + float(position @ linear)
+        return log_sum(self._logs(position)) + float(position @ linear)
 
-    def _moments(self, weights: Array) -> tuple[Array, Array]:
-        """The weighted mean of the features, and the Hessian of Γ."""
-        mean = weights @ self._features
-        rooted = (self._features - mean) * np.sqrt(weights)[:, None]
-        return mean, rooted.T @ rooted + self._penalty
+    def _logs(self, position: Array) -> Array:
+        if not np.array_equal(position, self._last[0]):  # a step ends where the next one starts
+            self._last = position.copy(), self.log_base - self._features @ position
+        return self._last[1]
+
+    def _step(self, count: int, position: Array, weights: Array, descent: Array) -> Array:
+        return self._inverse_hessian(self._features, weights) @ descent
+
+    def _inverse_hessian(self, features: Array, weights: Array) -> Array:
+        """Invert with a floor on the eigenvalues, so that a flat direction gives a long step."""
+        squares, axes = np.linalg.eigh(covariance(features, weights) + self._penalty)
+        return axes / np.maximum(squares, 1e-15 * squares.max(initial=1e-5)) @ axes.T
 
 
-def _inverse(hessian: Array) -> Array:
-    """Invert with a floor on the eigenvalues, so that a flat direction gives a long step."""
-    squares, axes = np.linalg.eigh(hessian)
-    return axes / np.maximum(squares, 1e-15 * squares.max(initial=1e-5)) @ axes.T
+def _error(terms: Array, weights: Array, sizes: Sequence[int]) -> Array:
+    """Return the standard error of the weighted mean of `terms` (n, k), which it overwrites."""
+    terms -= weights @ terms
+    terms *= weights[:, None]
+    rounds = np.split(terms, np.cumsum(sizes)[:-1])
+    return np.hypot.reduce([column_norms(within - within.mean(axis=0)) for within in rounds])

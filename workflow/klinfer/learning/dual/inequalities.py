@@ -5,7 +5,6 @@ which bounds bind, they are ordinary targets, and the others are left out of the
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,8 @@ def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) 
         return _fit_sides(values, log_base, sizes, problem, np.zeros(len(problem.targets)))
     low, high = problem.ranges.T
     centre, spread = mean_and_std(values, normalized(log_base))
-    scale = np.where(is_constant(values), np.maximum(np.abs(centre), 1e-300), spread)
+    size = np.maximum(np.abs(centre), problem.deviations)
+    scale = np.where(is_constant(values), np.maximum(size, 1e-300), spread)
     sides = _guess_sides((values - centre) / scale, log_base, problem, centre, scale)
     for _ in range(2 * len(sides) + 1):
         found = _fit_sides(values, log_base, sizes, problem, sides)
@@ -79,17 +79,24 @@ def _fit_sides(
     """Fit the exact targets and the bounds that `sides` selects."""
     active: Any = ~problem.bounded | (sides != 0)
     zeros = np.zeros(len(sides))
-    whole = staging.Fit(zeros, normalized(log_base), 1.0, zeros.astype(np.int64), zeros, zeros)
     if not active.any():
-        return whole
+        faults = zeros.astype(np.int64)
+        return staging.Fit(zeros, normalized(log_base), 1.0, faults, lambda: (zeros, zeros))
     if active.all():
         active = slice(None)  # no copy
     targets = np.where(sides > 0, *problem.ranges.T[::-1])
-    part = staging.fit(
-        values[:, active], log_base, sizes, Problem(targets[active], problem.deviations[active])
-    )
-    spread_out = {}
-    for name in ("multipliers", "faults", "moment_errors", "multiplier_errors"):
-        spread_out[name] = getattr(whole, name).copy()
-        spread_out[name][active] = getattr(part, name)
-    return replace(part, **spread_out)
+    guess = None if problem.guess is None else problem.guess[active]
+    held = Problem(targets[active], problem.deviations[active], guess=guess)
+    part = staging.fit(values[:, active], log_base, sizes, held)
+
+    def spread_out(found: Array) -> Array:
+        whole = zeros.astype(found.dtype)
+        whole[active] = found
+        return whole
+
+    def errors() -> tuple[Array, Array]:
+        of_mean, of_multipliers = part.errors()
+        return spread_out(of_mean), spread_out(of_multipliers)
+
+    multipliers, faults = spread_out(part.multipliers), spread_out(part.faults)
+    return staging.Fit(multipliers, part.weights, part.stage, faults, errors)

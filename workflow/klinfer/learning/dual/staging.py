@@ -1,13 +1,15 @@
 """Multipliers for the targets, or for a stage on the way that the sample can support."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.learning.dual.dual import Dual, Problem
+from klinfer.learning.dual.dual import Dual, Problem, extremes
+from klinfer.learning.dual.warm import WarmDual
 from klinfer.learning.weights import effective_size, normalized
 
 _BISECTIONS = 10
@@ -30,15 +32,14 @@ class Fit:
     """λ (n_c,), the weights (n,) that it gives, and a `Fault` for each constraint (n_c,).
 
     `stage` is the share of the way from the prior's moments to the targets: 1 when they are
-    reached. `moment_errors` and `multiplier_errors` (n_c,) are standard errors.
+    reached. `errors` computes the standard errors of E{h} and of λ, each (n_c,).
     """
 
     multipliers: Array
     weights: Array
     stage: float
     faults: Array
-    moment_errors: Array
-    multiplier_errors: Array
+    errors: Callable[[], tuple[Array, Array]]
 
 
 def least_ess(n_constraints: int, round_size: int) -> float:
@@ -49,11 +50,12 @@ def least_ess(n_constraints: int, round_size: int) -> float:
 def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) -> Fit:
     """Fit λ to `values` (n, n_c), which come in rounds of `sizes` and have prior weights v."""
     targets, deviations = problem.targets, problem.deviations
-    dual = Dual(values, log_base, deviations)
+    sample = values, log_base, deviations
+    dual = Dual(*sample) if problem.guess is None else WarmDual(*sample, problem.guess)
     faults = np.where(dual.constant, Fault.CONSTANT, Fault.CONTRADICTED) * dual.contradicted(
         targets
     )
-    nearest = np.clip(targets, values.min(axis=0), values.max(axis=0))
+    nearest = np.clip(targets, *extremes(values))
     outside = (nearest != targets) & (deviations == 0) & ~dual.constant
     floor = least_ess(len(targets), sizes[-1])
     position = None if outside.any() else _supported(dual, targets, floor)
@@ -76,8 +78,8 @@ def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) 
             blame = np.where(cost >= cost.max() / 10, Fault.STRAINED, Fault.HELD_BACK)
             faults = np.where((faults == Fault.NONE) & ~dual.constant, blame, faults)
         stage = min(max(stage, 0.0), share)
-    errors = dual.errors(position, values, sizes)
-    return Fit(dual.multipliers(position), dual.weights(position), stage, faults, *errors)
+    errors = partial(dual.errors, position, values, sizes)
+    return Fit(dual.multipliers(position), dual.weights(position), stage, faults, errors)
 
 
 def _supported(dual: Dual, targets: Array, ess: float, start: Array | None = None) -> Array | None:

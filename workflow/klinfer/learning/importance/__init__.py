@@ -7,7 +7,7 @@ Rounds are numbered from 1. All are pooled with the balance heuristic: a point h
 ζ exp(−λ·h) / Σ_k n_k q_k, where round k drew n_k points from q_k.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +30,7 @@ from klinfer.learning.weights import effective_size, log_sum, normalized, pareto
 __all__ = ["Problem", "Result", "State", "advance", "conclude", "draw", "round_weights", "start"]
 
 Prior = Kde | Mixture
-Rounds = Sequence[tuple[Array, Array]]  # the drawn points and h (n, n_c) of each round
+Rounds = Iterable[tuple[Array, Array]]  # the drawn points and h (n, n_c) of each round
 
 
 def _kernels(prior: Prior) -> RoundKernels | ShapedKernels:
@@ -101,17 +101,19 @@ def advance(
     proposal = _kernels(kde).adapt(eta, state.kernels, exponent, -state.log_mixture)
     earlier = state.round_multipliers if len(sizes) > 1 else np.zeros_like(fit.multipliers)
     finished = ready and fit.stage == 1 and ess + 0.5 >= target_ess
+    last = finished or rounds_left <= 1
+    fit_errors, multiplier_errors = fit.errors() if last else np.zeros((2, len(fit.faults)))
     return replace(
         state,
-        phase="check" if finished or rounds_left <= 1 else "adapt",
+        phase="check" if last else "adapt",
         target_ess=float(target_ess),
         proposals=(*state.proposals, proposal),
         round_multipliers=np.vstack([earlier, fit.multipliers]),
         pooled_ess=np.append(state.pooled_ess, ess),
         stages=np.append(state.stages, fit.stage),
         faults=fit.faults,
-        fit_errors=fit.moment_errors,
-        multiplier_errors=fit.multiplier_errors,
+        fit_errors=fit_errors,
+        multiplier_errors=multiplier_errors,
     )
 
 

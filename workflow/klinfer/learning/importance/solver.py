@@ -36,11 +36,12 @@ class Importance(Solver[State]):
             sizes = [len(each.drawn) for each in rounds]
             state = importance.absorb(self.prior, state, drawn, sizes)
             frame, ready = goals.settle(frame, quantities, -state.log_mixture, sizes)
+            del drawn, quantities
         state = importance.advance(
             self.prior,
             state,
             self._with_h(frame, rounds),
-            goals.problem_in(frame),
+            replace(goals.problem_in(frame), guess=frame.get("multipliers")),
             target_ess=self.target_ess,
             rounds_left=self.max_rounds - len(rounds),
             ready=ready,
@@ -58,4 +59,4 @@ class Importance(Solver[State]):
         return importance.conclude(self.prior, state, seen, problem)
 
     def _with_h(self, frame: Frame, rounds: Sequence[Round]) -> importance.Rounds:
-        return [(each.drawn, self.goals.constraints(frame, each.quantities)) for each in rounds]
+        return ((each.drawn, self.goals.constraints(frame, each.quantities)) for each in rounds)

@@ -34,7 +34,8 @@ class State(SolverState):
     For each finished round:
       `pooled_ess`, of all points up to it, and `stages`, the share of the way to the targets.
     For each constraint, from the latest fit:
-      `faults` (see `Fault`), and the standard errors `fit_errors` of E{h} and `multiplier_errors`.
+      `faults` (see `Fault`), and the standard errors `fit_errors` of E{h} and `multiplier_errors`,
+      which are 0 until the fit is the last.
     For each point so far, kept because it costs a pass over all kernels:
       `log_prior`, log ζ; `log_mixture`, log Σ_k n_k q_k / ζ; and `kernels`, the one it is in.
     """

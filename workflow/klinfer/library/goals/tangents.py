@@ -5,6 +5,7 @@ evaluation.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +13,15 @@ from klinfer.arrays import Array
 from klinfer.learning.dual import inequalities
 from klinfer.learning.dual.dual import Problem
 from klinfer.learning.dual.staging import Fit
+from klinfer.learning.dual.warm import ROUGH_POINTS
 from klinfer.learning.solving.solver import Frame
 from klinfer.learning.weights import (
+    covariance,
     effective_size,
     mean_and_std,
     normalized,
     standardized,
+    thinned,
     weighted_quantiles,
 )
 from klinfer.targets.statistics import (
@@ -29,6 +33,7 @@ from klinfer.targets.statistics import (
     Tangent,
 )
 
+_MANY = 16  # free tangents, from which on each fit starts at the last λ, and h is stored by column
 _STEPS = 25
 _STAGED_STEPS = 3  # while the targets are out of the sample's reach, a rough tangent will do
 _SETTLED = 0.2  # standard errors of a mean
@@ -56,20 +61,24 @@ class Tangents:
         }
         self._tangents = [self._dictated(index) for index in range(len(statistics))]
         self.free = [index for index, tangent in enumerate(self._tangents) if tangent is None]
-        for index, row in zip(self.free, frame["tangents"], strict=True) if frame else ():
+        placed = frame.get("tangents", np.zeros(0))
+        for index, row in zip(self.free, placed, strict=True) if len(placed) else ():
             at, spacing, tie, *moments = row
             means, stds = np.reshape(moments, (2, 2))[:, : len(columns[index])]
             self._tangents[index] = Tangent(at, means, stds, spacing, tie)
+        many = len(self.free) >= _MANY
+        self._guess = frame.get("multipliers", np.zeros(len(statistics))) if many else None
 
     @property
     def frame(self) -> Frame:
-        """The free tangents, as the constructor takes them. It is empty until they are placed."""
+        """The free tangents, once placed, and the last λ if they are many, for the constructor."""
         rows = [
             [each.at, each.spacing, each.tie, *np.resize(each.means, 2), *np.resize(each.stds, 2)]
             for each in map(self._tangents.__getitem__, self.free)
             if each is not None
         ]
-        return {"tangents": np.array(rows)} if rows else {}
+        frame = {"tangents": np.array(rows)} if rows else {}
+        return frame if self._guess is None else frame | {"multipliers": self._guess}
 
     def _dictated(self, index: int) -> Tangent | None:
         """Return the tangent if the targets alone settle it."""
@@ -86,7 +95,9 @@ class Tangents:
 
     def constraints(self, quantities: Array) -> Array:
         """Return h (n, n_c). Until a statistic has a tangent, its h is just its target."""
-        values = np.tile(self._problem.targets, (len(quantities), 1))
+        shape = len(quantities), len(self._tangents)
+        values = np.full(shape, self._problem.targets, order="C" if self._guess is None else "F")
+        quantities = quantities if self._guess is None else np.asfortranarray(quantities)
         for index, tangent in enumerate(self._tangents):
             if tangent is not None:
                 own = quantities[:, self._columns[index]]
@@ -97,10 +108,13 @@ class Tangents:
 
     def settle(self, quantities: Array, log_base: Array, sizes: list[int]) -> bool:
         """Move the tangents to the law that they give, and return whether they have arrived."""
-        staged = 0
+        staged, quantities = 0, np.asfortranarray(quantities)
         for step in range(_STEPS):
             values = self.constraints(quantities)
-            fit = inequalities.fit(values, log_base, sizes, self._problem)
+            fit = inequalities.fit(
+                values, log_base, sizes, replace(self._problem, guess=self._guess)
+            )
+            self._guess = None if self._guess is None else fit.multipliers
             if self._tangents[self.free[0]] is None:
                 if fit.stage < 1:  # the other targets say where the means will be
                     return False
@@ -116,6 +130,7 @@ class Tangents:
             moved = max(map(self._distance, self.free, before))
             if moved < _SETTLED / np.sqrt(effective_size(fit.weights)) or staged == _STAGED_STEPS:
                 return fit.stage == 1
+            del values, fit  # each holds as much as h
         return False
 
     def adrift(self, index: int, quantities: Array, weights: Array, goal: float | None) -> float:
@@ -166,15 +181,22 @@ class Tangents:
     def _move_frames(self, quantities: Array, values: Array, fit: Fit) -> None:
         """Take Newton's step towards the means and stds at which the law has those same ones."""
         slots, influences, pulls, gaps = [], [], [], []
+        rows, shares = np.arange(len(values)), fit.weights
+        if self._guess is not None:
+            rows, shares = thinned(shares, ROUGH_POINTS * values.shape[1])
+        values = values[rows]
         for index in self.free:
             statistic, tangent = self._statistics[index], self._tangent(index)
             if isinstance(statistic, Quantile) or not tangent.stds.all():
                 continue
             own = quantities[:, self._columns[index]]
             means, stds = mean_and_std(own, fit.weights)
+            own = own[rows]
             scores = standardized(own, tangent.means, tangent.stds)
-            found = {"means": (means, scores), "stds": (stds, scores**2 / 2)}
-            for name in found if isinstance(statistic, Correlation) else ["means"]:
+            found = {"means": (means, scores)}
+            if isinstance(statistic, Correlation):
+                found["stds"] = stds, scores**2 / 2
+            for name in found:
                 for k, unit in enumerate(tangent.stds):
                     nudged = statistic.constraint(own, _moved(tangent, name, k, _NUDGE * unit))
                     slots.append((index, name, k, unit))
@@ -184,13 +206,8 @@ class Tangents:
         if not slots:
             return
         held = ~self._problem.bounded | (fit.multipliers != 0)
-        slopes = -_response(
-            np.column_stack(influences),
-            np.column_stack(pulls),
-            values[:, held],
-            fit.weights,
-            self._problem.deviations[held],
-        )
+        joint = covariance(np.vstack([*influences, *pulls, values.T[held]]).T, shares)
+        slopes = -_response(joint, self._problem.deviations[held])
         # Where the mean runs away from its tangent, as between two modes, Newton's step would lead
         # to the farthest law and not the closest. So it is shifted to follow the mean.
         shift = max(1.0, np.linalg.eigvals(slopes).real.max() + _LEAST_CONTRACTION)
@@ -243,15 +260,15 @@ def _at_quantile(statistic: Quantile, tangent: Tangent, column: Array, weights: 
     return tangent._replace(spacing=float(width / (2 * window * gain) or tangent.spacing))
 
 
-def _response(
-    first: Array, second: Array, values: Array, weights: Array, deviations: Array
-) -> Array:
-    """Return the covariance of two sets of columns that is left once the constraints are held."""
-    root = np.sqrt(weights)[:, None]
-    held = np.vstack([root * (values - weights @ values), np.diag(deviations)])
-    held /= np.maximum(np.linalg.norm(held, axis=0), np.finfo(float).tiny)
-    first, second = (
-        np.pad(root * (columns - weights @ columns), ((0, len(deviations)), (0, 0)))
-        for columns in (first, second)
-    )
-    return (first - held @ np.linalg.lstsq(held, first, rcond=1e-8)[0]).T @ second
+def _response(joint: Array, deviations: Array) -> Array:
+    """Return the covariance of two sets of columns that is left once the constraints are held.
+
+    `joint` is the covariance of the first set, the second, which is as large, and the constraints.
+    """
+    count = (len(joint) - len(deviations)) // 2
+    first, second, own = slice(count), slice(count, 2 * count), slice(2 * count, None)
+    hessian = joint[own, own] + np.diag(deviations**2)
+    units = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), np.inf))
+    inverse = np.linalg.pinv(hessian / units / units[:, None], 1e-13, hermitian=True)
+    explained = (joint[first, own] / units) @ inverse @ (joint[second, own] / units).T
+    return joint[first, second] - explained

@@ -1,0 +1,51 @@
+"""The dual for many constraints whose λ is roughly known, with few passes over the sample."""
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.learning.dual.dual import Dual, is_constant, typical_size
+from klinfer.learning.weights import log_sum, thinned
+
+ROUGH_POINTS = 6  # for each constraint, in a covariance that only guides a step
+_UPDATES = 25  # steps, after which Newton's method takes over
+
+
+class WarmDual(Dual):
+    """It starts from the multipliers `guess` (n_c,), with BFGS updates of one rough Hessian."""
+
+    def __init__(self, values: Array, log_base: Array, deviations: Array, guess: Array) -> None:
+        if deviations.all():  # Soft targets cannot contradict each other, so they need only units.
+            self.log_base, self.constant = log_base - log_sum(log_base), is_constant(values)
+            self._centre = np.median(values[:101], axis=0)
+            self._scale = np.hypot(typical_size(values[:101] - self._centre), deviations)
+            self._features = values - self._centre
+            self._features *= ~self.constant / self._scale
+            self._basis = np.diag(1 / self._scale)
+            self._penalty = np.diag((deviations / self._scale) ** 2)
+            self._null, self._fixed = self._basis[:, :0], deviations == 0
+            self.prior_position, self._solved = np.zeros(len(guess)), 1e-6
+        else:
+            super().__init__(values, log_base, deviations)
+        axes = self._basis * self._scale[:, None]  # orthogonal
+        self._guess = (guess * self._scale) @ axes / (axes**2).sum(axis=0)
+        self._inverse = np.zeros(0)
+
+    def minimize(self, targets: Array, start: Array | None = None) -> Array | None:
+        if start is None and self._value(self._guess, (targets - self._centre) @ self._basis) < 0:
+            start = self._guess  # It is better than the prior, where Γ is 0.
+        return super().minimize(targets, start)
+
+    def _step(self, count: int, position: Array, weights: Array, descent: Array) -> Array:
+        if count >= _UPDATES:
+            self._inverse = self._inverse_hessian(self._features, weights)
+        elif not self._inverse.size:
+            rows, shares = thinned(weights, ROUGH_POINTS * len(self._scale))
+            self._inverse = self._inverse_hessian(self._features[rows], shares)
+        elif count:
+            moved, change = position - self._before[0], self._before[1] - descent
+            if (curvature := moved @ change) > 0:
+                image = self._inverse @ change / curvature
+                term = np.outer(moved, moved * (1 + change @ image) / (2 * curvature) - image)
+                self._inverse += term + term.T
+        self._before: tuple[Array, Array] = position, descent
+        return self._inverse @ descent
