@@ -36,7 +36,7 @@ _LINE = (
 
 def measure_scaling(job: Job) -> None:
     """Time each usual problem of the settings, and then each of its sizes multiplied by ten."""
-    records = []
+    records: list[dict[str, Any]] = []
     with job.working():
         for problem in job.settings["problems"]:
             method, prior, usual = problem["method"], problem["prior"], problem["sizes"]

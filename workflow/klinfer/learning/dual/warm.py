@@ -7,11 +7,13 @@ from klinfer.learning.dual.dual import Dual, is_constant, typical_size
 from klinfer.learning.weights import log_sum, thinned
 
 ROUGH_POINTS = 6  # for each constraint, in a covariance that only guides a step
-_UPDATES = 25  # steps, after which Newton's method takes over
+_HEAVY = 0.01  # the weight that a step may give to one point, or else twice the largest
+_RENEWAL = 7  # steps, after which the rough Hessian is taken anew
+_UPDATES = 35  # steps, after which the exact one takes over
 
 
 class WarmDual(Dual):
-    """It starts from the multipliers `guess` (n_c,), with BFGS updates of one rough Hessian."""
+    """It starts from the multipliers `guess` (n_c,), with BFGS updates of a rough Hessian."""
 
     def __init__(self, values: Array, log_base: Array, deviations: Array, guess: Array) -> None:
         if deviations.all():  # Soft targets cannot contradict each other, so they need only units.
@@ -38,7 +40,7 @@ class WarmDual(Dual):
     def _step(self, count: int, position: Array, weights: Array, descent: Array) -> Array:
         if count >= _UPDATES:
             self._inverse = self._inverse_hessian(self._features, weights)
-        elif not self._inverse.size:
+        elif not self._inverse.size or count % _RENEWAL == _RENEWAL - 1:
             rows, shares = thinned(weights, ROUGH_POINTS * len(self._scale))
             self._inverse = self._inverse_hessian(self._features[rows], shares)
         elif count:
@@ -48,4 +50,9 @@ class WarmDual(Dual):
                 term = np.outer(moved, moved * (1 + change @ image) / (2 * curvature) - image)
                 self._inverse += term + term.T
         self._before: tuple[Array, Array] = position, descent
-        return self._inverse @ descent
+        step = self._inverse @ descent
+        if (distance := descent @ step) > 1:  # No Hessian foresees that a far point takes over.
+            gains = self._features @ -step
+            room = np.log(max(2 * weights.max(), _HEAVY) / np.maximum(weights, 1e-300))
+            step /= np.clip(((gains - weights @ gains) / room).max(), 1, distance)
+        return step

@@ -109,6 +109,7 @@ class Tangents:
     def settle(self, quantities: Array, log_base: Array, sizes: list[int]) -> bool:
         """Move the tangents to the law that they give, and return whether they have arrived."""
         staged, quantities = 0, np.asfortranarray(quantities)
+        patience = _STAGED_STEPS if self._guess is None else 1
         for step in range(_STEPS):
             values = self.constraints(quantities)
             fit = inequalities.fit(
@@ -128,7 +129,7 @@ class Tangents:
                 self._move_value(index, quantities, values, fit, damping)
             staged += fit.stage < 1
             moved = max(map(self._distance, self.free, before))
-            if moved < _SETTLED / np.sqrt(effective_size(fit.weights)) or staged == _STAGED_STEPS:
+            if moved < _SETTLED / np.sqrt(effective_size(fit.weights)) or staged == patience:
                 return fit.stage == 1
             del values, fit  # each holds as much as h
         return False
