@@ -113,7 +113,11 @@ def _median(column: Array) -> float:
 
 def tilt(values: Array, multipliers: Array) -> Array:
     """Return −λ·h (n,), up to a constant that is chosen to keep the digits of a large h."""
-    return (np.median(values[:101], axis=0) - values) @ multipliers
+    centre, blocks = (
+        np.median(values[:101], axis=0),
+        np.split(values, range(4096, len(values), 4096)),
+    )
+    return np.concatenate([(centre - block) @ multipliers for block in blocks])  # no full copy
 
 
 class Dual:

@@ -96,10 +96,12 @@ class Tangents:
     def constraints(self, quantities: Array) -> Array:
         """Return h (n, n_c). Until a statistic has a tangent, its h is just its target."""
         shape = len(quantities), len(self._tangents)
-        values = np.full(shape, self._problem.targets, order="C" if self._guess is None else "F")
+        values = np.empty(shape, order="C" if self._guess is None else "F")
         quantities = quantities if self._guess is None else np.asfortranarray(quantities)
         for index, tangent in enumerate(self._tangents):
-            if tangent is not None:
+            if tangent is None:
+                values[:, index] = self._problem.targets[index]
+            else:
                 own = quantities[:, self._columns[index]]
                 values[:, index] = self._statistics[index].constraint(own, tangent)
         if self._columns:
