@@ -179,7 +179,7 @@ class Inputs:
         return Mixture(self.kernels.shares, centres, factors)
 
     def points(self, eta: Array, columns: Any = None) -> Array:
-        """Return the inputs (n, d), or some `columns`, at the coordinates that `eta` starts with."""
+        """Return the inputs (n, d), or some `columns`, from the first columns of `eta`."""
         columns = np.array(list(self.laws) if columns is None else columns, int)
         points, stated = np.empty((len(eta), len(columns))), self.stated
         for place, column in enumerate(columns.tolist()):
