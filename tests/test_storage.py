@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from klinfer import InputError, KlinferError, __version__, storage
+from klinfer import InputError, KlinferError, __version__, files, storage
 
 DATA = xr.Dataset({"a": ("x", np.arange(50_000.0)), "b": ("x", np.ones(50_000), {"units": "Pa"})})
 
@@ -94,7 +94,8 @@ def test_a_write_that_runs_out_of_room_is_named_and_leaves_the_old_file(path):
 def test_only_the_scratch_files_of_dead_writers_are_removed(path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", ":".join(sys.path))
     program = (
-        "import os, sys; from klinfer.storage import atomic\n"
+        "import os, sys; from klinfer.files import atomic\n"
+        "assert not {'numpy', 'netCDF4'} & sys.modules.keys()\n"
         "with atomic(sys.argv[1]) as scratch: scratch.write_text('half'); os._exit(0)"
     )
     subprocess.run([sys.executable, "-c", program, path], check=True)
@@ -103,9 +104,9 @@ def test_only_the_scratch_files_of_dead_writers_are_removed(path, monkeypatch):
     os.utime(old, (0, 0))
     elsewhere.touch()
     assert len(list(path.parent.iterdir())) == 4
-    with storage.atomic(path) as scratch:
+    with files.atomic(path) as scratch:
         scratch.write_text("slow")
-        storage.write_text("quick", path)
+        files.write_text("quick", path)
     assert path.read_text() == "slow" and set(path.parent.iterdir()) == {path, elsewhere}
 
 

@@ -1,21 +1,12 @@
-"""Files that are whole or absent, and NetCDF files that say what they are.
+"""NetCDF files that say what they are.
 
 A file is the same whether it is written from a Dataset or from arrays, and may be read as either.
 Short jobs use arrays, because importing xarray takes longer than their work.
 """
 
-import errno
 import json
-import os
-import re
-import shutil
-import socket
-import time
-import uuid
-import zlib
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from glob import escape
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +14,8 @@ import numpy as np
 
 from klinfer import __version__
 from klinfer.arrays import Array
-from klinfer.errors import InputError, KlinferError
+from klinfer.errors import InputError
+from klinfer.files import atomic
 from klinfer.hdf5 import is_locked, netCDF4
 
 if TYPE_CHECKING:
@@ -31,8 +23,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _LATER_FORMATS = {"inferred posterior": 2}  # a file gets the oldest format that can hold it
-_NEARLY_FULL = 2**20  # bytes
-_LONGEST_WRITE = 86_400  # s
 
 # By name, (dimensions, values) or (dimensions, values, attributes), as for a Dataset.
 Variables = dict[str, tuple[Any, ...]]
@@ -44,62 +34,6 @@ class Arrays(dict[str, Array]):
     def __init__(self, arrays: Mapping[str, Array], attrs: dict[str, Any]) -> None:
         super().__init__(arrays)
         self.attrs = attrs
-
-
-@contextmanager
-def atomic(path: str | Path) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, which replaces `path` if the block succeeds."""
-    path = Path(path)
-    writer = f"{_host()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
-    scratch = path.with_name(f".{path.name}.{writer}.partial{path.suffix}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for other in path.parent.glob(f".{escape(path.name)}.*.partial{path.suffix}"):
-            with suppress(OSError):  # It has just been published, or is another user's.
-                if _abandoned(other):
-                    other.unlink()
-        yield scratch
-        with scratch.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        scratch.replace(path)
-    except (OSError, RuntimeError) as error:  # netCDF4 raises RuntimeError
-        raise KlinferError(f"{path}: cannot be written: {_write_failure(path, error)}") from None
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
-
-
-def _host() -> str:
-    return f"{zlib.crc32(os.fsencode(socket.gethostname())):08x}"
-
-
-def _abandoned(scratch: Path) -> bool:
-    """Whether the writer of a scratch file has died. Of another machine's, only age can tell."""
-    import psutil  # seldom needed, and short jobs count their imports
-
-    if writer := re.search(rf"\.{_host()}-(\d+)-\w+\.partial", scratch.name):
-        try:
-            return psutil.Process(int(writer[1])).status() == psutil.STATUS_ZOMBIE
-        except psutil.Error as error:
-            return isinstance(error, psutil.NoSuchProcess)
-    return time.time() - scratch.stat().st_mtime > _LONGEST_WRITE
-
-
-def _write_failure(path: Path, error: Exception) -> str:
-    # HDF5 hides the operating system's reason, so ask the file system too.
-    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
-    with suppress(OSError):
-        full = full or shutil.disk_usage(path.parent).free < _NEARLY_FULL
-    if full:
-        return "the disk is full. Free some space and run the same command again."
-    reason = getattr(error, "strerror", None) or error
-    return f"{reason}. Check the folder's permissions, free space and quota, then run again."
-
-
-def write_text(text: str, path: str | Path) -> None:
-    """Write UTF-8 text atomically."""
-    with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
 
 
 def write_dataset(

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from klinfer.arrays import Array
+from klinfer.files import write_text
 from klinfer.library.inference import ConvergenceWarning, infer
-from klinfer.storage import write_text
 from klinfer.study.job import Job
 from klinfer.study.reports.provenance import machine
 

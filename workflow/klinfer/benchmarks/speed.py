@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from klinfer.files import write_text
 from klinfer.homogenization.evaluator import Evaluator
 from klinfer.homogenization.fem import elastic_box
 from klinfer.learning import isde
@@ -14,7 +15,7 @@ from klinfer.learning.blocks import BLOCK, chunk_blocks
 from klinfer.learning.isde.surrogate import Surrogate
 from klinfer.learning.kde import Kde
 from klinfer.native import peak
-from klinfer.storage import read_dataset, write_text
+from klinfer.storage import read_dataset
 from klinfer.study.case import Case
 from klinfer.study.job import Job
 from klinfer.study.reports.provenance import machine

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from klinfer.cli.config_files import prepared, with_values_changed
 from klinfer.errors import InputError, KlinferError
+from klinfer.files import atomic
 from klinfer.native.cache import cache_root
 
 _HELP = """\
@@ -79,8 +80,6 @@ def run(arguments: list[str]) -> int:
 
 
 def _write_config(root: Path) -> None:
-    from klinfer.storage import atomic
-
     for source in sorted(path for path in (root / "config").rglob("*") if path.is_file()):
         copy = source.relative_to(root)
         if os.path.lexists(copy):

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from klinfer.storage import read_arrays, stored_settings, write_text
+from klinfer.files import write_text
+from klinfer.storage import read_arrays, stored_settings
 from klinfer.study.job import Job
 
 

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from klinfer.files import write_text
 from klinfer.reporting import accuracy
 from klinfer.reporting.accuracy_figure import accuracy_figure
 from klinfer.reporting.formats import FORMATS
-from klinfer.storage import write_text
 from klinfer.study.job import Job
 from klinfer.study.reports.draw import save_figure
 from klinfer.study.reports.tabulate import save_tables

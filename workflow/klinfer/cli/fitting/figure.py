@@ -6,8 +6,8 @@ from pathlib import Path
 
 import matplotlib
 
+from klinfer.files import atomic
 from klinfer.library.posterior.posterior import Posterior
-from klinfer.storage import atomic
 
 
 def write_figure(posterior: Posterior, paths: Iterable[Path]) -> None:

@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterable
 from pathlib import Path
 
+from klinfer.files import atomic, write_text
 from klinfer.library.posterior.posterior import Posterior
-from klinfer.storage import atomic, write_text
 from klinfer.terminal import aligned_rows
 
 NOT_CONVERGED = "NOT CONVERGED"

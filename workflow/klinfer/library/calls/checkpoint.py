@@ -17,6 +17,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.files import atomic, write_text
 
 _FORMAT = 1
 _MANIFEST = "checkpoint.json"
@@ -39,8 +40,6 @@ class Checkpoint:
     """The `folder` of a run that `identity` describes. That of any other run is refused."""
 
     def __init__(self, folder: Any, identity: Mapping[str, Any]) -> None:
-        from klinfer.storage import write_text
-
         if not isinstance(folder, str | PathLike) or folder == "":
             raise InputError(f"checkpoint: is {folder!r}. Give the path of a folder.")
         self._folder = Path(folder)
@@ -74,8 +73,6 @@ class Checkpoint:
 
     def save(self, name: str, first: int, eta: Array, values: Array) -> None:
         """Keep the `values` of the batch of the round `name` that starts at the row `first`."""
-        from klinfer.storage import atomic
-
         path, kept = self._find(name, first, eta)
         if kept is None:
             with atomic(path) as scratch:

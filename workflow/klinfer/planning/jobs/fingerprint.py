@@ -11,7 +11,8 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[2]
 # These move bytes and print messages. They cannot change a number.
-_PLUMBING = {"errors", "arrays", "storage", "hdf5", "study.job", "native.cache", "native.threads"}
+_PLUMBING = {"errors", "arrays", "files", "storage", "hdf5", "study.job"}
+_PLUMBING |= {"native.cache", "native.threads"}
 
 
 class Code:

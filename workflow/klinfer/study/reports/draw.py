@@ -9,11 +9,11 @@ from pathlib import Path
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from klinfer.files import atomic
 from klinfer.reporting import figures
 from klinfer.reporting.digest import Digest, read_cases
 from klinfer.reporting.slices import realization_slices
 from klinfer.reporting.style import PRINT
-from klinfer.storage import atomic
 from klinfer.study.job import Job
 
 FIGURES = {

@@ -9,9 +9,10 @@ import xarray as xr
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.files import atomic
 from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
 from klinfer.homogenization.grid import VOIGT, Grid
-from klinfer.storage import atomic, read_dataset
+from klinfer.storage import read_dataset
 from klinfer.study.case import Case
 from klinfer.study.job import Job
 from klinfer.study.reports.selection import drawn_rows

@@ -12,7 +12,7 @@ import pandas as pd
 import yaml
 
 import klinfer
-from klinfer.storage import write_text
+from klinfer.files import write_text
 from klinfer.study.job import Job
 
 _PACKAGES = (

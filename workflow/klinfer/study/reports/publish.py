@@ -5,7 +5,7 @@ from pathlib import Path
 
 import yaml
 
-from klinfer.storage import atomic
+from klinfer.files import atomic
 from klinfer.study.job import Job
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
+from klinfer.files import write_text
 from klinfer.reporting.digest import read_cases
 from klinfer.reporting.formats import FORMATS, ReportTable
 from klinfer.reporting.tables import TABLES, summary
-from klinfer.storage import write_text
 from klinfer.study.job import Job
 
 T = TypeVar("T")
