@@ -6,7 +6,6 @@ from scipy import optimize, special
 
 from klinfer.learning import isde
 from klinfer.learning.blocks import chunk_blocks
-from klinfer.learning.isde.newton import newton_step
 from klinfer.learning.kde import Kde
 from klinfer.learning.priors.reduction import normalize
 
@@ -82,7 +81,7 @@ def test_newtons_step_copes_with_scales_constants_and_copies(exponent):
     expected = values @ np.linalg.solve(np.cov(values.T), values.mean(axis=0) - [1, 2])
     scale = 10.0**exponent
     awkward = np.column_stack([scale * values[:, 0], values[:, 1], values[:, 1], np.full(100, 0.1)])
-    step = newton_step(np.zeros(4), awkward, np.array([scale, 2, 2, 0.1]))
+    step = isde.newton_step(np.zeros(4), awkward, np.array([scale, 2, 2, 0.1]))
     np.testing.assert_allclose(awkward @ step, expected, atol=1e-9)
 
 

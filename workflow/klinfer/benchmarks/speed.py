@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,23 +92,10 @@ def _evaluator(case: Case, evaluator: Evaluator, points: Any) -> Row:
     )
     rate = evaluator.flops(points) * len(points) / fused / 1e9
     limit = peak.FLOPS_PER_ROUND * _PEAK_ROUNDS / bare / 1e9
-    difference = max(
-        _distance(ours, theirs)
-        for pair, reference_pair in zip(
-            zip(*evaluator(points[:_REPEATS]), strict=True), expected, strict=True
-        )
-        for ours, theirs in zip(pair, reference_pair, strict=True)
-    )
-    return Row(
-        "evaluator",
-        fused / len(points),
-        "SciPy quantiles and DOLFINx assembly",
-        reference,
-        difference,
-        rate,
-        limit,
-        rate / limit,
-    )
+    found = zip(*evaluator(points[:_REPEATS]), strict=True)
+    difference = max(map(_distance, chain(*found), chain(*expected)))
+    name, each = "SciPy quantiles and DOLFINx assembly", fused / len(points)
+    return Row("evaluator", each, name, reference, difference, rate, limit, rate / limit)
 
 
 def _drift(kde: Kde, eta: Any, seed: int) -> Row:
@@ -115,14 +103,14 @@ def _drift(kde: Kde, eta: Any, seed: int) -> Row:
     surrogate = Surrogate(eta, (eta**2).sum(axis=1), 23)
     points, _ = isde.draw(kde, None, isde.Dynamics(), seed, chunk_blocks(8 * BLOCK))
 
-    def added(gradient: Callable[[Any], Any]) -> Any:
-        return np.concatenate([gradient(block) for block in np.split(points, 8)])
+    def added(route: Callable[[Any], Any]) -> Any:
+        return np.concatenate([route(block)[1] for block in np.split(points, 8)])
 
     ours, dense = _best(
-        lambda: kde.score(points) - added(surrogate.gradient),
-        lambda: kde.score(points) - added(surrogate.dense_gradient),
+        lambda: kde.score(points) - added(surrogate.value_and_gradient),
+        lambda: kde.score(points) - added(surrogate.dense),
     )
-    difference = _distance(added(surrogate.gradient), added(surrogate.dense_gradient))
+    difference = _distance(added(surrogate.value_and_gradient), added(surrogate.dense))
     name, count = f"drift at N = {len(eta)}", len(points)
     return Row(name, ours / count, "the dense formula in float64", dense / count, difference)
 

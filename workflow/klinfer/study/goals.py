@@ -8,9 +8,8 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.homogenization.constraints import Constraints, total_error
-from klinfer.learning import isde
 from klinfer.learning.dual.dual import Problem
-from klinfer.learning.solving.solver import Frame, Goals, Round
+from klinfer.learning.solving.solver import Frame, Goals, Round, usable
 
 # The prior's mean residual and its two error terms, which scale ρ and err in every later set.
 REFERENCES = ("residual_scale", "prior_errors")
@@ -73,7 +72,7 @@ class Moments(Goals):
         if not self._recentred:
             return frame
         # Points that overflowed would spoil the centre, and with it every other point's h.
-        kept = isde.usable(self.constraints(references(frame), quantities))
+        kept = usable(self.constraints(references(frame), quantities))
         centre = learned["c_eff"][kept].mean(axis=0) if kept.any() else self.paper.mean
         return {**frame, "centre": centre, "overflowed": np.array(np.count_nonzero(~kept))}
 

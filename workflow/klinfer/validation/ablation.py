@@ -24,8 +24,8 @@ _SHEAR = material.isotropic(1, 1) - _BULK
 class Fitted:
     """λ·h, without the residual, through a model of C_eff that is fitted to the last set.
 
-    The model is the isotropic matrix of a point's moduli, plus a term that is linear in η. It has
-    the methods of `Surrogate` that the chains use.
+    The model is the isotropic matrix of a point's moduli, plus a term that is linear in η. It stands
+    in for a `Surrogate`.
     """
 
     def __init__(self, specimen: Specimen, learned: Learned, constraints: Constraints) -> None:
@@ -43,18 +43,14 @@ class Fitted:
     def _moduli(self, eta: Array) -> Array:
         return np.exp(self._origin + eta @ self._rates)
 
-    def scratch(self, count: int) -> None:
-        """It needs no work array."""
-
-    def value_and_gradient(self, eta: Array, scratch: None = None) -> tuple[Array, Array]:
+    def value_and_gradient(self, eta: Array) -> tuple[Array, Array]:
         """Return λ·h (n,), up to a constant, and its gradient (n, ν)."""
         moduli = self._moduli(eta)
         offsets = moduli @ self._isotropic + self._linear[0] + eta @ self._linear[1:] - self._centre
         value = offsets @ self._on_entries + self._on_variance * (offsets**2).sum(axis=1)
         slope = self._on_entries + 2 * self._on_variance * offsets
-        return value, (slope @ self._isotropic.T * moduli) @ self._rates.T + slope @ self._linear[
-            1:
-        ].T
+        through_moduli = (slope @ self._isotropic.T * moduli) @ self._rates.T
+        return value, through_moduli + slope @ self._linear[1:].T
 
 
 def run_ablation(job: Job) -> None:

@@ -7,6 +7,7 @@ update of iteration i − 1 returned.
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -15,15 +16,13 @@ from klinfer.arrays import Array
 from klinfer.errors import ConvergenceWarning
 from klinfer.learning.blocks import BLOCK, Stream, generator
 from klinfer.learning.isde.brownian import Paths
-from klinfer.learning.isde.newton import newton_step
 from klinfer.learning.isde.verlet import WINDOW, Dynamics, Integrator
 from klinfer.learning.kde import Kde
+from klinfer.learning.solving.solver import Blocks, usable
 from klinfer.native.threads import Progress, map_in_threads
 
-if TYPE_CHECKING:
-    from klinfer.learning.isde.surrogate import Surrogate
-
-_OVERFLOW = 1e100  # beyond this, a value's square would soon overflow the covariance
+_CONSTANT = 1e-13  # a spread below this fraction of the mean is rounding error
+_REDUNDANT = 1e-12  # likewise for an eigenvalue of the correlation matrix
 # Blocks go together, so that their few slow chains share the passes over the learned set.
 _TOGETHER, _NOISE_VALUES = 8, 2**21  # the most blocks, and the most noise that they may hold
 
@@ -61,7 +60,7 @@ def draw(
     state: Drift | None,
     dynamics: Dynamics,
     seed: int,
-    blocks: Sequence[tuple[int, int]],
+    blocks: Blocks,
     *,
     threads: int = 1,
     progress: Progress | None = None,
@@ -83,7 +82,7 @@ def run_chains(
     state: Drift | None,
     dynamics: Dynamics,
     seed: int,
-    blocks: Sequence[tuple[int, int]],
+    blocks: Blocks,
     *,
     threads: int = 1,
     progress: Progress | None = None,
@@ -101,12 +100,8 @@ def run_chains(
     fitting = _NOISE_VALUES // (WINDOW * BLOCK * dimension)
     size = max(1, min(_TOGETHER, fitting, -(-len(blocks) // threads)))
     pieces = [blocks[at : at + size] for at in range(0, len(blocks), size)]
-    parts = map_in_threads(
-        lambda piece: _run_together(kde, surrogate, dynamics, seed, piece),
-        pieces,
-        threads,
-        progress,
-    )
+    run = partial(_run_together, kde, surrogate, dynamics, seed)
+    parts = map_in_threads(run, pieces, threads, progress)
     return Chains(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -122,11 +117,7 @@ def surrogate_of(state: Drift | None, widening: float = 1) -> Any:
 
 @np.errstate(all="ignore")  # `usable` finds the chains that flew off
 def _run_together(
-    kde: Kde,
-    surrogate: "Surrogate | None",
-    dynamics: Dynamics,
-    seed: int,
-    blocks: Sequence[tuple[int, int]],
+    kde: Kde, surrogate: Any, dynamics: Dynamics, seed: int, blocks: Blocks
 ) -> Chains:
     starts = kde.training_points
     streams = [(generator(seed, Stream.ISDE, index), size) for index, size in blocks]
@@ -139,7 +130,6 @@ def _run_together(
 
     kernel = np.concatenate([rng.integers(len(starts), size=size) for rng, size in streams])
     keys = np.concatenate([rng.integers(2**64, size=n, dtype=np.uint64) for rng, n in bridges])
-    scratch = surrogate.scratch(len(kernel)) if surrogate else None
 
     def forces(chains: Array, points: Array) -> tuple[Array, Array, Array]:
         # BLAS rounds by the shape of its arguments, so it gets one block at a time.
@@ -148,7 +138,7 @@ def _run_together(
         potential, gradient = np.zeros(len(points)), np.zeros_like(points)
         if surrogate:
             order = np.argsort(kernel[chains])  # Chains of one kernel read the same neighbours.
-            potential[order], gradient[order] = surrogate.value_and_gradient(points[order], scratch)
+            potential[order], gradient[order] = surrogate.value_and_gradient(points[order])
         return score, potential, gradient
 
     step = 2 * np.pi * kde.bandwidth / dynamics.steps_per_period
@@ -158,9 +148,22 @@ def _run_together(
     return Chains(chains.position, nearest != kernel, chains.flights, chains.unresolved)
 
 
-def usable(values: Array) -> Array:
-    """Return which rows of h (N, n_c) did not overflow."""
-    return (np.abs(values) < _OVERFLOW).all(axis=1)
+def newton_step(
+    multipliers: Array, values: Array, targets: Array, uncertainty: Array | None = None
+) -> Array:
+    """Return −[Γ″]⁻¹ ∇Γ, with ∇Γ = b − E{h} and Γ″ = cov{h} estimated from `values` (N, n_c).
+
+    Standard deviations `uncertainty` of the targets add ½ Σ (σ λ)² to Γ. Constant and redundant
+    constraints get no step (Soize, Proposition 1).
+    """
+    penalty = np.zeros(len(targets)) if uncertainty is None else np.square(uncertainty)
+    mean = values.mean(axis=0)
+    gradient = targets - mean + penalty * multipliers
+    hessian = np.atleast_2d(np.cov(values, rowvar=False)) + np.diag(penalty)
+    spread = np.sqrt(np.diag(hessian))
+    scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > _CONSTANT * np.abs(mean))
+    inverse = np.linalg.pinv(hessian * np.outer(scale, scale), _REDUNDANT, hermitian=True)
+    return -scale * (inverse @ (scale * gradient))
 
 
 def update(

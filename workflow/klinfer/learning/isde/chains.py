@@ -54,9 +54,8 @@ class Iterations(SolverState):
         arrays = super().to_arrays() | {"done": ((), np.array(int(self.phase == "done")))}
         if self.drift:
             arrays["round_multipliers"] = ("judged_round", "constraint"), self.round_multipliers
-            arrays |= zip(
-                DRIFT, zip(DRIFT.values(), vars(self.drift).values(), strict=True), strict=True
-            )
+            for name, values in zip(DRIFT, vars(self.drift).values(), strict=True):
+                arrays[name] = DRIFT[name], values
         return arrays
 
     @classmethod
@@ -111,9 +110,8 @@ class Isde(Solver[Iterations]):
             moments, errors = weighted_mean(equal, values)
             spread = spread_of(goals.constraints(frame, rounds[0].quantities))
             noise = np.minimum(errors, spread / len(eta) ** 0.5)
-            done |= bool(
-                (np.abs(moments - problem.expected(multipliers)) <= _SETTLED * noise).all()
-            )
+            misfit = np.abs(moments - problem.expected(multipliers))
+            done |= bool((misfit <= _SETTLED * noise).all())
         alpha = isde.relaxation_at(number, *self.relaxation)
         return Iterations(
             "done" if done else "iterate",

@@ -66,37 +66,24 @@ class Surrogate:
         excess = np.log2(np.maximum(np.abs(values).max(axis=1), usual, dtype=float) / usual)
         return values, (_NEGLIGIBLE + excess).astype(np.float32)
 
-    def __call__(self, points: Array) -> Array:
-        """Return â at `points` (n, ν), from every weight, in float64. Pass blocks."""
-        return self._weights(points) @ self._values
-
-    def dense_gradient(self, points: Array) -> Array:
-        """Return `gradient` from every weight, in float64: a reference. Pass blocks."""
-        weights = self._weights(points)
-        offsets = self._values - self._values[weights.argmax(axis=1), None]
-        offsets -= (weights * offsets).sum(axis=1, keepdims=True)
-        return (weights * offsets) @ self._scaled * (2 * np.log(2) / self._widths)
-
-    def _weights(self, points: Array) -> Array:
+    def dense(self, points: Array) -> tuple[Array, Array]:
+        """Do as `value_and_gradient` with every weight, in float64: a reference. Pass blocks."""
         scaled = (points - self._origin) / self._widths
         exponents = 2 * scaled @ self._scaled.T - (self._scaled**2).sum(axis=1)
         weights = np.exp2(exponents - exponents.max(axis=1, keepdims=True))
-        return weights / weights.sum(axis=1, keepdims=True)
+        weights /= weights.sum(axis=1, keepdims=True)
+        offsets = self._values - self._values[weights.argmax(axis=1), None]
+        offsets -= (weights * offsets).sum(axis=1, keepdims=True)
+        slopes = (weights * offsets) @ self._scaled * (2 * np.log(2) / self._widths)
+        return weights @ self._values, slopes
 
-    def gradient(self, points: Array, scratch: Array | None = None) -> Array:
-        """Return ∇â = Σ_ℓ w_ℓ (a_ℓ − â) η_ℓ / (s_SB σ)² at `points` (n, ν)."""
-        return self.value_and_gradient(points, scratch)[1]
+    def value_and_gradient(self, points: Array) -> tuple[Array, Array]:
+        """Return â (n,) and ∇â = Σ_ℓ w_ℓ (a_ℓ − â) η_ℓ / (s_SB σ)² at `points` (n, ν).
 
-    def value_and_gradient(
-        self, points: Array, scratch: Array | None = None
-    ) -> tuple[Array, Array]:
-        """Return â (n,) and ∇â (n, ν). A point's result does not depend on the others.
-
-        `scratch`, from the method of that name, saves an allocation on repeated calls.
+        A point's result does not depend on the others.
         """
         count, dimension = points.shape
-        if scratch is None or len(scratch) < self._scratch_size(count):
-            scratch = self.scratch(count)
+        scratch = aligned(self._groups + 4, 1 + min(4, -(-count // LANES)), LANES)
         queries = np.zeros((-(-count // LANES) * LANES, self._width), np.float32)
         queries[:count, :dimension] = (points - self._origin) / self._widths
         norms = np.einsum("na,na->n", queries, queries)
@@ -110,13 +97,6 @@ class Surrogate:
         _REGRESS(self._groups, self._width, *self._tables, *asked, scratch, chosen, out)
         slopes = out[:, :dimension] * (2 * np.log(2) * self._unit / self._widths)
         return self._median + self._unit * out[:, -1], slopes
-
-    def scratch(self, count: int) -> Array:
-        """Return the work array of `gradient` for up to `count` points."""
-        return aligned(self._scratch_size(count))
-
-    def _scratch_size(self, count: int) -> int:
-        return (self._groups + 4) * (1 + min(4, -(-count // LANES))) * LANES
 
 
 def _in_pairs(coordinates: Array) -> Array:

@@ -21,6 +21,7 @@ Stored = dict[str, tuple[tuple[str, ...], Array]]  # arrays with the names of th
 Blocks = Sequence[tuple[int, int]]
 
 _FRAME = "frame_"
+_OVERFLOW = 1e100  # beyond this, a value's square would soon overflow the covariance
 
 
 class Round(NamedTuple):
@@ -141,3 +142,8 @@ class Solver(ABC, Generic[S]):
 def joined(rounds: Sequence[Round]) -> Round:
     """Return several rounds as one."""
     return Round(*(np.concatenate(parts) for parts in zip(*rounds, strict=True)))
+
+
+def usable(values: Array) -> Array:
+    """Return which rows of h (N, n_c) did not overflow."""
+    return (np.abs(values) < _OVERFLOW).all(axis=1)
