@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from klinfer.homogenization.constraints import Constraints, total_error
+from klinfer.homogenization.constraints import Constraints
 from klinfer.homogenization.material import isotropic
 
 MEAN = isotropic(3.0, 2.0)
@@ -20,7 +20,8 @@ def test_a_set_with_the_target_moments_meets_every_constraint(residual, count):
 def test_errors_are_relative_and_the_dispersion_follows_the_current_mean():
     errors = Constraints(MEAN, 0.05).errors(1.2 * PAIR)
     np.testing.assert_allclose(errors, [0.2, (0.1 / 0.05) ** 2 - 1])
-    assert total_error(errors, errors) == pytest.approx(np.sqrt(2))
+    parts = Constraints(MEAN, 0.05).error_parts(1.2 * PAIR, errors / [3, 4], None)
+    assert list(parts.values()) == pytest.approx([5, *errors, 3, 4])
     assert Constraints(MEAN, 0.05).targets(1.2 * MEAN)[-1] == pytest.approx((1.2 * 0.05) ** 2)
 
 

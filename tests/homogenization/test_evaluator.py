@@ -97,7 +97,7 @@ import pickle, sys
 from klinfer.homogenization.evaluator import LANES, Evaluator
 from klinfer.learning.isde.surrogate import Surrogate
 training, points = pickle.load(sys.stdin.buffer)
-gradient = Surrogate(points, points[:, 0], 1).gradient(0.9 * points)
+gradient = Surrogate(points, points[:, 0], 1).value_and_gradient(0.9 * points)[1]
 pickle.dump((LANES, *Evaluator(training)(points), gradient), sys.stdout.buffer)
 """
     target = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
@@ -107,7 +107,7 @@ pickle.dump((LANES, *Evaluator(training)(points), gradient), sys.stdout.buffer)
         env=os.environ | target | {"PYTHONPATH": os.pathsep.join(sys.path)},
     )
     lanes, *results = pickle.loads(output)
-    gradient = Surrogate(points, points[:, 0], 1).dense_gradient(0.9 * points)
+    gradient = Surrogate(points, points[:, 0], 1).dense(0.9 * points)[1]
     assert lanes == 8
     for result, expected in zip(results, (*Evaluator(training)(points), gradient), strict=True):
         np.testing.assert_allclose(result, expected, atol=1e-5 * np.abs(expected).max())

@@ -96,7 +96,7 @@ def test_the_plain_scheme_is_the_papers_recurrence(tilted):
     v, gamma = rng.standard_normal(u.shape), 4 * step / 4
     for _ in range(40):
         u = u + step / 2 * v
-        drift = kde.score(u) - surrogate.dense_gradient(u)
+        drift = kde.score(u) - surrogate.dense(u)[1]
         noise = np.sqrt(4 * step) * rng.standard_normal(u.shape)
         v = ((1 - gamma) * v + step * drift + noise) / (1 + gamma)
         u = u + step / 2 * v

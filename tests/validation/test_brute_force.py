@@ -87,7 +87,7 @@ def test_the_share_of_a_known_gradient_is_recovered_by_finite_differences(factor
     random, constraints = np.random.default_rng(2), Constraints(TARGET, 0.1, residual=False)
     multipliers = 5 * random.normal(size=22)
     previous = Exact().observe(random.normal(size=(200, 5))) | {"residual_scale": 1}
-    scaled = Fitted(Exact(), previous | {"next_multipliers": factor * multipliers}, constraints)
+    scaled = Fitted(Exact(), constraints, previous | {"next_multipliers": factor * multipliers})
     previous["next_multipliers"] = multipliers
     points = random.normal(size=(20, 5))
     share, _ = gradient_share(previous, points, Exact().observe, constraints, scaled)

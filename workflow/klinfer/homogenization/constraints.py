@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from klinfer.arrays import Array
+from klinfer.homogenization.material import UPPER
 
-UPPER = np.triu_indices(6)
 ENTRY_NAMES = tuple(f"c{i + 1}{j + 1}" for i, j in zip(*UPPER, strict=True))
 
 
@@ -56,15 +56,22 @@ class Constraints:
     @np.errstate(all="ignore")
     def errors(self, c_eff: Array, weights: Array | None = None) -> Array:
         """Return (err_C, err_δ) of a set of matrices (n, 6, 6). After an overflow they are inf."""
-        mean = np.average(c_eff, axis=0, weights=weights)
-        variance = np.average(((c_eff - mean) ** 2).sum(axis=(1, 2)), weights=weights)
+        mean, dispersion = mean_and_dispersion(c_eff, weights)
         errors = [
             np.linalg.norm((mean - self.mean)[UPPER]) / np.linalg.norm(self.mean[UPPER]),
-            abs(1 - variance / (np.linalg.norm(mean) * self.dispersion) ** 2),
+            abs(1 - (dispersion / self.dispersion) ** 2),
         ]
         return np.where(np.isfinite(errors), errors, np.inf)
 
+    def error_parts(self, c_eff: Array, first: Array, weights: Array | None) -> dict[str, float]:
+        """Return err and its parts. `first` holds the `errors` of the prior, whose err is √2."""
+        own = self.errors(c_eff, weights)
+        names = "err", "err_mean", "err_dispersion", "err_mean_term", "err_dispersion_term"
+        return dict(zip(names, [np.hypot(*own / first), *own, *own / first], strict=True))
 
-def total_error(errors: Array, first: Array) -> float:
-    """Return err from (err_C, err_δ) and their values under the prior, where err is √2."""
-    return float(np.hypot(*(errors / first)))
+
+def mean_and_dispersion(c_eff: Array, weights: Array | None = None) -> tuple[Array, float]:
+    """Return E{C} (6, 6) and √E{Δ₂} of a set of matrices (n, 6, 6) (Soize, section 5.5)."""
+    mean = np.average(c_eff, axis=0, weights=weights)
+    variance = np.average(((c_eff - mean) ** 2).sum(axis=(1, 2)), weights=weights)
+    return mean, np.sqrt(variance) / np.linalg.norm(mean)

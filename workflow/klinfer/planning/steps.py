@@ -21,7 +21,7 @@ STEPS = {
     "run_ablation": "validation.ablation:run_ablation",
     "find_truth": "validation.brute_force:find_truth",
     "solve_prior": "validation.brute_force:solve_prior",
-    "collect_estimates": "validation.collection:collect_estimates",
+    "collect_estimates": "validation.report:collect_estimates",
     "report_validation": "validation.report:report_validation",
     "run_trial": "validation.trials:run_trial",
     "measure_scaling": "benchmarks.scaling:measure_scaling",

@@ -6,6 +6,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
+from klinfer.learning.blocks import Stream, generator
 from klinfer.learning.weights import weighted_quantiles
 from klinfer.reporting.density import bandwidth, density
 
@@ -20,9 +21,8 @@ def squared_deviations(c_eff: Array, weights: Array) -> Array:
 
 def matrix_quantities(mean: Array) -> dict[str, float]:
     """Return the norm and the entries of a 6×6 matrix, by their names in summary.csv."""
-    return {"mean_norm": float(np.linalg.norm(mean))} | dict(
-        zip(ENTRY_NAMES, mean[UPPER], strict=True)
-    )
+    entries = dict(zip(ENTRY_NAMES, mean[UPPER], strict=True))
+    return {"mean_norm": float(np.linalg.norm(mean)), **entries}
 
 
 def estimate(
@@ -60,8 +60,12 @@ def estimate(
         resampled = weights * np.bincount(rng.integers(count, size=count), minlength=count)
         if resampled.any():
             replicates.append(list(statistics(resampled).values()))
-    errors = np.std(replicates, axis=0, ddof=1)
-    return {
-        name: (value, error)
-        for (name, value), error in zip(statistics(weights).items(), errors, strict=True)
-    }
+    found, errors = statistics(weights), np.std(replicates, axis=0, ddof=1)
+    return {name: (found[name], error) for name, error in zip(found, errors, strict=True)}
+
+
+def drawn_rows(weights: Array, count: int, seed: int) -> list[int]:
+    """Draw distinct rows by weight. A larger `count` extends the list of a smaller one."""
+    with np.errstate(divide="ignore"):
+        keys = generator(seed, Stream.RESAMPLE).exponential(size=len(weights)) / weights
+    return np.argsort(keys)[:count].tolist()

@@ -7,7 +7,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.homogenization.constraints import Constraints, total_error
+from klinfer.homogenization.constraints import Constraints
 from klinfer.learning.dual.dual import Problem
 from klinfer.learning.solving.solver import Frame, Goals, Round, usable
 
@@ -27,6 +27,11 @@ def round_of(learned: Mapping[str, Array]) -> Round:
     """Return a learned set as a round, whose quantities are C_eff and the residual."""
     observed = [learned["c_eff"].reshape(-1, 36), learned["raw_residual"]]
     return Round(learned["eta"], np.column_stack(observed))
+
+
+def set_of(quantities: Array) -> dict[str, Array]:
+    """Return the quantities of `round_of` under their names."""
+    return {"c_eff": quantities[:, :-1].reshape(-1, 6, 6), "raw_residual": quantities[:, -1]}
 
 
 def references(stored: Mapping[str, Array]) -> Frame:
@@ -55,7 +60,7 @@ class Moments(Goals):
         self.problem = Problem(self.paper.targets(self.paper.mean), uncertainty, self.paper.names)
 
     def constraints(self, frame: Frame, quantities: Array) -> Array:
-        learned, centre = _learned(quantities), frame.get("centre", self.paper.mean)
+        learned, centre = set_of(quantities), frame.get("centre", self.paper.mean)
         return self.paper.values(learned["c_eff"], residual(learned, frame), centre)
 
     def problem_in(self, frame: Frame) -> Problem:
@@ -63,7 +68,7 @@ class Moments(Goals):
         return Problem(targets, self.problem.uncertainty, self.problem.names)
 
     def anchor(self, frame: Frame, quantities: Array) -> Frame:
-        learned = _learned(quantities)
+        learned = set_of(quantities)
         if not frame:
             scale, errors = learned["raw_residual"].mean(), self.paper.errors(learned["c_eff"])
             if not np.isfinite([scale, *errors]).all():
@@ -81,9 +86,5 @@ class Moments(Goals):
     ) -> float:
         if frame.get("overflowed"):
             return np.inf
-        c_eff = _learned(rounds[-1].quantities)["c_eff"]
-        return total_error(self.paper.errors(c_eff, weights), frame["prior_errors"])
-
-
-def _learned(quantities: Array) -> dict[str, Array]:
-    return {"c_eff": quantities[:, :-1].reshape(-1, 6, 6), "raw_residual": quantities[:, -1]}
+        c_eff = set_of(rounds[-1].quantities)["c_eff"]
+        return self.paper.error_parts(c_eff, frame["prior_errors"], weights)["err"]

@@ -10,16 +10,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from threadpoolctl import threadpool_limits
 
 from klinfer.errors import KlinferError
 from klinfer.native.threads import Progress
-from klinfer.storage import Variables, write_arrays, write_dataset
-
-if TYPE_CHECKING:
-    import xarray as xr
+from klinfer.storage import Variables, write_arrays
 
 _PROGRESS_INTERVAL = 20.0  # seconds
 
@@ -84,12 +81,9 @@ class Job:
             yield
         self.work_seconds += time.process_time() - start
 
-    def write(self, data: "xr.Dataset | Variables", kind: str) -> None:
-        """Write the job's one output, stamped with its settings."""
-        if isinstance(data, dict):
-            write_arrays(data, self.output[0], kind, self.settings)
-        else:
-            write_dataset(data, self.output[0], kind, self.settings)
+    def write(self, variables: Variables, kind: str, **notes: str) -> None:
+        """Write the job's one output, stamped with its settings and any `notes`."""
+        write_arrays(variables, self.output[0], kind, self.settings, notes)
 
 
 def run(job: Job, load: Callable[[], Callable[[Job], None]]) -> None:

@@ -1,13 +1,14 @@
 """The paper's algorithm with one thing changed at a time, to see what holds it back."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.homogenization import material
-from klinfer.homogenization.constraints import UPPER, Constraints
+from klinfer.homogenization.constraints import UPPER, Constraints, mean_and_dispersion
 from klinfer.learning.isde import surrogate_of
 from klinfer.study.goals import constraints_of, residual
 from klinfer.study.job import Job
@@ -16,7 +17,7 @@ from klinfer.study.steps.isde_steps import state_of
 from klinfer.validation.quantities import as_variables
 from klinfer.validation.specimen import Learned, Specimen
 
-_HALF_STEPS = {"start": 0.5, "end": 0.5, "length": 1}
+_FREE = {"residual_constraint": False, "relaxation": {"start": 0.5, "end": 0.5, "length": 1}}
 _BULK = material.isotropic(2, 1) - material.isotropic(1, 1)
 _SHEAR = material.isotropic(1, 1) - _BULK
 
@@ -24,11 +25,11 @@ _SHEAR = material.isotropic(1, 1) - _BULK
 class Fitted:
     """λ·h, without the residual, through a model of C_eff that is fitted to the last set.
 
-    The model is the isotropic matrix of a point's moduli, plus a term that is linear in η. It stands
-    in for a `Surrogate`.
+    The model is the isotropic matrix of a point's moduli, plus a term that is linear in η. It
+    stands in for a `Surrogate`.
     """
 
-    def __init__(self, specimen: Specimen, learned: Learned, constraints: Constraints) -> None:
+    def __init__(self, specimen: Specimen, constraints: Constraints, learned: Learned) -> None:
         eta, matrices = learned["eta"], learned["c_eff"].reshape(-1, 36) / constraints.norm
         origin, *ends = specimen.controls(np.vstack([0 * eta[0], np.eye(eta.shape[1])]))[:, :2]
         self._origin, self._rates = origin - np.log(constraints.norm), np.array(ends) - origin
@@ -58,51 +59,24 @@ def run_ablation(job: Job) -> None:
     settings, count = job.settings, job.settings["n_training"]
     with job.working():
         specimen = Specimen.solve(settings, count)
-        sets, _ = specimen.by_isde()
-        before = sets[-2] if len(sets) > 1 else None
-        fresh = specimen.chains(before, settings["seed"] + FRESH)
-        rows = {
-            "λ = 0": _numbers(settings, sets[0], sets[0]),
-            "as published": _numbers(settings, sets[-1], sets[0]) | _share(specimen, sets, fresh),
-            "fresh noise, λ frozen": _numbers(settings, fresh, sets[0]),
+        free = replace(specimen, settings=settings | _FREE)
+        variants: dict[str, tuple[Any, ...]] = {
+            "twice the bandwidth": (specimen, lambda last: surrogate_of(state_of(last).drift, 2)),
+            "no residual, α = 0.5": (free,),
+            "the same with a good gradient": (
+                free,
+                partial(Fitted, free, constraints_of(settings)),
+            ),
         }
-
-        def vary(name: str, varied: Specimen, surrogate: Any = lambda _: None) -> None:
-            sets, _ = varied.by_isde(surrogate)
-            rows[name] = _numbers(settings, sets[-1], sets[0])
-            if len(sets) > 1:
-                own = surrogate(sets[-2])
-                rows[name] |= _share(
-                    varied, sets, varied.chains(sets[-2], settings["seed"] + FRESH, own), own
-                )
-
-        vary(
-            "twice the bandwidth",
-            specimen,
-            lambda last: surrogate_of(state_of(last).drift, widening=2),
-        )
-        free = replace(
-            specimen, settings=settings | {"residual_constraint": False, "relaxation": _HALF_STEPS}
-        )
-        vary("no residual, α = 0.5", free)
-        vary(
-            "the same with a good gradient",
-            free,
-            lambda last: Fitted(free, last, constraints_of(free.settings)),
-        )
         if published := settings["published_mean"]:
-            shift = np.log(
-                [*_moduli_of(np.array(published)) / _moduli_of(specimen.c_eff.mean(axis=0)), 1]
-            )
-            vary(
-                "moduli rescaled to the published training mean",
-                Specimen.solve(settings, count, shift),
-            )
-    number = int(job.wildcards.trial)
-    job.write(
-        as_variables({(f"ablation: {name}", number): row for name, row in rows.items()}),
-        "estimates",
-    )
+            ratios = _moduli_of(np.array(published)) / _moduli_of(specimen.c_eff.mean(axis=0))
+            rescaled = Specimen.solve(settings, count, np.log([*ratios, 1]))
+            variants["moduli rescaled to the published training mean"] = (rescaled,)
+        names = "λ = 0", "as published", "fresh noise, λ frozen"
+        rows = dict(zip(names, _run(specimen), strict=True))
+        rows |= {name: _run(*variant)[1] for name, variant in variants.items()}
+    labelled = {(f"ablation: {name}", int(job.wildcards.trial)): row for name, row in rows.items()}
+    job.write(as_variables(labelled), "estimates")
 
 
 def _moduli_of(matrix: Array) -> Array:
@@ -110,24 +84,27 @@ def _moduli_of(matrix: Array) -> Array:
     return np.linalg.lstsq(np.column_stack([_BULK.ravel(), _SHEAR.ravel()]), matrix.ravel())[0]
 
 
-def _share(
-    specimen: Specimen, sets: list[Learned], fresh: Learned, surrogate: Any = None
-) -> dict[str, float]:
-    if len(sets) < 2:
-        return {}
-    constraints = constraints_of(specimen.settings)
-    share = gradient_share(sets[-2], fresh["eta"], specimen.observe, constraints, surrogate)
-    return {"gradient_share": share[0]}
+def _run(specimen: Specimen, surrogate_from: Any = lambda _: None) -> list[dict[str, float]]:
+    """Return the numbers of the first iteration, of the kept one, and of that on fresh noise."""
+    sets, constraints = specimen.by_isde(surrogate_from)[0], constraints_of(specimen.settings)
+    before = sets[-2] if len(sets) > 1 else None
+    surrogate = before and surrogate_from(before)
+    fresh = specimen.chains(before, specimen.settings["seed"] + FRESH, surrogate)
+    rows = [_numbers(constraints, learned, sets[0]) for learned in (sets[0], sets[-1], fresh)]
+    if before:
+        share, _ = gradient_share(before, fresh["eta"], specimen.observe, constraints, surrogate)
+        rows[1]["gradient_share"] = share
+    return rows
 
 
-def _numbers(settings: dict[str, Any], learned: Learned, first: Learned) -> dict[str, float]:
-    constraints, c_eff = constraints_of(settings), learned["c_eff"]
-    terms, mean = constraints.errors(c_eff) / first["prior_errors"], c_eff.mean(axis=0)
+def _numbers(constraints: Constraints, learned: Learned, first: Learned) -> dict[str, float]:
+    parts = constraints.error_parts(learned["c_eff"], first["prior_errors"], None)
+    mean, dispersion = mean_and_dispersion(learned["c_eff"])
     return {
-        "err": np.hypot(*terms),
-        "err_mean_term": terms[0],
+        "err": parts["err"],
+        "err_mean_term": parts["err_mean_term"],
         "norm_ratio": float(np.linalg.norm(mean)) / constraints.norm,
-        "dispersion": np.sqrt(c_eff.var(axis=0).sum()) / np.linalg.norm(mean),
+        "dispersion": dispersion,
         "residual_moment": np.mean(residual(learned, first) ** 2),
         "kernel_changes": learned["changed_kernel"].mean(),
     }

@@ -68,11 +68,8 @@ class ModuliLaw:
         *moduli, delta = material.parameters(controls)
         centre, widths = np.array([1, delta]) @ self.slopes, np.sqrt(np.diag(self.covariance))
         near = stats.multivariate_normal(cov=self.covariance / np.outer(widths, widths))
-        drawn = (
-            np.array(moduli)
-            if rng.random() < _DEFENSIVE
-            else centre + widths * near.rvs(random_state=rng)
-        )
+        from_prior = rng.random() < _DEFENSIVE
+        drawn = np.array(moduli) if from_prior else centre + widths * near.rvs(random_state=rng)
         if drawn.min() <= 0:
             return controls, -np.inf
         shapes = np.power([prior["bulk_variation"], prior["shear_variation"]], -2.0)
@@ -91,9 +88,9 @@ def solve_prior(job: Job) -> None:
     log_base = []
 
     def redraw(controls: Array, rng: np.random.Generator) -> Array:
-        controls, ratio = (
-            proposal.redraw(controls, settings["material"], rng) if proposal else (controls, 0.0)
-        )
+        ratio = 0.0
+        if proposal:
+            controls, ratio = proposal.redraw(controls, settings["material"], rng)
         log_base.append(ratio)
         return controls
 
@@ -157,7 +154,6 @@ def find_truth(job: Job) -> None:
 def _solves(paths: list[str]) -> tuple[Array, ...]:
     """Return the controls, the matrices and the base log-weights of the solves that have weight."""
     files = [read_arrays(path, "solves") for path in paths]
-    parts = [
-        np.concatenate([file[name] for file in files]) for name in ("controls", "c_eff", "log_base")
-    ]
+    names = "controls", "c_eff", "log_base"
+    parts = [np.concatenate([file[name] for file in files]) for name in names]
     return tuple(part[np.isfinite(parts[2])] for part in parts)

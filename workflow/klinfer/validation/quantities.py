@@ -28,9 +28,6 @@ def untargeted(controls: Array, c_eff: Array, weights: Array) -> dict[str, float
 def as_variables(rows: Mapping[tuple[str, int], Mapping[str, float]]) -> Variables:
     """Lay out numbers as a long table. `rows` is by variant and by the number of the trial."""
     records = [(*key, *pair) for key, numbers in rows.items() for pair in numbers.items()]
-    names = ("variant", "trial", "quantity", "value")
-    columns = zip(names, zip(*records, strict=True), strict=True)
-    return {
-        name: ("row", np.array(column, float if name == "value" else None))
-        for name, column in columns
-    }
+    *labels, values = zip(*records, strict=True)
+    columns = zip(("variant", "trial", "quantity"), labels, strict=True)
+    return {name: ("row", column) for name, column in columns} | {"value": ("row", values)}

@@ -11,16 +11,16 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.homogenization.evaluator import Evaluator
 from klinfer.homogenization.training_set import TrainingSet
-from klinfer.learning import isde
 from klinfer.learning.blocks import chunk_blocks
-from klinfer.learning.isde.chains import Iterations
+from klinfer.learning.importance.state import State
 from klinfer.learning.kde import Kde
 from klinfer.learning.priors.reduction import Reduction, normalize
 from klinfer.learning.solving.result import Result
-from klinfer.learning.solving.solver import Round, S, Solver
-from klinfer.study.goals import round_of
+from klinfer.learning.solving.solver import Round, joined
+from klinfer.study.goals import round_of, set_of
 from klinfer.study.layout import delta_range, germ_field
 from klinfer.study.steps import importance_steps, isde_steps
+from klinfer.study.steps.isde_steps import chain_ends
 from klinfer.study.steps.training import solves
 
 Learned = dict[str, Any]  # a set, with the variables of an iteration's or a round's file
@@ -51,11 +51,8 @@ class Specimen:
             name: np.ascontiguousarray(getattr(self.training, name)[..., :count])
             for name in ("amplitudes", "fluctuations", "controls")
         }
-        training = replace(
-            self.training,
-            **parts,
-            delta_range=delta_range(self.settings | {"bound_delta": bound_delta}),
-        )
+        bounds = delta_range(self.settings | {"bound_delta": bound_delta})
+        training = replace(self.training, **parts, delta_range=bounds)
         return replace(self, training=training, c_eff=self.c_eff[:count])
 
     @cached_property
@@ -89,20 +86,20 @@ class Specimen:
         """Return the pooled rounds, and the result whose weights go with them."""
         settings, blocks = self.settings, chunk_blocks(self.settings["n_samples"])
         solver = importance_steps.solver_of(self.kde, settings, settings["max_rounds"])
-        sets, _, result = _finish(
-            solver, lambda state, _: self.observe(solver.draw(state, settings["seed"], blocks))
-        )
-        return {name: np.concatenate([one[name] for one in sets]) for name in sets[0]}, result
+        rounds: list[Round] = []
+
+        def take(state: State) -> Round:
+            return round_of(self.observe(solver.draw(state, settings["seed"], blocks)))
+
+        *_, state = solver.run(solver.start(), rounds, take)
+        eta, quantities = joined(rounds)
+        return {"eta": eta, **set_of(quantities)}, solver.conclude(state, rounds)
 
     def chains(self, previous: Learned | None, seed: int, surrogate: Any = None) -> Learned:
         """Return the set of the iteration of `isde` that follows `previous`."""
-        dynamics, blocks = (
-            isde.Dynamics(**self.settings["dynamics"]),
-            chunk_blocks(self.settings["isde_samples"]),
-        )
-        drift = isde_steps.state_of(previous).drift
-        chains = isde.run_chains(self.kde, drift, dynamics, seed, blocks, surrogate=surrogate)
-        return self.observe(chains.ends) | {"changed_kernel": chains.moved}
+        state, blocks = isde_steps.state_of(previous), chunk_blocks(self.settings["isde_samples"])
+        ends = chain_ends(self.settings, state, seed, self.kde, blocks, surrogate=surrogate)
+        return ends | self.observe(ends["eta"])
 
     def by_isde(
         self, surrogate_of: Callable[[Learned], Any] = lambda _: None
@@ -110,26 +107,15 @@ class Specimen:
         """Return the iterations up to that of least error. `surrogate_of` gives another drift."""
         settings, ramp = self.settings, itemgetter("start", "end", "length")
         solver = isde_steps.solver_of(self.kde, settings, ramp(settings["relaxation"]))
+        solver = replace(solver, max_rounds=settings["iterations"])
+        sets: list[Learned] = []
+        rounds: list[Round] = []
 
-        def take(state: Iterations, sets: list[Learned]) -> Learned:
-            previous = sets[-1] | isde_steps.recorded(state) if sets else None
-            return self.chains(previous, settings["seed"], previous and surrogate_of(previous))
+        def take(_: object) -> Round:
+            last = sets[-1] if sets else None
+            sets.append(self.chains(last, settings["seed"], last and surrogate_of(last)))
+            return round_of(sets[-1])
 
-        sets, states, result = _finish(replace(solver, max_rounds=settings["iterations"]), take)
-        sets = [one | isde_steps.recorded(state) for one, state in zip(sets, states, strict=True)]
-        return sets[: 1 + states[-1].kept_rounds[0]], result
-
-
-def _finish(
-    solver: Solver[S], take: Callable[[S, list[Learned]], Learned]
-) -> tuple[list[Learned], list[S], Result]:
-    """Return each set that `take` gives after the earlier ones, the state after it, and the end."""
-    sets: list[Learned] = []
-    rounds: list[Round] = []
-
-    def take_round(state: S) -> Round:
-        sets.append(take(state, sets))
-        return round_of(sets[-1])
-
-    states = list(solver.run(solver.start(), rounds, take_round))
-    return sets, states, solver.conclude(states[-1], rounds)
+        for state in solver.run(solver.start(), rounds, take):
+            sets[-1] |= isde_steps.recorded(state)
+        return sets[: 1 + state.kept_rounds[0]], solver.conclude(state, rounds)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from klinfer.arrays import Array
 from klinfer.homogenization import material
+from klinfer.learning.solving.result import Result
 from klinfer.study.job import Job
 from klinfer.validation.quantities import as_variables, untargeted
 from klinfer.validation.specimen import Learned, Specimen
@@ -22,20 +22,17 @@ def run_trial(job: Job) -> None:
                 rows[f"importance, {other} solves"] = _by_importance(solved.first(other))
             rows["importance, δ bounded"] = _by_importance(solved.first(count, bound_delta=True))
             sets, result = usual.by_isde()
-            rows["isde"] = _numbers(usual, sets[-1], result.weights, result.converged)
+            rows["isde"] = _numbers(usual, sets[-1], result)
     job.write(as_variables({(variant, number): row for variant, row in rows.items()}), "estimates")
 
 
 def _by_importance(specimen: Specimen) -> dict[str, float]:
-    pooled, result = specimen.by_importance()
-    return _numbers(specimen, pooled, result.weights, result.converged)
+    return _numbers(specimen, *specimen.by_importance())
 
 
-def _numbers(specimen: Specimen, learned: Learned, weights: Array, met: bool) -> dict[str, float]:
-    controls = specimen.controls(learned["eta"])
-    delta, (low, high) = (
-        material.parameters(controls)[2],
-        specimen.settings["material"]["delta_range"],
-    )
-    outside = float(weights @ ~np.isclose(np.clip(delta, low, high), delta))
-    return untargeted(controls, learned["c_eff"], weights) | {"converged": met, "outside": outside}
+def _numbers(specimen: Specimen, learned: Learned, result: Result) -> dict[str, float]:
+    controls, weights = specimen.controls(learned["eta"]), result.weights
+    delta, bounds = material.parameters(controls)[2], specimen.settings["material"]["delta_range"]
+    outside = float(weights @ ~np.isclose(np.clip(delta, *bounds), delta))
+    checks = {"converged": result.converged, "outside": outside}
+    return untargeted(controls, learned["c_eff"], weights) | checks

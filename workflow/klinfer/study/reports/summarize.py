@@ -1,22 +1,27 @@
 """Reduce a case's files to its digest."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.homogenization.constraints import ENTRY_NAMES, total_error
+from klinfer.homogenization.constraints import ENTRY_NAMES
 from klinfer.homogenization.material import DELTA_CAP
 from klinfer.learning.weights import effective_size
 from klinfer.reporting import density
 from klinfer.reporting.digest import pack
-from klinfer.reporting.statistics import Estimates, estimate, matrix_quantities, squared_deviations
+from klinfer.reporting.statistics import (
+    Estimates,
+    drawn_rows,
+    estimate,
+    matrix_quantities,
+    squared_deviations,
+)
 from klinfer.storage import Arrays, Variables, read_arrays, stored_settings
 from klinfer.study.goals import constraints_of, residual
 from klinfer.study.job import Job
 from klinfer.study.layout import METRE, PASCAL, reduction_of, training_set_of
-from klinfer.study.reports.selection import drawn_rows
 
 Curves = dict[str, tuple[Array, Array]]
 _CONTROLS = ("bulk", "shear", "delta")
@@ -25,9 +30,8 @@ _CONTROLS = ("bulk", "shear", "delta")
 def summarize_case(job: Job) -> None:
     """Write the statistics and curves of the training set, the targets and every posterior."""
     settings, training = job.settings, read_arrays(job.input.reduction, "reduction")
-    audits = {
-        stored_settings(a)["method"]: a for a in (read_arrays(p, "audit") for p in job.input.audits)
-    }
+    audited = (read_arrays(path, "audit") for path in job.input.audits)
+    audits = {stored_settings(audit)["method"]: audit for audit in audited}
     with job.working():
         parts = {
             ("training", len(training["eta"])): _training(training, settings["seed"]),
@@ -89,43 +93,29 @@ def _targets(settings: dict[str, Any]) -> Estimates:
     return estimates | _exact(**{f"correlation_length_{k}": v for k, v in enumerate(lengths, 1)})
 
 
-def _errors(
-    settings: dict[str, Any], c_eff: Array, first: Array
-) -> Callable[[Array], dict[str, float]]:
-    """Return err and its parts as a function of weights. `first` holds the prior's two errors."""
-
-    def errors(weights: Array) -> dict[str, float]:
-        own = constraints_of(settings).errors(c_eff, weights)
-        names = "err_mean", "err_dispersion", "err_mean_term", "err_dispersion_term"
-        return {"err": total_error(own, first)} | dict(
-            zip(names, [*own, *own / first], strict=True)
-        )
-
-    return errors
+def _judged(
+    settings: dict[str, Any], learned: dict[str, Array], weights: Array, first: Arrays, **how: Any
+) -> Estimates:
+    """Return the statistics of a set, with err and its parts. `first` has the prior's errors."""
+    c_eff, scalars = learned["c_eff"], {key: learned[key] for key in _CONTROLS if key in learned}
+    scalars["residual_moment"] = learned["residual"] ** 2
+    errors = partial(constraints_of(settings).error_parts, c_eff, first["prior_errors"])
+    return estimate(c_eff, weights, scalars, np.random.default_rng(settings["seed"]), errors, **how)
 
 
 def _equally_weighted(settings: dict[str, Any], learned: Arrays, first: Arrays) -> Estimates:
     c_eff, rho = learned["c_eff"], residual(learned, first)
     if not np.isfinite([c_eff.sum(), rho.sum()]).all():
         return _exact(err=np.inf)
-    errors, rng = (
-        _errors(settings, c_eff, first["prior_errors"]),
-        np.random.default_rng(settings["seed"]),
-    )
-    return estimate(c_eff, np.ones(len(c_eff)), {"residual_moment": rho**2}, rng, errors, 50)
+    return _judged(settings, learned | {"residual": rho}, np.ones(len(rho)), first, bootstraps=50)
 
 
 def _posterior(stored: Arrays) -> tuple[Estimates, Curves]:
     settings, weights = stored_settings(stored), stored["weight"]
     names = ("c_eff", "check_weight", "residual", *_CONTROLS)
     check = {name: stored[name][-settings["n_samples"] :] for name in names}
-    c_eff, check_weights = check["c_eff"], check["check_weight"]
-    errors = _errors(settings, c_eff, stored["prior_errors"])
-    scalars = {name: check[name] for name in _CONTROLS}
-    scalars["residual_moment"] = check["residual"] ** 2
-    rng = np.random.default_rng(settings["seed"])
     prior_residual = stored["prior_residual"]
-    estimates = estimate(c_eff, check_weights, scalars, rng, errors) | _exact(
+    estimates = _judged(settings, check, check["check_weight"], stored) | _exact(
         converged=stored["converged"],
         i_sol=stored["i_sol"],
         i_max=settings["steps"],
@@ -141,7 +131,7 @@ def _posterior(stored: Arrays) -> tuple[Estimates, Curves]:
     else:
         estimates |= _exact(
             ess=effective_size(weights),
-            check_ess=effective_size(check_weights),
+            check_ess=effective_size(check["check_weight"]),
             pareto_k=stored["pareto_k"],
         )
     return estimates, _densities(stored, weights, "residual") | {

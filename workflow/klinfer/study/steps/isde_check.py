@@ -19,7 +19,7 @@ from klinfer.storage import read_arrays
 from klinfer.study.goals import constraints_of, residual
 from klinfer.study.job import Job
 from klinfer.study.layout import learned_variables, reduction_of, training_set_of
-from klinfer.study.steps.isde_steps import state_of
+from klinfer.study.steps.isde_steps import chain_ends, state_of
 
 FRESH = 2**40  # added to the seed, it gives paths that no iteration or replicate has used
 _PROBES = 60
@@ -38,17 +38,12 @@ def check_solution(job: Job) -> None:
         return {"eta": eta, "c_eff": c_eff, "raw_residual": residual}
 
     with job.working():
-        chains = isde.run_chains(
-            Kde.fit(reduction.eta),
-            state_of(previous).drift,
-            isde.Dynamics(**settings["dynamics"]),
-            settings["seed"] + FRESH,
-            chunk_blocks(settings["n_samples"]),
-            threads=job.threads,
-        )
-        learned: dict[str, Any] = observe(chains.ends)
+        kde, blocks = Kde.fit(reduction.eta), chunk_blocks(settings["n_samples"])
+        seed, state = settings["seed"] + FRESH, state_of(previous)
+        eta = chain_ends(settings, state, seed, kde, blocks, threads=job.threads)["eta"]
+        learned: dict[str, Any] = observe(eta)
         if previous is not None and previous["next_multipliers"].any():
-            share = gradient_share(previous, chains.ends, observe, constraints_of(settings))
+            share = gradient_share(previous, eta, observe, constraints_of(settings))
             learned["gradient_share"], learned["gradient_share_error"] = share
     job.write(learned_variables(learned), "fresh set")
 
@@ -70,9 +65,7 @@ def gradient_share(
     seen = observe(shifted.reshape(-1, dimension))
     centre = previous["c_eff"].mean(axis=0)
     values = constraints.values(seen["c_eff"], residual(seen, previous), centre)
-    ahead, behind = np.moveaxis(
-        (values @ previous["next_multipliers"]).reshape(-1, 2, dimension), 1, 0
-    )
+    ahead, behind = (values @ previous["next_multipliers"]).reshape(-1, 2, dimension).swapaxes(0, 1)
     true = (ahead - behind) / (2 * _STEP)
     used = (surrogate or isde.surrogate_of(state_of(previous).drift)).value_and_gradient(points)[1]
     shares = (used * true).sum(axis=1) / (true**2).sum(axis=1)

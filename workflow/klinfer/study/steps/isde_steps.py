@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from klinfer.arrays import Array
 from klinfer.learning import isde
 from klinfer.learning.isde.chains import DRIFT, Isde, Iterations
 from klinfer.learning.kde import Kde
+from klinfer.learning.solving.solver import Blocks
 from klinfer.storage import read_arrays
 from klinfer.study.goals import REFERENCES, Moments, references, residual, round_of
 from klinfer.study.job import Job
@@ -19,22 +21,19 @@ from klinfer.study.steps.chunks import evaluate_chunk, join_chunks, read_prior
 
 def sample_chunk(job: Job) -> None:
     """Run a share of the chains with the previous iteration's λ, and evaluate their ends."""
-    drift, settings = _previous(job).drift, job.settings
-
-    def sample(kde: Kde, blocks: list[tuple[int, int]]) -> dict[str, Array]:
-        chains = isde.run_chains(
-            kde,
-            drift,
-            isde.Dynamics(**settings["dynamics"]),
-            settings["seed"],
-            blocks,
-            threads=job.threads,
-            progress=job.progress(f"{_label(job)}, sampling"),
-        )
-        marks = {"changed_kernel": chains.moved, "unresolved": chains.unresolved}
-        return {"eta": chains.ends} | {name: mark.astype(np.int8) for name, mark in marks.items()}
-
+    options = {"threads": job.threads, "progress": job.progress(f"{_label(job)}, sampling")}
+    sample = partial(chain_ends, job.settings, _previous(job), job.settings["seed"], **options)
     evaluate_chunk(job, _label(job), sample)
+
+
+def chain_ends(
+    settings: Mapping[str, Any], state: Iterations, seed: int, kde: Kde, blocks: Blocks, **how: Any
+) -> dict[str, Array]:
+    """Return η and the marks of the chains that follow `state`. `how` goes to `run_chains`."""
+    dynamics = isde.Dynamics(**settings["dynamics"])
+    chains = isde.run_chains(kde, state.drift, dynamics, seed, blocks, **how)
+    marks = {"changed_kernel": chains.moved, "unresolved": chains.unresolved}
+    return {"eta": chains.ends} | {name: mark.astype(np.int8) for name, mark in marks.items()}
 
 
 def update_multipliers(job: Job) -> None:

@@ -18,9 +18,7 @@ _BLOCK_VALUES = 2**22  # about how many values are held in float64 at a time
 def reduce_training_set(job: Job) -> None:
     """Write η and κ, and the training points in float32, laid out as the evaluator reads them."""
     field = germ_field(job.settings)
-    controls, c_eff, amplitudes = (
-        _gather(job, name) for name in ("controls", "c_eff", "amplitudes")
-    )
+    controls, amplitudes = _gather(job, "controls"), _gather(job, "amplitudes")
     count, interior = len(controls), field.grid.interior
     fluctuation = np.empty((*interior, 3, 6, count), np.float32)
     planes = max(1, _BLOCK_VALUES // fluctuation[0].size)
@@ -39,7 +37,7 @@ def reduce_training_set(job: Job) -> None:
     variables: Variables = {
         "eta": (("sample", "mode"), reduction.eta),
         "eigenvalues": ("mode", reduction.eigenvalues),
-        "c_eff": (MATRICES, c_eff, PASCAL),
+        "c_eff": (MATRICES, _gather(job, "c_eff"), PASCAL),
         "bulk": ("sample", bulk, PASCAL),
         "shear": ("sample", shear, PASCAL),
         "delta": ("sample", delta),

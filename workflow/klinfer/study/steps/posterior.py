@@ -6,9 +6,10 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.homogenization import material
+from klinfer.homogenization.constraints import mean_and_dispersion
 from klinfer.homogenization.training_set import combined_controls
 from klinfer.learning.solving.result import Result
-from klinfer.storage import Arrays, Variables, read_arrays, write_arrays
+from klinfer.storage import Arrays, Variables, read_arrays
 from klinfer.study.goals import constraints_of, residual
 from klinfer.study.job import Job
 from klinfer.study.layout import MATRICES, NEWTON, PASCAL, delta_range, reduction_of
@@ -20,14 +21,12 @@ _SHOWN = 2  # of a verdict's messages, on the terminal
 def step_summary(job: Job, learned: Arrays, weights: Array | None = None) -> dict[str, float]:
     """Return what the history records of one iteration or round. Overflow shows as inf."""
     c_eff = learned["c_eff"]
-    mean = np.average(c_eff, axis=0, weights=weights)
-    variance = np.average(((c_eff - mean) ** 2).sum(axis=(1, 2)), weights=weights)
     err_mean, err_dispersion = constraints_of(job.settings).errors(c_eff, weights)
     summary = {
         "err": learned["err"].item(),
         "err_mean": err_mean,
         "err_dispersion": err_dispersion,
-        "dispersion": np.sqrt(variance) / np.linalg.norm(mean),
+        "dispersion": mean_and_dispersion(c_eff, weights)[1],
         "residual_moment": np.average(residual(learned) ** 2, weights=weights),
     }
     return {name: value if np.isfinite(value) else np.inf for name, value in summary.items()}
@@ -79,8 +78,7 @@ def write_posterior(
         posterior["multiplier_errors"] = "constraint", result.multiplier_errors
         posterior["pareto_k"] = (), result.pareto_k
     messages = [*result.messages, *remarks]
-    notes = {"messages": "\n".join(messages)}
-    write_arrays(posterior, job.output[0], "posterior", job.settings, notes)
+    job.write(posterior, "posterior", messages="\n".join(messages))
     label = f"{job.wildcards.case} {job.settings['method']} N={job.settings['n_samples']}"
     verdict = "targets met" if result.converged else "UNCONVERGED"
     lines = [f"{label}: {verdict}, err {history[step - 1]['err']:.4g} at step {step}"]

@@ -18,10 +18,8 @@ def solve_batch(job: Job) -> None:
     """Solve one range of realizations. Each depends on the seed and its own index alone."""
     indices = range(*job.settings["samples"])
     elastic_box(germ_field(job.settings).grid)  # Compiling is no part of the work.
-    progress, solved = (
-        job.progress(f"{job.wildcards.case} training batch {job.wildcards.batch}"),
-        [],
-    )
+    label = f"{job.wildcards.case} training batch {job.wildcards.batch}"
+    progress, solved = job.progress(label), []
     with job.working():
         for solve in solves(job.settings, [(index,) for index in indices]):
             solved.append(solve)
