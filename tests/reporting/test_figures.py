@@ -6,7 +6,7 @@ import pytest
 from matplotlib.image import imread
 
 from klinfer.reporting.digest import read_cases
-from klinfer.reporting.slices import realization_slices
+from klinfer.reporting.figures import realization_slices
 from klinfer.study.reports.draw import save_figure
 from support.study import ROOT
 

@@ -16,7 +16,7 @@ from klinfer.learning.blocks import BLOCK, chunk_blocks
 from klinfer.learning.isde.surrogate import Surrogate
 from klinfer.learning.kde import Kde
 from klinfer.native import peak
-from klinfer.storage import read_dataset
+from klinfer.storage import read_arrays
 from klinfer.study.case import Case
 from klinfer.study.job import Job
 from klinfer.study.reports.provenance import machine
@@ -47,7 +47,7 @@ def run_benchmarks(job: Job) -> None:
     records: list[dict[str, Any]] = []
     with job.working():
         for name, path in zip(job.settings["cases"], job.input, strict=True):
-            case = Case(read_dataset(path, "reduction"))
+            case = Case(read_arrays(path, "reduction"))
             for row in _measure(case, job, everything=not records):
                 ratio = row.reference_seconds / row.seconds
                 job.say(f"{name}: {row.benchmark}: {ratio:.3g} times the rate of {row.reference}")

@@ -143,24 +143,17 @@ def accuracy(estimates: Estimates) -> ReportTable:
         truth, met = estimates.truth(case), estimates.of("importance", case)["converged"]
         for row in records.itertuples():
             unit = 1 if row.quantity.endswith("delta") else 10.0**exponent
+            exact = row.brute_force / unit, row.brute_force_error / unit
             cells = {
-                "brute force": Cell(
-                    row.brute_force / unit, row.brute_force_error / unit, 4, not truth["converged"]
-                ),
+                "brute force": Cell(*exact, unconverged=not truth["converged"]),
                 "importance": Cell(row.learned / unit, row.spread / unit),
                 "rms error, %": Cell(100 * row.rms_error / abs(row.brute_force), decimals=1),
             }
             rows.append(((case, label(row.quantity)), cells))
-        for name, exact, learned in (
-            ("effective sample size", truth["ess"], nan),
-            ("sets that met the targets", nan, met.sum()),
-        ):
-            cells = {
-                "brute force": Cell(exact, decimals=0),
-                "importance": Cell(learned, decimals=0),
-                "rms error, %": Cell(nan),
-            }
-            rows.append(((case, name), cells))
+        ess, count = Cell(truth["ess"], decimals=0), Cell(met.sum(), decimals=0)
+        blank = dict.fromkeys(cells, Cell(nan))
+        rows.append(((case, "effective sample size"), blank | {"brute force": ess}))
+        rows.append(((case, "sets that met the targets"), blank | {"importance": count}))
     caption = (
         f"Quantities that are not targets, with moduli in 10{raised} Pa. Brute force reweights "
         f"{estimates.size('n_solves'):,} real solves, and its ± is a bootstrap standard error. "

@@ -3,7 +3,7 @@
 import re
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from klinfer.reporting.accuracy import Estimates, label
 from klinfer.reporting.style import STYLES, finish, new_figure
@@ -35,15 +35,14 @@ def accuracy_figure(estimates: Estimates) -> Figure:
     figure = new_figure(7.05, 4.4)
     for axes, quantity in zip(figure.subplots(2, 3, sharex=True).ravel(), _SHOWN, strict=True):
         for (name, errors), style in zip(series.items(), styles, strict=True):
-            axes.loglog(
-                list(errors), [error[quantity] for error in errors.values()], label=name, **style
-            )
+            heights = [error[quantity] for error in errors.values()]
+            axes.loglog(list(errors), heights, label=name, **style)
         axes.axhline(noise[quantity], color="0.75", linewidth=0.8, label="error of brute force")
         axes.set(title=label(quantity).replace("δ", r"$\delta_C$"), ylabel="rms error (%)")
         axes.set_xticks(sorted({*counts, *plain})[::2])
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter(NullFormatter())
         axes.tick_params(axis="x", which="minor", bottom=False)
     for axes in figure.axes[3:]:

@@ -36,12 +36,20 @@ def pack(
 
 @dataclass(frozen=True)
 class Digest:
-    """A case, as the tables and figures see it."""
+    """A `case`, as the tables and figures see it.
 
+    `methods` are those that were run, and `sizes` the values of N, rising. `replicates` is the
+    number of training sets behind the statistics.
+    """
+
+    case: str
+    methods: list[str]
+    sizes: list[int]
     settings: dict[str, Any]
     statistics: pd.DataFrame
     curves: dict[tuple[str, int, str], tuple[Array, Array]]
     stored: Arrays
+    replicates: int = 1
 
     @classmethod
     def read(cls, path: str | Path) -> Self:
@@ -58,27 +66,8 @@ class Digest:
         *labels, lengths = (stored[name].tolist() for name in CURVE)
         xs, ys = (np.split(stored[name], np.cumsum(lengths)[:-1]) for name in "xy")
         curves = dict(zip(zip(*labels, strict=True), zip(xs, ys, strict=True), strict=True))
-        return cls(settings, table, curves, stored)
-
-    @property
-    def case(self) -> str:
-        """The case's name."""
-        return self.settings["case"]
-
-    @property
-    def replicates(self) -> int:
-        """The number of training sets behind the statistics."""
-        return self.settings.get("replicates", 1)
-
-    @property
-    def methods(self) -> list[str]:
-        """The methods that were run."""
-        return self.settings["methods"]
-
-    @property
-    def sizes(self) -> list[int]:
-        """The values of N, rising."""
-        return self.settings["sizes"]
+        case, methods, sizes = (settings[name] for name in ("case", "methods", "sizes"))
+        return cls(case, methods, sizes, settings, table, curves, stored)
 
     def series(self, method: str, quantity: str) -> pd.DataFrame:
         """Return the rows of a quantity, by rising N."""
@@ -113,13 +102,12 @@ def read_cases(paths: Iterable[str | Path]) -> list[Digest]:
     by_case: dict[str, list[Digest]] = {}
     for digest in map(Digest.read, paths):
         by_case.setdefault(digest.case, []).append(digest)
-    return [
-        _joined(sorted(group, key=lambda one: one.settings["seed"])) for group in by_case.values()
-    ]
+    return [_joined(group) for group in by_case.values()]
 
 
 def _joined(digests: list[Digest]) -> Digest:
     """Average the statistics over the training sets. The curves are those of the first."""
+    digests = sorted(digests, key=lambda digest: digest.settings["seed"])
     first, count = digests[0], len(digests)
     if count == 1:
         return first
@@ -130,9 +118,7 @@ def _joined(digests: list[Digest]) -> Digest:
     is_target = table.index.get_level_values("method") == "target"
     table["std_error"] = table["std_error"].where(is_target, table["spread"] / np.sqrt(count))
     table["spread"] = table["spread"].where(~is_target, table["std_error"])
-    return replace(
-        first, settings=first.settings | {"replicates": count}, statistics=table.reset_index()
-    )
+    return replace(first, replicates=count, statistics=table.reset_index())
 
 
 def modulus_exponent(digests: Digests) -> int:

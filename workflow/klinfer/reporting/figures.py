@@ -1,4 +1,4 @@
-"""The paper's Figures 1 to 6, and the error against the number of evaluations."""
+"""The paper's Figures 1 to 6, the error against the evaluations, and slices of a realization."""
 
 from itertools import cycle
 from typing import Any
@@ -57,12 +57,10 @@ def error_by_step(digests: Digests) -> Figure:
         if "isde" in digest.methods:
             for n, (colour, marker, dashes) in zip(digest.sizes[::-1], cycle(_BY_SIZE)):
                 style = {"color": colour, "marker": marker, "linestyle": dashes, **_FINE}
-                _plot_errors(
-                    axes, *digest.curve("isde", "err", n), top, f"isde, $N$ = {n:,}", style
-                )
+                _plot_errors(axes, digest.curve("isde", "err", n), top, f"isde, $N$ = {n:,}", style)
         if "importance" in digest.methods:
             label = f"importance, $N$ = {digest.sizes[-1]:,}"
-            _plot_errors(axes, *digest.curve("importance", "err"), top, label, STYLES["importance"])
+            _plot_errors(axes, digest.curve("importance", "err"), top, label, STYLES["importance"])
         step, error = (digest.get("isde", name, "published") for name in ("i_sol", "err"))
         _published(axes, step, error)
         axes.set(xlabel="iteration or round $i$", ylabel="err($i$)")
@@ -79,7 +77,7 @@ def error_by_cost(digests: Digests) -> Figure:
             steps, errors = digest.curve(method, "err")
             cost, highest = steps * digest.sizes[-1], errors[np.isfinite(errors)].max()
             style = STYLES[method] | {"markersize": 2.5}
-            _plot_errors(axes, cost, errors, highest, named(digests, method), style)
+            _plot_errors(axes, (cost, errors), highest, named(digests, method), style)
         step, error = (digest.get("isde", name, "published") for name in ("i_sol", "err"))
         _published(axes, step * _PUBLISHED_N, error)
         axes.set(xscale="log", yscale="log", xlabel="evaluations of $h$", ylabel="err")
@@ -131,9 +129,8 @@ def statistics_by_size(digests: Digests) -> Figure:
             for method in digest.methods:
                 series = digest.series(method, quantity)
                 values, errors = series[["value", digest.margin]].to_numpy().T / unit
-                axes.errorbar(
-                    digest.sizes, values, errors, marker="o", label=method, **STYLES[method]
-                )
+                style = STYLES[method] | {"marker": "o"}
+                axes.errorbar(digest.sizes, values, errors, label=method, **style)
                 missed = digest.series(method, "converged")["value"].to_numpy() < 1
                 if missed.any():
                     sizes, colour = np.array(digest.sizes)[missed], STYLES[method]["color"]
@@ -198,15 +195,51 @@ def parameter_densities(digests: Digests) -> Figure:
     return finish(figure)
 
 
+def realization_slices(digests: Digests) -> Figure:
+    """The stiffness in the mid-plane and in a section, and the displacement that it causes."""
+    exponent = modulus_exponent(digests)
+    stiffness = rf"$C_{{11}}$ ($10^{{{exponent}}}$ Pa)"
+    bands = -(-len(digests) // 3)
+    figure, cases = panels(digests, 3, height_ratios=[1, 0.2, 1] * bands)
+    figure.set_figheight(6.9 * bands)
+    for digest, (plane, section, displacement) in cases:
+        stored, (x, y, z), method = digest.stored, digest.settings["box"], digest.methods[-1]
+        plane.set_title(digest.case + " (targets not met)" * digest.unconverged(method))
+        cuts = [stored[name] / 10.0**exponent for name in ("c11_plane", "c11_section")]
+        limits = min(map(np.min, cuts)), max(map(np.max, cuts))
+        for axes, cut, height in zip((plane, section), cuts, (y, z), strict=True):
+            image = axes.imshow(cut.T, origin="lower", extent=(0, x, 0, height))
+            image.set_clim(*limits)
+        figure.colorbar(image, ax=section, label=stiffness, location="bottom", fraction=0.5)
+        nodal = 1e3 * stored["fluctuation_plane"] / x
+        reach = np.abs(nodal).max()
+        mesh = displacement.pcolormesh(
+            *(np.linspace(0, *span) for span in zip((x, y), nodal.shape, strict=True)),
+            nodal.T,
+            shading="gouraud",
+            cmap="RdBu_r",
+            clim=(-reach, reach),
+            rasterized=True,
+        )
+        figure.colorbar(mesh, label=r"$(Y_1^{11} - \xi_1)$ / length, ‰", location="bottom")
+        displacement.set(xlabel=r"$\xi_1$ (m)", aspect="equal")
+        for axes, axis in ((plane, 2), (section, 3), (displacement, 2)):
+            place = axes.get_subplotspec()
+            if place and place.is_first_col():
+                axes.set_ylabel(rf"$\xi_{axis}$ (m)")
+    return figure
+
+
 def _published(axes: Axes, x: float, y: float, label: str = "isde, published") -> None:
     if np.isfinite([x, y]).all():
         axes.plot(x, y, clip_on=False, **STYLES["published"] | {"label": label})
 
 
 def _plot_errors(
-    axes: Axes, x: Array, errors: Array, top: float, label: str, style: dict[str, Any]
+    axes: Axes, curve: tuple[Array, Array], top: float, label: str, style: dict[str, Any]
 ) -> None:
     """Draw a curve of errors, and show where it left the panel or overflowed."""
+    x, errors = curve
     axes.plot(x, errors, label=label, **{"marker": "o"} | style)
     if (beyond := x[errors > top]).size:
         axes.plot(beyond, np.full(len(beyond), top), "^", color=style["color"], clip_on=False)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from klinfer.homogenization.constraints import ENTRY_NAMES
 from klinfer.reporting.digest import Digest, Digests, modulus_exponent
-from klinfer.reporting.formats import SUPERSCRIPTS, Cell, ReportTable
+from klinfer.reporting.formats import SUPERSCRIPTS, Cell, ReportTable, Row
 
 _HEADS = {"prior": "λ = 0", "fresh": "isde, fresh noise"}
 _PRINTED_ENTRIES = ("c11", "c12", "c13", "c22", "c23", "c33", "c44", "c55", "c66")
@@ -50,15 +50,13 @@ def _cells(digest: Digest, methods: Sequence[str], quantity: Quantity) -> dict[s
 def _by_quantity(
     digests: Digests, caption: str, methods: Sequence[str], quantities: Sequence[Quantity]
 ) -> ReportTable:
-    rows = []
+    rows: list[Row] = []
     for digest in digests:
         for quantity in quantities:
             cells = _cells(digest, methods, quantity)
             cells.pop("target published", None)  # the same number, by definition
             rows.append(((digest.case, quantity.label), cells))
-    return ReportTable(
-        caption, ("case", "quantity"), list(rows), digests[0].margin.replace("_", " ")
-    )
+    return ReportTable(caption, ("case", "quantity"), rows, digests[0].margin.replace("_", " "))
 
 
 def _modulus(digests: Digests) -> tuple[float, str]:
@@ -95,7 +93,7 @@ def correlation_lengths(digests: Digests) -> ReportTable:
     # Enough decimals to show every correlation length, up to three significant figures.
     lengths = [float(f"{v:.3g}") for d in digests for v in d.settings["correlation_lengths"]]
     decimals = next((k for k in range(15) if all(round(v, k) == v for v in lengths)), 15)
-    rows = []
+    rows: list[Row] = []
     for digest in digests:
         cells = {
             f"L{axis}{suffix}": Cell(
@@ -105,7 +103,7 @@ def correlation_lengths(digests: Digests) -> ReportTable:
             for column, suffix in (("value", ""), ("published", " published"))
         }
         rows.append(((digest.case,), cells))
-    return ReportTable("Correlation lengths along the three axes, in m.", ("case",), list(rows))
+    return ReportTable("Correlation lengths along the three axes, in m.", ("case",), rows)
 
 
 def norms(digests: Digests) -> ReportTable:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.storage import read_dataset
+from klinfer.storage import Arrays, read_arrays
 from klinfer.study.layout import MATRICES, METRE, NEWTON, PASCAL, reduction_of, training_set_of
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Case:
         eta: The reduced coordinates (N_d, ν) of the training points.
     """
 
-    def __init__(self, stored: xr.Dataset) -> None:
+    def __init__(self, stored: Arrays) -> None:
         self._reduction, self.training = reduction_of(stored), training_set_of(stored)
         self.eta = self._reduction.eta
 
@@ -114,11 +114,8 @@ def open_case(folder: str | Path) -> Case:
     """
     path = Path(folder) / "reduction.nc"
     if not path.is_file():
-        cases = ", ".join(
-            str(found.parent) for found in sorted(Path(folder).glob("*/reduction.nc"))
-        )
-        remedy = (
-            f"Open one of {cases}." if cases else "Run the study, then open results/<name>/<case>."
-        )
+        remedy = "Run the study, then open results/<name>/<case>."
+        if found := sorted(Path(folder).glob("*/reduction.nc")):
+            remedy = f"Open one of {', '.join(str(file.parent) for file in found)}."
         raise InputError(f"{folder}: not the folder of a case, as it has no reduction.nc. {remedy}")
-    return Case(read_dataset(path, "reduction"))
+    return Case(read_arrays(path, "reduction"))

@@ -1,18 +1,13 @@
 """Dimensions and conversions that the study's files share."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from klinfer.homogenization.field import GermField
 from klinfer.homogenization.grid import Grid
 from klinfer.homogenization.training_set import TrainingSet
 from klinfer.learning.priors.reduction import Reduction
 from klinfer.storage import Arrays, Variables, stored_settings
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 AMPLITUDE = ("wave_x", "wave_y", "wave_z", "germ_component")
 FLUCTUATION = ("interior_x", "interior_y", "interior_z", "component", "load")
@@ -42,20 +37,16 @@ def germ_field(settings: Mapping[str, Any]) -> GermField:
     return GermField(grid, tuple(settings["correlation_lengths"]))
 
 
-def reduction_of(stored: "xr.Dataset | Arrays") -> Reduction:
+def reduction_of(stored: Arrays) -> Reduction:
     """Return the normalization that a reduction file holds."""
-    return Reduction(np.asarray(stored["eta"]), np.asarray(stored["eigenvalues"]))
+    return Reduction(stored["eta"], stored["eigenvalues"])
 
 
-def training_set_of(stored: "xr.Dataset | Arrays") -> TrainingSet:
+def training_set_of(stored: Arrays) -> TrainingSet:
     """Return the training points that a reduction file holds."""
     settings = stored_settings(stored)
-    amplitudes, fluctuation, controls = (
-        np.asarray(stored[name]) for name in ("amplitudes", "fluctuation", "controls")
-    )
-    return TrainingSet(
-        germ_field(settings), amplitudes, fluctuation, controls, delta_range(settings)
-    )
+    points = stored["amplitudes"], stored["fluctuation"], stored["controls"]
+    return TrainingSet(germ_field(settings), *points, delta_range(settings))
 
 
 def delta_range(settings: Mapping[str, Any]) -> tuple[float, float] | None:

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from klinfer.files import atomic
 from klinfer.reporting import figures
 from klinfer.reporting.digest import Digest, read_cases
-from klinfer.reporting.slices import realization_slices
 from klinfer.reporting.style import PRINT
 from klinfer.study.job import Job
 
@@ -24,7 +23,7 @@ FIGURES = {
     "figure5": figures.residual_density,
     "figure6": figures.parameter_densities,
     "convergence": figures.error_by_cost,
-    "realizations": realization_slices,
+    "realizations": figures.realization_slices,
 }
 
 

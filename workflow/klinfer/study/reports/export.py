@@ -13,22 +13,22 @@ from klinfer.files import atomic
 from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
 from klinfer.homogenization.grid import VOIGT, Grid
 from klinfer.reporting.statistics import drawn_rows
-from klinfer.storage import read_dataset
+from klinfer.storage import read_arrays
 from klinfer.study.case import Case
 from klinfer.study.job import Job
 
 
 def export_realizations(job: Job) -> None:
     """Write a file for each chosen row of the posterior."""
-    case = Case(read_dataset(job.input.reduction, "reduction"))
-    posterior, settings = read_dataset(job.input.posterior, "posterior"), job.settings
-    count = posterior.sizes["sample"]
+    case = Case(read_arrays(job.input.reduction, "reduction"))
+    posterior, settings = read_arrays(job.input.posterior, "posterior"), job.settings
+    count = len(posterior["weight"])
     if any(row >= count for row in settings["samples"]):
         raise InputError(
             f"export.samples asks for row {max(settings['samples'])}, and {job.input.posterior} "
             f"has rows 0 to {count - 1}. Choose among those."
         )
-    drawn = drawn_rows(posterior["weight"].to_numpy(), settings["n_drawn"], settings["seed"])
+    drawn = drawn_rows(posterior["weight"], settings["n_drawn"], settings["seed"])
     mark = "" if posterior["converged"] else "-unconverged"
     Path(job.output[0]).mkdir(parents=True, exist_ok=True)
     for row in dict.fromkeys([*settings["samples"], *drawn]):

@@ -14,9 +14,8 @@ def publish_reference(job: Job) -> None:
     study = Path(job.input.digests[0]).parents[1]  # with the prefix of a module, if there is one
     reference = study.parent / job.settings["reference"]
     copies = {reference / Path(path).relative_to(study): path for path in job.input.files}
-    copies |= {
-        reference / "data" / f"{Path(path).parent.name}.nc": path for path in job.input.digests
-    }
+    for path in job.input.digests:
+        copies[reference / "data" / f"{Path(path).parent.name}.nc"] = path
     for copy, original in copies.items():
         with atomic(copy) as scratch:
             shutil.copyfile(original, scratch)
