@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 from klinfer import InputError, KlinferError, __version__, files, storage
+from support.netcdf import read_dataset
 
 DATA = xr.Dataset({"a": ("x", np.arange(50_000.0)), "b": ("x", np.ones(50_000), {"units": "Pa"})})
 
@@ -21,7 +22,7 @@ def path(tmp_path):
 
 
 def test_a_file_says_what_made_it(path):
-    stored = storage.read_dataset(path, "toy")
+    stored = read_dataset(path, "toy")
     xr.testing.assert_equal(stored, DATA)
     assert (stored.format_version, stored.klinfer_version) == (1, __version__)
     assert json.loads(stored.settings) == {"seed": 1}
@@ -38,7 +39,7 @@ def test_a_file_says_what_made_it(path):
         lambda b: b[:99_000] + b"junk" + b[99_004:],
     ],
 )
-@pytest.mark.parametrize("read", [storage.read_dataset, storage.read_arrays])
+@pytest.mark.parametrize("read", [read_dataset, storage.read_arrays])
 def test_a_damaged_file_is_named(path, damage, read):
     if read is storage.read_arrays:
         storage.write_arrays({"a": ("x", DATA["a"].to_numpy())}, path, "toy", {})
@@ -48,19 +49,22 @@ def test_a_damaged_file_is_named(path, damage, read):
     assert "delete" not in str(caught.value).lower()  # HDF5 fails alike on some sound files
 
 
-def test_arrays_and_datasets_make_the_same_file(tmp_path):
+def test_xarray_reads_what_was_written_from_arrays_or_from_a_dataset(tmp_path):
     variables = {
         "name": ("name", ["ρ", "c11"]),
         "matrix": (("name", "k"), np.arange(6, dtype=np.float32).reshape(2, 3), {"units": "Pa"}),
         "flag": ("name", np.array([0, -127], np.int8)),  # NetCDF's default for a missing byte
+        "met": ("name", [True, False]),
         "none": ("empty", np.empty(0)),
         "err": ((), np.inf),
     }
     paths = tmp_path / "arrays.nc", tmp_path / "dataset.nc"
     storage.write_arrays(variables, paths[0], "toy", {"seed": 1})
     storage.write_dataset(xr.Dataset(variables), paths[1], "toy", {"seed": 1})
-    xr.testing.assert_identical(*(storage.read_dataset(path, "toy") for path in paths))
+    xr.testing.assert_identical(*(read_dataset(path, "toy") for path in paths))
     for path in paths:
+        xr.testing.assert_equal(xr.load_dataset(path), xr.Dataset(variables))
+        assert xr.load_dataset(path)["met"].dtype == bool
         stored = storage.read_arrays(path, "toy")
         np.testing.assert_equal(dict(stored), {n: np.array(v[1]) for n, v in variables.items()})
         assert storage.stored_settings(stored) == {"seed": 1}
@@ -71,13 +75,13 @@ def test_arrays_and_datasets_make_the_same_file(tmp_path):
 
 def test_foreign_and_newer_files_are_refused(path):
     with pytest.raises(InputError, match="holds toy data, where posterior"):
-        storage.read_dataset(path, "posterior")
-    storage.read_dataset(path, "toy").assign_attrs(format_version=2).to_netcdf(path)
+        read_dataset(path, "posterior")
+    read_dataset(path, "toy").assign_attrs(format_version=2).to_netcdf(path)
     with pytest.raises(InputError, match=r"data\.nc: has format version 2.*Upgrade"):
-        storage.read_dataset(path, "toy")
+        read_dataset(path, "toy")
     DATA.to_netcdf(path)
     with pytest.raises(InputError, match=r"data\.nc: not written by klinfer"):
-        storage.read_dataset(path, "toy")
+        read_dataset(path, "toy")
 
 
 def test_a_write_that_runs_out_of_room_is_named_and_leaves_the_old_file(path):
@@ -141,7 +145,8 @@ def test_netcdf_works_when_a_user_imported_dolfinx_first(path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", ":".join(sys.path))
     program = (
         "from mpi4py import MPI; import dolfinx.fem.petsc, sys; from klinfer import storage as s;"
-        "s.write_dataset(2 * s.read_dataset(sys.argv[1], 'toy'), sys.argv[1], 'toy', {})"
+        "from support.netcdf import read_dataset;"
+        "s.write_dataset(2 * read_dataset(sys.argv[1], 'toy'), sys.argv[1], 'toy', {})"
     )
     subprocess.run([sys.executable, "-c", program, path], check=True)
-    xr.testing.assert_equal(storage.read_dataset(path, "toy"), 2 * DATA)
+    xr.testing.assert_equal(read_dataset(path, "toy"), 2 * DATA)

@@ -9,7 +9,8 @@ from klinfer.errors import KlinferError
 from klinfer.learning import importance
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.weights import effective_size, weighted_mean
-from klinfer.storage import read_dataset, write_dataset
+from klinfer.storage import write_dataset
+from support.netcdf import read_dataset
 from tilted_mixture import Tilt, skewed_prior, solve
 
 PRIORS = {2: skewed_prior(200, 2), 49: skewed_prior(50, 80)}

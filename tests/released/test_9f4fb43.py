@@ -12,7 +12,8 @@ import pytest
 import xarray as xr
 
 import klinfer
-from klinfer.storage import read_arrays, read_dataset
+from klinfer.storage import read_arrays
+from support.netcdf import read_dataset
 from support.study import snakemake
 
 STORED = Path(__file__).with_name("9f4fb43")

@@ -9,7 +9,8 @@ import psutil
 import pytest
 import xarray as xr
 
-from klinfer.storage import read_dataset, stored_settings, write_dataset
+from klinfer.storage import stored_settings, write_dataset
+from support.netcdf import read_dataset
 from support.study import FULL, SUMMARY, TINY, command, snakemake, write_config
 
 

@@ -11,7 +11,7 @@ import yaml
 
 import klinfer
 from klinfer.homogenization.fem import elastic_box
-from klinfer.storage import read_dataset
+from support.netcdf import read_dataset
 from support.study import SUMMARY, TINY, snakemake, write_config
 
 

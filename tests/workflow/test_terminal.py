@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from klinfer.storage import read_dataset, stored_settings, write_dataset
+from klinfer.storage import stored_settings, write_dataset
+from support.netcdf import read_dataset
 from support.study import FULL, SUMMARY, append, snakemake
 
 

@@ -43,22 +43,9 @@ def write_dataset(
     settings: Mapping[str, Any],
     version: int = 1,
 ) -> None:
-    """Write NetCDF atomically, stamped with its kind, the versions and the settings behind it.
-
-    Numerical variables that state no units are marked dimensionless. Checksums let a reader
-    notice damage inside an array.
-    """
-    stamped = dataset.drop_encoding().assign_attrs(_stamp(kind, settings, version))
-    encoding = {}
-    for name, variable in stamped.data_vars.items():
-        if np.issubdtype(variable.dtype, np.number):
-            variable.attrs = {"units": "1", **variable.attrs}
-            encoding[name] = {
-                "_FillValue": None,
-                "fletcher32": variable.ndim > 0 and variable.size > 0,
-            }
-    with atomic(path) as scratch:
-        stamped.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+    """Write the variables and the attributes of a Dataset as `write_arrays` does."""
+    variables = {str(name): (v.dims, v.values, v.attrs) for name, v in dataset.variables.items()}
+    write_arrays(variables, path, kind, settings, dataset.attrs, version)
 
 
 def write_arrays(
@@ -66,35 +53,42 @@ def write_arrays(
     path: str | Path,
     kind: str,
     settings: Mapping[str, Any],
-    notes: Mapping[str, str] | None = None,
+    notes: Mapping[str, Any] | None = None,
+    version: int = 1,
 ) -> None:
-    """Write what `write_dataset` would. A variable with its dimension's name is a coordinate.
+    """Write NetCDF atomically, stamped with its kind, the versions and the settings behind it.
 
-    `notes` are further attributes of the file.
+    A variable with its dimension's name is a coordinate. Numerical variables that state no units
+    are marked dimensionless. Checksums let a reader notice damage inside an array. `notes` are
+    further attributes of the file.
     """
     with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
-        file.setncatts({**(notes or {}), **_stamp(kind, settings)})
-        for name, (dimensions, given, *attributes) in variables.items():
-            values = np.asarray(given)
+        stamp = {"klinfer_kind": kind, "format_version": version, "klinfer_version": __version__}
+        file.setncatts({**(notes or {}), **stamp, "settings": json.dumps(settings, sort_keys=True)})
+        for name, (dimensions, given, *stated) in variables.items():
+            values, attributes = np.asarray(given), dict(*stated)
             names = (dimensions,) if isinstance(dimensions, str) else dimensions
             for dimension, size in zip(names, values.shape, strict=True):
                 if dimension not in file.dimensions:
                     file.createDimension(dimension, size)
                 elif len(file.dimensions[dimension]) != size:  # netCDF4 would broadcast
                     raise ValueError(f"{name} has another length of {dimension} than the others")
-            if values.dtype.kind == "U":
-                file.createVariable(name, str, names)[...] = values.astype(object)
-                continue
-            checked = values.ndim > 0 and values.size > 0
-            variable = file.createVariable(name, values.dtype, names, fletcher32=checked)
-            variable.setncatts({"units": "1"} | dict(*attributes))
+            if values.dtype == bool:  # NetCDF has no such type, and this is how xarray marks one.
+                values, attributes["dtype"] = values.astype(np.int8), "bool"
+            if values.dtype.kind in "UO":
+                values, variable = values.astype(object), file.createVariable(name, str, names)
+            else:
+                checked = values.ndim > 0 and values.size > 0
+                variable = file.createVariable(name, values.dtype, names, fletcher32=checked)
+                attributes = {"units": "1"} | attributes
+            variable.setncatts(attributes)
             if values.size:
                 variable[...] = values
 
 
 @contextmanager
 def open_dataset(path: str | Path, kind: str) -> Iterator["xr.Dataset"]:
-    """Open a file of `write_dataset` lazily, refusing a damaged, foreign or newer one."""
+    """Open a file lazily, refusing a damaged, foreign or newer one."""
     import xarray as xr
 
     with (
@@ -105,12 +99,6 @@ def open_dataset(path: str | Path, kind: str) -> Iterator["xr.Dataset"]:
     ):
         _check_stamp(dataset.attrs, path, kind)
         yield dataset
-
-
-def read_dataset(path: str | Path, kind: str) -> "xr.Dataset":
-    """Read a whole file of `write_dataset` into memory."""
-    with open_dataset(path, kind) as dataset:
-        return dataset.load()
 
 
 def read_arrays(
@@ -158,15 +146,6 @@ def _reading(path: str | Path) -> Iterator[None]:
             "HDF5_USE_FILE_LOCKING=FALSE before Python starts. If not, copy it again, or move it "
             "away and run the command that made it."
         ) from None
-
-
-def _stamp(kind: str, settings: Mapping[str, Any], version: int = 1) -> dict[str, Any]:
-    return {
-        "klinfer_kind": kind,
-        "format_version": version,
-        "klinfer_version": __version__,
-        "settings": json.dumps(settings, sort_keys=True),
-    }
 
 
 def _check_stamp(attributes: Mapping[str, Any], path: str | Path, kind: str) -> None:
