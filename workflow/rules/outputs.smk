@@ -1,5 +1,6 @@
+import sys
+
 from klinfer.planning.published import published_values
-from klinfer.planning.start import refuse
 
 DIGESTS = expand(f"{RESULTS}/{{case}}/digest.nc", case=plan.cases)
 TABLE_TITLES = {
@@ -111,7 +112,7 @@ def reference_files(wildcards):
         made_by += [rules.draw_figures, rules.run_benchmarks, rules.report_validation]
         made_by += [rules.collect_estimates]
     elif plan.config.name != SIDE_STUDY:
-        refuse(
+        sys.exit(
             "The target `reference` ships the study named `paper`. Run it with the default config."
         )
     return [path for maker in made_by for path in maker.output]
@@ -123,7 +124,7 @@ def shipped(pattern, required=True):
     folder = own if own.is_dir() else ROOT / "results" / "reference"
     found = sorted(map(str, folder.glob(pattern)))
     if required and not found:
-        refuse(
+        sys.exit(
             f"{folder}/data holds no data. It comes with a git clone, not with the installed package."
         )
     return found

@@ -54,9 +54,8 @@ def _file(path: str) -> str:
 
 def _workflow_profile(name: str) -> str:
     """Snakemake would pass over an unknown one, and run here with no profile at all."""
-    if name == "none" or any(
-        Path(f, name).exists() for f in (".", "profiles", "workflow/profiles")
-    ):
+    parents = (".", "profiles", "workflow/profiles")
+    if name == "none" or any(Path(parent, name).exists() for parent in parents):
         return name
     raise InputError(f"--workflow-profile {name}: no such profile. Give `slurm`, or a folder.")
 

@@ -5,6 +5,7 @@ import os
 import re
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -94,9 +95,8 @@ def _write_config(root: Path) -> None:
 def _with_packaged_files(arguments: list[str], root: Path) -> list[str]:
     """Point the config files and profiles that the working folder lacks to the packaged ones."""
     finders = dict.fromkeys(("--configfile", "--configfiles"), partial(_config_file, root=root))
-    finders |= {
-        key: partial(_profile, key, root=root) for key in ("--profile", "--workflow-profile")
-    }
+    for option in ("--profile", "--workflow-profile"):
+        finders[option] = partial(_profile, option, root=root)
     return with_values_changed(arguments, finders)
 
 
@@ -117,12 +117,8 @@ def _profile(option: str, name: str, root: Path) -> str:
 
     if name == "none" or (option == "--profile" and name and get_profile_dir(name)):
         return name
-    for folder in (
-        Path(name),
-        Path("profiles", name),
-        root / name,
-        root / "workflow/profiles" / name,
-    ):
+    for parent in (Path(), Path("profiles"), root, root / "workflow/profiles"):
+        folder = parent / name
         if name and folder.exists() and get_profile_dir(str(folder)):
             return str(folder)
     raise InputError(
@@ -155,11 +151,9 @@ def _share_interpreter() -> None:
     if _NEEDS_QUOTES.search(sys.executable) and Path(sys.executable).is_relative_to(sys.prefix):
         # Snakemake hands the interpreter's path to the shell unquoted, so go through a link.
         link = cache_root() / f"prefix-{hashlib.sha256(os.fsencode(sys.prefix)).hexdigest()[:16]}"
-        try:
+        with suppress(OSError):  # Made by an earlier run, or else refused below.
             link.parent.mkdir(parents=True, exist_ok=True)
             link.symlink_to(sys.prefix)
-        except OSError:  # Made by an earlier run, or else refused below.
-            pass
         if _NEEDS_QUOTES.search(str(link)) or not link.is_dir():
             raise KlinferError(
                 f"Snakemake cannot use {sys.executable}, whose path has a space or a special "

@@ -14,10 +14,9 @@ from scipy import sparse
 
 from klinfer import hdf5  # noqa: F401  (before DOLFINx)
 from klinfer.arrays import Array
-from klinfer.errors import KlinferError
+from klinfer.errors import InputError, KlinferError
 from klinfer.homogenization.grid import VOIGT, Grid
 from klinfer.homogenization.material import UPPER
-from klinfer.homogenization.medium import checked_medium
 from klinfer.native.cache import build_once
 
 # Each solve is serial. Under Slurm's srun, these would make MPI join a parallel job and abort.
@@ -82,26 +81,21 @@ class ElasticBox:
         matrix = ufl.as_matrix([[self._entries[int(k)] for k in row] for row in position])
         dx = ufl.Measure("dx", mesh, metadata={"quadrature_degree": 2})
         trial, test = ufl.TrialFunction(space), ufl.TestFunction(space)
-        self._ufl = {
-            "stiffness": ufl.dot(matrix * _strain(trial), _strain(test)) * dx,
-            "load": -ufl.dot(matrix * self._macro, _strain(test)) * dx,
-            "force": ufl.dot(matrix * (self._macro + _strain(self._fluctuation)), _strain(test))
-            * dx,
+        strain, virtual = self._macro + _strain(self._fluctuation), _strain(test)
+        forms = {
+            "stiffness": ufl.dot(matrix * _strain(trial), virtual) * dx,
+            "load": -ufl.dot(matrix * self._macro, virtual) * dx,
+            "force": ufl.dot(matrix * strain, virtual) * dx,
         }
-        identity = [
-            dolfinx.__file__,
-            dolfinx.__version__,
-            _C_FLAGS,
-            *(f.signature() for f in self._ufl.values()),
-        ]
-        self._forms = build_once("forms", identity, self._compile)
-        self._number(space)
 
-    def _compile(self, folder: Path) -> dict[str, Any]:
-        options = {"cache_dir": folder, "timeout": 1, "cffi_extra_compile_args": _C_FLAGS}
-        return {
-            name: dolfinx.fem.form(form, jit_options=options) for name, form in self._ufl.items()
-        }
+        def compiled(folder: Path) -> dict[str, Any]:
+            options = {"cache_dir": folder, "timeout": 1, "cffi_extra_compile_args": _C_FLAGS}
+            return {name: fem.form(form, jit_options=options) for name, form in forms.items()}
+
+        signatures = [form.signature() for form in forms.values()]
+        identity = [dolfinx.__file__, dolfinx.__version__, _C_FLAGS, *signatures]
+        self._forms = build_once("forms", identity, compiled)
+        self._number(space)
 
     def _number(self, space: Any) -> None:
         """Relate DOLFINx's numbering to the grid's, by coordinates."""
@@ -109,9 +103,8 @@ class ElasticBox:
         node = np.rint(space.tabulate_dof_coordinates() / spacing).astype(int)
         self._node_of = np.empty(cells + 1, np.int32)
         self._node_of[*node.T] = range(len(node))
-        self._free = (
-            3 * self._node_of[1:-1, 1:-1, 1:-1, None] + np.arange(3, dtype=np.int32)
-        ).ravel()
+        inner = self._node_of[1:-1, 1:-1, 1:-1, None]
+        self._free = (3 * inner + np.arange(3, dtype=np.int32)).ravel()
         points = self._entries.function_space.tabulate_dof_coordinates()
         gauss_point = np.ravel_multi_index(tuple((2 * points // spacing).astype(int).T), 2 * cells)
         self._entry_index = (36 * gauss_point[:, None] + 6 * UPPER[0] + UPPER[1]).ravel()
@@ -129,9 +122,8 @@ class ElasticBox:
     def _free_part(self) -> tuple[Array, Array, Array]:
         """The upper triangle among the free nodes in CSR, with the places of its 3×3 blocks."""
         nodes, matrix = self._free[::3] // 3, self._matrix
-        places = sparse.csr_array(
-            (np.arange(1, len(matrix.indices) + 1), matrix.indices, matrix.indptr)
-        )
+        numbers = np.arange(1, len(matrix.indices) + 1)
+        places = sparse.csr_array((numbers, matrix.indices, matrix.indptr))
         part = sparse.triu(places[nodes][:, nodes], format="csr")
         part.sort_indices()
         integer: Any = PETSc.IntType
@@ -246,5 +238,29 @@ def elastic_box(grid: Grid) -> ElasticBox:
 
 def homogenize(stiffness: ArrayLike, size: ArrayLike) -> Array:
     """Do the work of `klinfer.homogenize`, which describes the arguments."""
-    matrices, grid = checked_medium(stiffness, size)
+    try:
+        matrices, edges = np.asarray(stiffness, float), np.asarray(size, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"stiffness and size must be arrays of numbers: {error}") from None
+    if edges.shape != (3,) or not (np.isfinite(edges) & (edges > 0)).all():
+        raise InputError(f"size is {edges.tolist()}. Give the box's three positive edge lengths.")
+    points = matrices.shape[:3]
+    if matrices.shape[3:] != (6, 6) or any(count % 2 or not count for count in points):
+        raise InputError(
+            f"stiffness has shape {matrices.shape}. Give (2nx, 2ny, 2nz, 6, 6): a matrix at each "
+            "Gauss point, two per element and axis."
+        )
+    _require(np.isfinite(matrices).all(axis=(3, 4)), "is not finite")
+    asymmetry = np.abs(matrices - matrices.swapaxes(3, 4)).max(axis=(3, 4))
+    _require(asymmetry <= 1e-6 * np.abs(matrices).max(axis=(3, 4)), "is not symmetric")
+    _require(np.linalg.eigvalsh(matrices)[..., 0] > 0, "is not positive definite")
+    grid = Grid(tuple(edges.tolist()), tuple(count // 2 for count in points))
     return elastic_box(grid).solve(matrices)[1]
+
+
+def _require(holds: Array, fault: str) -> None:
+    if not holds.all():
+        raise InputError(
+            f"stiffness{np.argwhere(~holds)[0].tolist()} {fault}. "
+            "Give a symmetric positive definite matrix at every Gauss point."
+        )

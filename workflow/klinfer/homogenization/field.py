@@ -53,9 +53,8 @@ class GermField:
             perturbation = 1 + per_axis * np.sqrt(12) * (rng.random(count // 2) - 0.5)
             weights = (1 - _abscissas(count)) * perturbation**2
             scales.append(np.repeat(np.sqrt(weights / weights.sum()), 2))
-        return np.einsum(
-            "a,b,d,abdc->abdc", *scales, rng.standard_normal((*self.modes, COMPONENTS))
-        )
+        normals = rng.standard_normal((*self.modes, COMPONENTS))
+        return np.einsum("a,b,d,abdc->abdc", *scales, normals)
 
     def values(self, amplitudes: Array) -> Array:
         """Return G at the Gauss points, (2nx, 2ny, 2nz, 21)."""

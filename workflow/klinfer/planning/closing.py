@@ -47,14 +47,8 @@ class Closing:
             print(error, file=sys.stderr)
             return
         if rows:
-            lines = [
-                "",
-                *aligned_rows([_COLUMNS, *rows]),
-                "",
-                *self._places(new),
-                *misses(self._plan, rows),
-            ]
-            print(*lines, sep="\n", file=sys.stderr)
+            table, places = aligned_rows([_COLUMNS, *rows]), self._places(new)
+            print("", *table, "", *places, *misses(self._plan, rows), sep="\n", file=sys.stderr)
 
     def _row(self, path: Path) -> tuple[str, ...]:
         from klinfer.storage import read_arrays  # HDF5, which a plan does without

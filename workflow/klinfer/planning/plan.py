@@ -5,7 +5,7 @@ Snakemake redoes a job when its settings change, so each kind gets those that it
 
 from math import prod
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -17,11 +17,10 @@ from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.isde import relaxation_at
 from klinfer.planning.config.schema import CaseConfig, Config
 from klinfer.planning.config.validation import Sources
+from klinfer.planning.jobs.calls import Settings
 from klinfer.planning.jobs.pinning import Pins
 from klinfer.planning.steps import STEPS
 from klinfer.reading.matrix import UNITS, read_stiffness
-
-Settings = dict[str, Any]
 
 _MAX_ELEMENTS = 2_000_000
 _MAX_AMPLITUDES = 10_000_000
@@ -136,15 +135,10 @@ class Plan:
 
     def inference(self, method: str, case: str, n: int) -> Settings:
         """Return what every job of a chain depends on."""
-        target = self.given(case).target
-        moments = {
-            "mean": self.target_means[without_replicate(case)],
-            "dispersion": target.dispersion,
-        }
-        settings = self.reduction(case) | {
-            "n_samples": n,
-            "residual_constraint": self.config.residual_constraint,
-        }
+        target, mean = self.given(case).target, self.target_means[without_replicate(case)]
+        moments = {"mean": mean, "dispersion": target.dispersion}
+        settings = self.reduction(case)
+        settings |= {"n_samples": n, "residual_constraint": self.config.residual_constraint}
         if method == "isde":
             dynamics = self.config.isde.model_dump(exclude={"max_iterations", "relaxation"})
             return settings | {"target": moments, "dynamics": dynamics}

@@ -50,8 +50,6 @@ def _terms_of_the_error(values: dict[str, dict[str, float]]) -> dict[str, float]
         np.linalg.norm([values[method].get(c, 0) - values["target"].get(c, 0) for c in ENTRY_NAMES])
         for method in ("training", "isde")
     )
-    rest = np.sqrt(values["isde"]["err"] ** 2 - (last / first) ** 2)
-    return {
-        "err_mean_term": round(float(last / first), 3),
-        "err_dispersion_term": round(float(rest), 3),
-    }
+    terms = {"err_mean_term": last / first}
+    terms["err_dispersion_term"] = np.sqrt(values["isde"]["err"] ** 2 - (last / first) ** 2)
+    return {name: round(float(term), 3) for name, term in terms.items()}

@@ -87,10 +87,8 @@ class Costs:
         """A whole set on fresh noise, and the finite differences."""
         n, chunk = self._size(wildcards), self.chunk(wildcards)
         points = n + 120 * self._config.training.n_samples
-        return Cost(
-            chunk.megabytes + 2 * self._set_mb(points),
-            chunk.seconds * self._plan.chunks(n) * points / n,
-        )
+        seconds = chunk.seconds * self._plan.chunks(n) * points / n
+        return Cost(chunk.megabytes + 2 * self._set_mb(points), seconds)
 
     def pooling(self, wildcards: Any) -> Cost:
         """An update or a conclusion, which may hold every round of `importance`."""
@@ -118,9 +116,8 @@ class Costs:
     def benchmarks(self, _wildcards: Any) -> Cost:
         solves = self._solves(30 * len(self._config.run_cases))
         size = self._config.training.n_samples * max(map(self._point_mb, self._config.run_cases))
-        return Cost(
-            2 * solves.megabytes + 2 * size + 5e-3 * self._plan.sizes[-1], 2 * solves.seconds
-        )
+        megabytes = 2 * solves.megabytes + 2 * size + 5e-3 * self._plan.sizes[-1]
+        return Cost(megabytes, 2 * solves.seconds)
 
     def scaling(self, _wildcards: Any) -> Cost:
         """The problems have fixed sizes."""

@@ -5,7 +5,7 @@ import shutil
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
 from klinfer import __version__
 from klinfer.errors import KlinferError
@@ -36,7 +36,7 @@ def root_for_module(address: str, init_file: str) -> Path:
     `init_file` is a copy of the package's __init__.py at that address.
     """
     if f'__version__ = "{__version__}"' not in Path(init_file).read_text(encoding="utf-8"):
-        refuse(
+        sys.exit(
             f"{address} belongs to another version than the installed klinfer, {__version__}, "
             "whose rules and code would run. Install klinfer from the same tag or commit."
         )
@@ -91,13 +91,9 @@ def spare_the_scheduler(workflow: Any) -> None:
         workflow.scheduler.job_rate_limiter = None
 
 
-def refuse(message: str) -> NoReturn:
-    """Stop with a message. Snakemake would wrap an exception in a traceback."""
-    sys.exit(message)
-
-
 def _or_exit(action: Callable[[], T], heading: str = "The configuration cannot be used.") -> T:
+    """Stop with the message of a failure. Snakemake would wrap an exception in a traceback."""
     try:
         return action()
     except KlinferError as error:
-        refuse(f"{heading}\n{error}")
+        sys.exit(f"{heading}\n{error}")

@@ -84,7 +84,6 @@ class Trials:
         """A training set and up to five inferences."""
         own, count = self._own, 2 * self._plan.config.training.n_samples
         elements, points = prod(own.mesh), own.iterations * own.isde_samples + 10 * own.n_samples
-        seconds = count * 1e-4 * elements + 5 * points * (
-            2e-7 * elements + 2e-7 * own.isde_samples + 4e-4
-        )
+        each = 2e-7 * elements + 2e-7 * own.isde_samples + 4e-4
+        seconds = count * 1e-4 * elements + 5 * points * each
         return Cost(100 + 5e-4 * count * elements + 3e-5 * points * (count + 64), seconds)

@@ -79,11 +79,10 @@ class Evaluator:
         # The lanes of a vector share the length of their polynomials, which grows with δ_C.
         order = np.argsort(self._training.controls_at(coefficients)[:, 2])
         pieces = [coefficients[order[at : at + _PIECE]] for at in range(0, len(order), _PIECE)]
-        matrices, residuals = zip(
-            *map_in_threads(self._piece, pieces, threads, progress), strict=True
-        )
+        results = map_in_threads(self._piece, pieces, threads, progress)
+        matrices, residuals = map(np.concatenate, zip(*results, strict=True))
         places = np.argsort(order)
-        return np.concatenate(matrices)[places], np.concatenate(residuals)[places]
+        return matrices[places], residuals[places]
 
     def flops(self, coefficients: Array) -> float:
         """Return the mean count of the kernel's additions and multiplications at a point.

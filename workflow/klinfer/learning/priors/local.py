@@ -34,11 +34,8 @@ def local_covariances(points: Array, shares: Array, discrete: Array) -> Array | 
     _, first, copies = np.unique(rows, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(first)
     copies = np.argsort(order)[copies.ravel()]
-    points, discrete, shares = (
-        points[first[order]],
-        discrete[first[order]],
-        np.bincount(copies, shares),
-    )
+    points, discrete = points[first[order]], discrete[first[order]]
+    shares = np.bincount(copies, shares)
     count, dimension = points.shape
     if not dimension:
         return "no continuous variable is left to smooth"

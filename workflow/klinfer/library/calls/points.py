@@ -38,9 +38,8 @@ class Points(np.ndarray):
 
     def __setitem__(self, key: Any, value: Any) -> None:
         self.written = True
-        super().__setitem__(
-            (slice(None), self._position(key)) if isinstance(key, str) else key, value
-        )
+        index = (slice(None), self._position(key)) if isinstance(key, str) else key
+        super().__setitem__(index, value)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         plain = np.asarray(array)
@@ -56,8 +55,7 @@ class Points(np.ndarray):
     def astype(self, *arguments: Any, **options: Any) -> Any:
         return self._like(np.asarray(self).astype(*arguments, **options), self.variables)
 
-    def __copy__(self) -> Self:
-        return self.copy()
+    __copy__ = copy
 
     def __deepcopy__(self, memo: Any) -> Self:
         return self.copy()
