@@ -46,18 +46,15 @@ class Kde:
 
     def log_density(self, points: Array) -> Array:
         """Return log p_H at `points` (n, ν). It forms an (n, N_d) array: pass blocks."""
-        kernels, largest = self._kernels(points)
-        variance = self.bandwidth**2
-        return (
-            np.log(kernels.mean(axis=1))
-            + largest
-            - (points**2).sum(axis=1) / (2 * variance)
-            - points.shape[1] / 2 * np.log(2 * np.pi * variance)
-        )
+        (count, dimension), variance = self.centres.shape, self.bandwidth**2
+        own = np.logaddexp.reduce(self._exponents(points), axis=1) - np.log(count)
+        shared = (points**2).sum(axis=1) / variance + dimension * np.log(2 * np.pi * variance)
+        return own - shared / 2
 
     def score(self, points: Array) -> Array:
         """Return ∇ζ / ζ, (n, ν), at `points` (n, ν)."""
-        kernels, _ = self._kernels(points)
+        exponents = self._exponents(points)
+        kernels = np.exp(exponents - exponents.max(axis=1, keepdims=True))
         attractor = kernels @ self.centres / kernels.sum(axis=1, keepdims=True)
         return (attractor - points) / self.bandwidth**2
 
@@ -69,11 +66,6 @@ class Kde:
         """The kernels' exponents, less the term in ‖point‖² that they share."""
         half_norms = (self.centres**2).sum(axis=1) / 2
         return (points @ self.centres.T - half_norms) / self.bandwidth**2
-
-    def _kernels(self, points: Array) -> tuple[Array, Array]:
-        exponents = self._exponents(points)
-        largest = exponents.max(axis=1)
-        return np.exp(exponents - largest[:, None]), largest
 
 
 def locate(kde: Kde, points: Array) -> tuple[Array, Array]:

@@ -98,9 +98,8 @@ def run(job: Job, load: Callable[[], Callable[[Job], None]]) -> None:
         job.say(f"error: {error}")
         sys.exit(1)
     except MemoryError:
-        job.say(
-            f"error: {job.output[0]}: out of memory. Run fewer jobs at once, or a smaller mesh."
-        )
+        remedy = "Run fewer jobs at once, or a smaller mesh."
+        job.say(f"error: {job.output[0]}: out of memory. {remedy}")
         sys.exit(1)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -16,18 +16,16 @@ def run_trial(job: Job) -> None:
     with job.working():
         solved = Specimen.solve(settings, 2 * count if variants else count)
         usual = solved.first(count, bound_delta=settings.get("bound_delta", False))
-        rows = {"importance": _by_importance(usual)}
+        specimens = {"importance": usual}
         if variants:
             for other in (max(count // 2, 3), 2 * count):
-                rows[f"importance, {other} solves"] = _by_importance(solved.first(other))
-            rows["importance, δ bounded"] = _by_importance(solved.first(count, bound_delta=True))
+                specimens[f"importance, {other} solves"] = solved.first(other)
+            specimens["importance, δ bounded"] = solved.first(count, bound_delta=True)
+        rows = {name: _numbers(one, *one.by_importance()) for name, one in specimens.items()}
+        if variants:
             sets, result = usual.by_isde()
             rows["isde"] = _numbers(usual, sets[-1], result)
     job.write(as_variables({(variant, number): row for variant, row in rows.items()}), "estimates")
-
-
-def _by_importance(specimen: Specimen) -> dict[str, float]:
-    return _numbers(specimen, *specimen.by_importance())
 
 
 def _numbers(specimen: Specimen, learned: Learned, result: Result) -> dict[str, float]:
