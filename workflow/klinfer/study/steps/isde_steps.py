@@ -21,9 +21,9 @@ from klinfer.study.steps.chunks import evaluate_chunk, join_chunks, read_prior
 
 def sample_chunk(job: Job) -> None:
     """Run a share of the chains with the previous iteration's λ, and evaluate their ends."""
-    options = {"threads": job.threads, "progress": job.progress(f"{_label(job)}, sampling")}
-    sample = partial(chain_ends, job.settings, _previous(job), job.settings["seed"], **options)
-    evaluate_chunk(job, _label(job), sample)
+    progress = job.progress(f"{_label(job)}, sampling")
+    ends = partial(chain_ends, job.settings, _previous(job), job.settings["seed"])
+    evaluate_chunk(job, _label(job), partial(ends, threads=job.threads, progress=progress))
 
 
 def chain_ends(
