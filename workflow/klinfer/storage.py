@@ -1,21 +1,12 @@
-"""Files that are whole or absent, and NetCDF files that say what they are.
+"""NetCDF files that say what they are.
 
 A file is the same whether it is written from a Dataset or from arrays, and may be read as either.
 Short jobs use arrays, because importing xarray takes longer than their work.
 """
 
-import errno
 import json
-import os
-import re
-import shutil
-import socket
-import time
-import uuid
-import zlib
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from glob import escape
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +14,8 @@ import numpy as np
 
 from klinfer import __version__
 from klinfer.arrays import Array
-from klinfer.errors import InputError, KlinferError
+from klinfer.errors import InputError
+from klinfer.files import atomic
 from klinfer.hdf5 import is_locked, netCDF4
 
 if TYPE_CHECKING:
@@ -31,8 +23,6 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _LATER_FORMATS = {"inferred posterior": 3}  # a file gets the oldest format that can hold it
-_NEARLY_FULL = 2**20  # bytes
-_LONGEST_WRITE = 86_400  # s
 
 # By name, (dimensions, values) or (dimensions, values, attributes), as for a Dataset.
 Variables = dict[str, tuple[Any, ...]]
@@ -46,62 +36,6 @@ class Arrays(dict[str, Array]):
         self.attrs = attrs
 
 
-@contextmanager
-def atomic(path: str | Path) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, which replaces `path` if the block succeeds."""
-    path = Path(path)
-    writer = f"{_host()}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
-    scratch = path.with_name(f".{path.name}.{writer}.partial{path.suffix}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        for other in path.parent.glob(f".{escape(path.name)}.*.partial{path.suffix}"):
-            with suppress(OSError):  # It has just been published, or is another user's.
-                if _abandoned(other):
-                    other.unlink()
-        yield scratch
-        with scratch.open("rb+") as stream:
-            os.fsync(stream.fileno())
-        scratch.replace(path)
-    except (OSError, RuntimeError) as error:  # netCDF4 raises RuntimeError
-        raise KlinferError(f"{path}: cannot be written: {_write_failure(path, error)}") from None
-    finally:
-        with suppress(OSError):
-            scratch.unlink()
-
-
-def _host() -> str:
-    return f"{zlib.crc32(os.fsencode(socket.gethostname())):08x}"
-
-
-def _abandoned(scratch: Path) -> bool:
-    """Whether the writer of a scratch file has died. Of another machine's, only age can tell."""
-    import psutil  # seldom needed, and short jobs count their imports
-
-    if writer := re.search(rf"\.{_host()}-(\d+)-\w+\.partial", scratch.name):
-        try:
-            return psutil.Process(int(writer[1])).status() == psutil.STATUS_ZOMBIE
-        except psutil.Error as error:
-            return isinstance(error, psutil.NoSuchProcess)
-    return time.time() - scratch.stat().st_mtime > _LONGEST_WRITE
-
-
-def _write_failure(path: Path, error: Exception) -> str:
-    # HDF5 hides the operating system's reason, so ask the file system too.
-    full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
-    with suppress(OSError):
-        full = full or shutil.disk_usage(path.parent).free < _NEARLY_FULL
-    if full:
-        return "the disk is full. Free some space and run the same command again."
-    reason = getattr(error, "strerror", None) or error
-    return f"{reason}. Check the folder's permissions, free space and quota, then run again."
-
-
-def write_text(text: str, path: str | Path) -> None:
-    """Write UTF-8 text atomically."""
-    with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
-
-
 def write_dataset(
     dataset: "xr.Dataset",
     path: str | Path,
@@ -109,22 +43,9 @@ def write_dataset(
     settings: Mapping[str, Any],
     version: int = 1,
 ) -> None:
-    """Write NetCDF atomically, stamped with its kind, the versions and the settings behind it.
-
-    Numerical variables that state no units are marked dimensionless. Checksums let a reader
-    notice damage inside an array.
-    """
-    stamped = dataset.drop_encoding().assign_attrs(_stamp(kind, settings, version))
-    encoding = {}
-    for name, variable in stamped.data_vars.items():
-        if np.issubdtype(variable.dtype, np.number):
-            variable.attrs = {"units": "1", **variable.attrs}
-            encoding[name] = {
-                "_FillValue": None,
-                "fletcher32": variable.ndim > 0 and variable.size > 0,
-            }
-    with atomic(path) as scratch:
-        stamped.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+    """Write the variables and the attributes of a Dataset as `write_arrays` does."""
+    variables = {str(name): (v.dims, v.values, v.attrs) for name, v in dataset.variables.items()}
+    write_arrays(variables, path, kind, settings, dataset.attrs, version)
 
 
 def write_arrays(
@@ -132,35 +53,42 @@ def write_arrays(
     path: str | Path,
     kind: str,
     settings: Mapping[str, Any],
-    notes: Mapping[str, str] | None = None,
+    notes: Mapping[str, Any] | None = None,
+    version: int = 1,
 ) -> None:
-    """Write what `write_dataset` would. A variable with its dimension's name is a coordinate.
+    """Write NetCDF atomically, stamped with its kind, the versions and the settings behind it.
 
-    `notes` are further attributes of the file.
+    A variable with its dimension's name is a coordinate. Numerical variables that state no units
+    are marked dimensionless. Checksums let a reader notice damage inside an array. `notes` are
+    further attributes of the file.
     """
     with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
-        file.setncatts({**(notes or {}), **_stamp(kind, settings)})
-        for name, (dimensions, given, *attributes) in variables.items():
-            values = np.asarray(given)
+        stamp = {"klinfer_kind": kind, "format_version": version, "klinfer_version": __version__}
+        file.setncatts({**(notes or {}), **stamp, "settings": json.dumps(settings, sort_keys=True)})
+        for name, (dimensions, given, *stated) in variables.items():
+            values, attributes = np.asarray(given), dict(*stated)
             names = (dimensions,) if isinstance(dimensions, str) else dimensions
             for dimension, size in zip(names, values.shape, strict=True):
                 if dimension not in file.dimensions:
                     file.createDimension(dimension, size)
                 elif len(file.dimensions[dimension]) != size:  # netCDF4 would broadcast
                     raise ValueError(f"{name} has another length of {dimension} than the others")
-            if values.dtype.kind == "U":
-                file.createVariable(name, str, names)[...] = values.astype(object)
-                continue
-            checked = values.ndim > 0 and values.size > 0
-            variable = file.createVariable(name, values.dtype, names, fletcher32=checked)
-            variable.setncatts({"units": "1"} | dict(*attributes))
+            if values.dtype == bool:  # NetCDF has no such type, and this is how xarray marks one.
+                values, attributes["dtype"] = values.astype(np.int8), "bool"
+            if values.dtype.kind in "UO":
+                values, variable = values.astype(object), file.createVariable(name, str, names)
+            else:
+                checked = values.ndim > 0 and values.size > 0
+                variable = file.createVariable(name, values.dtype, names, fletcher32=checked)
+                attributes = {"units": "1"} | attributes
+            variable.setncatts(attributes)
             if values.size:
                 variable[...] = values
 
 
 @contextmanager
 def open_dataset(path: str | Path, kind: str) -> Iterator["xr.Dataset"]:
-    """Open a file of `write_dataset` lazily, refusing a damaged, foreign or newer one."""
+    """Open a file lazily, refusing a damaged, foreign or newer one."""
     import xarray as xr
 
     with (
@@ -171,12 +99,6 @@ def open_dataset(path: str | Path, kind: str) -> Iterator["xr.Dataset"]:
     ):
         _check_stamp(dataset.attrs, path, kind)
         yield dataset
-
-
-def read_dataset(path: str | Path, kind: str) -> "xr.Dataset":
-    """Read a whole file of `write_dataset` into memory."""
-    with open_dataset(path, kind) as dataset:
-        return dataset.load()
 
 
 def read_arrays(
@@ -224,15 +146,6 @@ def _reading(path: str | Path) -> Iterator[None]:
             "HDF5_USE_FILE_LOCKING=FALSE before Python starts. If not, copy it again, or move it "
             "away and run the command that made it."
         ) from None
-
-
-def _stamp(kind: str, settings: Mapping[str, Any], version: int = 1) -> dict[str, Any]:
-    return {
-        "klinfer_kind": kind,
-        "format_version": version,
-        "klinfer_version": __version__,
-        "settings": json.dumps(settings, sort_keys=True),
-    }
 
 
 def _check_stamp(attributes: Mapping[str, Any], path: str | Path, kind: str) -> None:

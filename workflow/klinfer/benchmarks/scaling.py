@@ -16,10 +16,10 @@ import numpy as np
 import pandas as pd
 
 from klinfer.arrays import Array
+from klinfer.files import write_text
 from klinfer.library.fitting import fit
 from klinfer.library.inference import ConvergenceWarning, infer
 from klinfer.library.measured import targets_from
-from klinfer.storage import write_text
 from klinfer.study.job import Job
 from klinfer.study.reports.provenance import machine
 

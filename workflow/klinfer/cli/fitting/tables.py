@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from klinfer.errors import ConvergenceWarning
+from klinfer.files import atomic, write_text
 from klinfer.library.posterior.posterior import Posterior
-from klinfer.storage import atomic, write_text
 from klinfer.terminal import aligned_rows
 
 NOT_CONVERGED = "NOT CONVERGED"
