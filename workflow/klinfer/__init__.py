@@ -1,6 +1,7 @@
 """The probability law closest to your training data that has the statistics you measured.
 
-Start with `fit`. For targets on a function of your own, use `infer`.
+Start with `fit`. For targets on a function of your own, use `infer`. To have klinfer run
+your model, use `calibrate`.
 """
 
 from importlib import import_module
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from klinfer.errors import ConstraintError, ConvergenceWarning, InputError, KlinferError
 
 if TYPE_CHECKING:
+    from klinfer.calibration.loop import calibrate
     from klinfer.emulation.laws import Seed
     from klinfer.library.arguments.progress import Progress
     from klinfer.library.fitting import fit
@@ -37,6 +39,7 @@ __all__ = [
     "Quantile",
     "Seed",
     "Std",
+    "calibrate",
     "fit",
     "homogenize",
     "infer",
@@ -49,6 +52,7 @@ _MODULES = {
     "Posterior": "library.posterior.posterior",
     "Progress": "library.arguments.progress",
     "Seed": "emulation.laws",
+    "calibrate": "calibration.loop",
     "fit": "library.fitting",
     "homogenize": "library.homogenizing",
     "infer": "library.inference",

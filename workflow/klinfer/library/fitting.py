@@ -63,11 +63,18 @@ def fit(
         >>> round(posterior.quantile("mass", 0.95), 1)
         27.0
     """
+    return solve(*prepared(training, targets, inputs, cheap, derived, options))
+
+
+def prepared(
+    training: Any, targets: Any, inputs: Any, cheap: Any, derived: Any, options: dict[str, Any]
+) -> tuple[Table, StatisticGoals, Options, Any, Any]:
+    """Check the arguments of `fit`, and return those of `solve`."""
     defaults = {k: v for k, v in (infer.__kwdefaults__ or {}).items() if k not in _OF_A_TARGET}
     for name in sorted(options.keys() - defaults.keys()):
         hint = " Give it to each target." if name == "uncertainty" else suggestion(name, defaults)
         raise InputError(f"{name}: is no option of fit.{hint}")
-    given, statistics = defaults | options, _statistics(targets)
+    given, statistics = defaults | options, statistics_of(targets)
     checked = Options.read(given, len(statistics))
     for statistic in statistics if checked.method == "isde" else ():
         if isinstance(statistic, Quantile | Correlation):
@@ -89,10 +96,11 @@ def fit(
         table, laws = read_laws(table, inputs)
         rough = None if cheap is None else CheapModel(cheap, table, laws, checked.executor)
     function = None if derived is None else Derived(derived, table, checked.executor)
-    return solve(table, StatisticGoals(statistics, table, function), checked, laws, rough)
+    return table, StatisticGoals(statistics, table, function), checked, laws, rough
 
 
-def _statistics(targets: Any) -> list[Statistic]:
+def statistics_of(targets: Any) -> list[Statistic]:
+    """Return the `targets` of `fit` as a flat list."""
     listed = (
         [targets] if isinstance(targets, Statistic | str) or not np.iterable(targets) else targets
     )

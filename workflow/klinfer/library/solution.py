@@ -70,10 +70,14 @@ def solve(
         if options.refits:
             posterior = with_refits(posterior, run, outcome)
     if posterior.messages:
-        verdict = "meets its targets, but" if posterior.converged else "has not converged"
-        text = "\n".join([f"The posterior {verdict}:", *posterior.messages])
-        warnings.warn(text, ConvergenceWarning, stacklevel=3)
+        warnings.warn(warning_of(posterior), ConvergenceWarning, stacklevel=3)
     return posterior
+
+
+def warning_of(posterior: Posterior) -> str:
+    """Return the text of the warning on a posterior that has messages."""
+    verdict = "meets its targets, but" if posterior.converged else "has not converged"
+    return "\n".join([f"The posterior {verdict}:", *posterior.messages])
 
 
 def _posterior(table: Table, run: Run, outcome: Outcome) -> Posterior:

@@ -22,6 +22,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from klinfer.errors import InputError, KlinferError
+from klinfer.files import write_text
 from klinfer.simulator.function import Function
 from klinfer.simulator.keeper import end_processes
 from klinfer.simulator.outputs import INPUTS, LOG, Failure, Point, Status
@@ -118,8 +119,6 @@ class Store:
     def _solve_once(self, point: Point, home: Path, redo_failed: bool) -> Record:
         if (record := _load(home)) and record.status == "ok":  # needs no lock, nor right to write
             return record
-        from klinfer.storage import write_text
-
         with _locked(home) as alone:
             record = _load(home)
             if record and (record.status == "ok" or (self._stands(record) and not redo_failed)):

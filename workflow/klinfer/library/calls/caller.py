@@ -17,7 +17,8 @@ from klinfer.library.calls.checkpoint import Checkpoint
 from klinfer.library.calls.points import Points
 
 _BATCH_ENTRIES = 2**21  # 16 MB of points in one call
-_BATCH_ROWS = 2048  # small enough for a slow function to show progress
+_BATCH_ROWS = 2048
+_CALL_ROWS = 128  # finding the point at which a call raised costs as many again
 _PIECES = 32  # of a round that is shared out or kept
 _QUEUED_ENTRIES = 2**25  # 256 MB of points that wait for a worker
 _SHOWN = 8  # coordinates of a point in a message
@@ -96,7 +97,7 @@ class Caller:
             try:
                 return self.executor.submit(_call, self.function, points, self.variables)
             except Exception as error:
-                raise _executor_error(error) from error
+                raise executor_error(error) from error
         future: Future[Any] = Future()
         future.set_result(_call(self.function, points, self.variables))
         return future
@@ -106,7 +107,7 @@ class Caller:
         try:
             result = future.result()
         except Exception as error:
-            raise _executor_error(error) from error
+            raise executor_error(error) from error
         if isinstance(result, _Raised):
             raise self._raised(points, result) from result.error
         try:
@@ -118,7 +119,7 @@ class Caller:
             raise self._error(f"{bad.cause} {where}", points[bad.row or 0], bad.remedy) from None
 
     def _raised(self, points: Array, raised: _Raised) -> ConstraintError:
-        """Halve the batch until one point is left that raises the same kind of error."""
+        """Find the first point that raises the same kind of error, for one more batch at most."""
 
         def fails(part: Array) -> bool:
             with suppress(Exception):  # of the executor, which must not hide the function's
@@ -126,11 +127,12 @@ class Caller:
                 return isinstance(again, _Raised) and again.kind == raised.kind
             return False
 
-        while len(points) > 1:
-            half = next((part for part in np.array_split(points, 2) if fails(part)), None)
-            if half is None:
-                break
-            points = half
+        suspects = points
+        while len(suspects) > 1:
+            first, second = np.split(suspects, [len(suspects) // 2])
+            suspects = first if fails(first) else second
+        if len(points) > 1 and fails(suspects):  # else it takes a whole batch to fail
+            points = suspects
         remedy = "Make it work wherever the prior can draw, which is beyond the training range too."
         if raised.misused:
             by_name = f" or x[{self.variables[0]!r}]" if self.variables else ""
@@ -151,7 +153,8 @@ class Caller:
         return ConstraintError(message, point.copy())
 
 
-def _executor_error(error: Exception) -> KlinferError:
+def executor_error(error: Exception) -> KlinferError:
+    """Return what to tell the user whose executor raised `error`."""
     remedy = "Check that it is still running, and that no worker ran out of memory or crashed."
     if "pickle" in f"{type(error)} {error}".lower() or isinstance(error, AttributeError):
         remedy = (
@@ -164,12 +167,13 @@ def _executor_error(error: Exception) -> KlinferError:
 def batch_rows(chosen: int | None, width: int, n_samples: int, *, shared: bool) -> tuple[int, int]:
     """Return how many points are built at a time, and how many of them make one call.
 
-    Calls that are `shared` out or kept are smaller. Neither number depends on the workers.
+    Calls that are `shared` out or kept are a share of the round. Neither number depends on the
+    workers.
     """
     built = chosen or int(np.clip(_BATCH_ENTRIES // width, 1, _BATCH_ROWS))
     # In multiples of 16, BLAS rounds a row of the user's function as it does in a larger batch.
     piece = 16 * max(1, n_samples // (16 * _PIECES))
-    return built, min(built, piece) if shared and not chosen else built
+    return built, chosen or min(built, piece if shared else _CALL_ROWS)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from klinfer.arrays import Array
@@ -123,6 +124,8 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
     } | {name: posterior[name] for name in _MEASURES if posterior[name] is not None}
     if rows:
         attributes["effective_rows"] = rows.effective(posterior["weights"])
+    if posterior["solves"] is not None:
+        attributes["solve_table"] = json.dumps(posterior["solves"].to_dict("list"))
     if linear and linear.transform:
         attributes["transform"] = json.dumps(asdict(linear.transform), default=np.ndarray.tolist)
     return xr.Dataset(arrays, coordinates, attributes | further)
@@ -212,6 +215,8 @@ def _fields(dataset: xr.Dataset) -> dict[str, Any]:
         "settings": settings,
         **{name: float(attributes[name]) for name in _MEASURES if name in attributes},
     }
+    if "solve_table" in attributes:
+        found["solves"] = pd.DataFrame(json.loads(attributes["solve_table"]))
     if "laws" in attributes:
         from klinfer.library.posterior.emulated_files import emulated_refits, tilt_of
 

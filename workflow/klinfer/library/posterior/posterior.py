@@ -55,6 +55,9 @@ class Posterior(Sample):
         pareto_k: The shape of the weights' tail, or None for "isde". Above 0.7 it is heavy.
         values: h (n, n_c) at the points.
         history: The `Progress` at the end of each round.
+        solves: After `calibrate`, a DataFrame of the real solves: their inputs and outputs, their
+            `status`, the `cause` of a failure, their `batch`, whether they are a `check`, their
+            `folder`, and for the checks `<output>_predicted` and `<output>_predicted_error`.
     """
 
     values: Array
@@ -75,6 +78,7 @@ class Posterior(Sample):
     extrapolation: float | None = None
     statistics: Mapping[int, Statistic] = field(default_factory=dict)  # by the target's position
     prior_derived: Mapping[str, Array] = field(default_factory=dict)
+    solves: "pd.DataFrame | None" = None
 
     @property
     def method(self) -> str:

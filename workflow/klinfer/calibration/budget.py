@@ -1,0 +1,99 @@
+"""How the solves are shared out, and how many of them may fail."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+from numbers import Real
+from textwrap import indent
+
+from klinfer.emulation.emulator import MOST_SOLVES
+from klinfer.errors import InputError, KlinferError
+from klinfer.library.arguments.checks import whole
+from klinfer.simulator.store import Record
+
+_TRIAL = range(3, 11)
+_FALSE_ALARM = 0.002  # the chance that a model within `max_failed` fails its whole trial
+_LOG_LINES = 20
+
+
+@dataclass(frozen=True)
+class Budget:
+    """`solves` in all, of which the share `max_failed` may fail. The emulator needs `least`."""
+
+    solves: int
+    max_failed: float
+    least: int
+
+    def __post_init__(self) -> None:
+        share = self.max_failed
+        if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= share <= 1:
+            raise InputError(f"max_failed: is {share!r}. Give a share from 0 to 1, such as 0.2.")
+        fewest = next(n for n in count(self.least) if n - _checks(n) >= self.least)
+        if not fewest <= whole(self.solves, "solves", 1) <= MOST_SOLVES:
+            raise InputError(
+                f"solves: is {self.solves}. Give from {fewest}, the fewest that can emulate these "
+                f"inputs and check the result, to {MOST_SOLVES}."
+            )
+
+    @property
+    def training(self) -> int:
+        """How many of the solves a fit may see. Those after them are the check."""
+        return self.solves - _checks(self.solves)
+
+    @property
+    def on_prior(self) -> int:
+        """Half of the solves, since a placed one is only as good as the emulator that placed it."""
+        return min(max(self.solves // 2, self.least + 2), self.training)
+
+    @property
+    def trial(self) -> int:
+        """The size of the first batch, which shows a broken model or a misspelled target."""
+        unlikely = (size for size in _TRIAL if self.max_failed**size < _FALSE_ALARM)
+        return min(next(unlikely, _TRIAL[-1]), self.on_prior)
+
+    @property
+    def tolerated(self) -> int:
+        """The most solves that may fail."""
+        return int(self.max_failed * self.solves + 1e-9)
+
+    def next_end(self, planned: int) -> int:
+        """Return the number of points after the next batch. The last batch includes the check."""
+        halfway = (self.on_prior + self.training + 1) // 2
+        ends = [self.trial, self.on_prior, *[halfway] * (halfway < self.training), self.solves]
+        return next(end for end in ends if planned < end)
+
+    def stop(self, records: Sequence[Record]) -> KlinferError | None:
+        """Return the error that ends a run with these finished solves, if too many have failed."""
+        failed = [record for record in records if record.status != "ok"]
+        if len(failed) == len(records) >= min(self.trial, self.tolerated + 1):
+            lead = f"model: no solve has succeeded, of {len(failed)} tried"
+            remedy = "Mend the model, or what it needs, and run again."
+        elif len(failed) > self.tolerated:
+            lead = (
+                f"max_failed: {len(failed)} solves have failed, and {self.max_failed:g} allows "
+                f"{self.tolerated} of {self.solves}"
+            )
+            remedy = (
+                "Mend the model, narrow the inputs' laws, raise `retries` to try the failed solves "
+                "again, or raise `max_failed` to accept them."
+            )
+        else:
+            return None
+        first = failed[0]
+        lines = [f"{lead}. {remedy}", f"The first failure, {described(first)}"]
+        lines += [f"Its folder: {first.folder}"] if first.folder else []
+        if log := first.log.strip().splitlines()[-_LOG_LINES:]:
+            lines += ["The end of its log:", indent("\n".join(log), "  ")]
+        return KlinferError("\n".join(lines))
+
+
+def _checks(solves: int) -> int:
+    return min(max(solves // 10, 2), 20)
+
+
+def described(record: Record) -> str:
+    """Say where a solve failed, and how."""
+    values = (
+        f"{n}={v:.6g}" if isinstance(v, float) else f"{n}={v}" for n, v in record.point.items()
+    )
+    return f"at {', '.join(values)}: {record.status}: {record.cause}"
