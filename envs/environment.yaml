@@ -12,6 +12,7 @@ dependencies:
   - mpich
   - c-compiler # DOLFINx compiles its forms when it runs
   - h5py>=3.11
+  - jinja2>=3.1
   - llvmlite>=0.44
   - matplotlib-base>=3.9
   - narwhals>=2

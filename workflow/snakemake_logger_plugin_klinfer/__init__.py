@@ -7,6 +7,7 @@ clone would be planned by an installed package and not by its own.
 """
 
 import logging
+import os
 import re
 import sys
 import time
@@ -20,6 +21,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from snakemake_interface_logger_plugins.settings import LogHandlerSettingsBase
 
 _STEPS = 20  # lines of progress in a run
+_STEPS_OF_A_BATCH = 4
 _LOG_LINES = 40  # of a failed job's log
 _CHATTER_EVENTS = {
     *(LogEvent.WORKFLOW_STARTED, LogEvent.RESOURCES_INFO, LogEvent.SHELLCMD, LogEvent.GROUP_INFO),
@@ -49,6 +51,8 @@ class LogHandler(LogHandlerBase):
     def __post_init__(self) -> None:
         self._start, self._step, self._ending = time.monotonic(), 0, ""
         self._all_done = False
+        # The jobs of `klinfer calibrate` are known only one batch at a time.
+        self._in_batches, self._before, self._total = "KLINFER_RUN" in os.environ, 0, 0
 
     @property
     def writes_to_stream(self) -> bool:
@@ -69,7 +73,7 @@ class LogHandler(LogHandlerBase):
         if event == LogEvent.PROGRESS:
             return self._progress(record.done, record.total)
         if event == LogEvent.RUN_INFO and hasattr(record, "stats"):
-            return f"Jobs to run: {record.stats['total']}"
+            return None if self._in_batches else f"Jobs to run: {record.stats['total']}"
         if event == LogEvent.JOB_ERROR:
             return self._failure(record)
         if failed := _FAILED_COMMAND.match(message):
@@ -83,11 +87,18 @@ class LogHandler(LogHandlerBase):
 
     def _progress(self, done: int, total: int) -> str | None:
         self._all_done = done == total
+        elapsed = timedelta(seconds=round(time.monotonic() - self._start))
+        if self._in_batches:
+            if total != self._total:
+                self._before, self._total = done - 1, total
+            # The next round and the final target are no solves.
+            solved, size = done - self._before, total - 2 - self._before
+            due = solved <= size and _STEPS_OF_A_BATCH * solved % size < _STEPS_OF_A_BATCH
+            return f"  {solved} of {size} done after {elapsed}" if due else None
         # The total grows as rounds are added.
         step, self._step = self._step, max(self._step, _STEPS * done // total)
         if step == self._step:
             return None
-        elapsed = timedelta(seconds=round(time.monotonic() - self._start))
         return f"[{done / total:4.0%}] {done} of {total} jobs done after {elapsed}"
 
     def _failure(self, record: Any) -> str:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from klinfer.cli.fitting.user_function import UserFunction, split_reference, workers
+from klinfer.cli.fitting.workers import workers
 from klinfer.errors import ConvergenceWarning, InputError, KlinferError
 from klinfer.library.arguments.progress import Progress, progress_bar
 from klinfer.library.arguments.table import Table
@@ -21,6 +21,7 @@ from klinfer.library.measured import targets_of_table
 from klinfer.library.posterior.posterior import Posterior
 from klinfer.reading.targets import read_targets
 from klinfer.reading.training import Options
+from klinfer.simulator.user_code import UserFunction, split_reference
 from klinfer.targets.statistics import Statistic
 
 UNCONVERGED = 3
@@ -41,7 +42,8 @@ _PASSED_ON = (
 
 def run(arguments: Namespace) -> int:
     """Run the command. The result goes to standard output, and all else to standard error."""
-    reference = split_reference(arguments.constraints) if arguments.constraints else None
+    given = arguments.constraints
+    reference = split_reference(given, "--constraints") if given else None
     inputs = [arguments.training, arguments.targets, arguments.measured, *(reference or ())[:1]]
     _check_folder(arguments.out, [path for path in inputs if path])
     targets = _targets(arguments)
@@ -66,7 +68,7 @@ def run(arguments: Namespace) -> int:
             progress=progress,
             **{name: getattr(arguments, name) for name in _PASSED_ON},
         )
-    _report(posterior, arguments.out, arguments.n_samples)
+    report(posterior, arguments.out, arguments.n_samples)
     _note(posterior.notes[len(table.notes) :])
     for message in posterior.messages:
         _say(message)
@@ -141,7 +143,8 @@ def _progress(n_samples: int) -> Iterator[Callable[[Progress], None]]:
         yield show
 
 
-def _report(found: Posterior, folder: Path, n_samples: int) -> None:
+def report(found: Posterior, folder: Path, n_samples: int) -> None:
+    """Write the files of a posterior, and print its table."""
     # These load xarray and Matplotlib, which a refusal should not wait for.
     from klinfer.cli.fitting import figure, tables
 

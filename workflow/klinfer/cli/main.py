@@ -43,6 +43,10 @@ def _dispatch(arguments: list[str]) -> int:
         from klinfer.cli import study
 
         return study.run(arguments[1:])
+    if arguments[:1] == ["calibrate"]:
+        from klinfer.cli import calibrate
+
+        return calibrate.run(arguments[1:])
     parser = _parser()
     options = parser.parse_args(arguments)
     if not options.targets and not options.measured:
@@ -60,5 +64,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"klinfer {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     add_fit_command(commands.add_parser("fit", help="learn a posterior from your own files"))
+    commands.add_parser("calibrate", help="run your own model, and learn a posterior from it")
     commands.add_parser("study", help="run the homogenization study; takes Snakemake's arguments")
     return parser

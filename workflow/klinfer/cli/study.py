@@ -5,7 +5,8 @@ import os
 import re
 import sys
 from argparse import Namespace
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -58,26 +59,54 @@ def run(arguments: list[str]) -> int:
         _write_config(root)
         return 0
 
+    arguments, options = parsed(arguments, root, "Snakefile")
+    if _solves_here(options):
+        _require_dolfinx()
+    return start(arguments)
+
+
+def parsed(arguments: list[str], root: Path, snakefile: str) -> tuple[list[str], Namespace]:
+    """Return all of Snakemake's arguments for a `snakefile` of the package, and what they say."""
     from snakemake import cli
 
-    arguments = ["--snakefile", str(root / "Snakefile"), *_with_packaged_files(arguments, root)]
+    arguments = ["--snakefile", str(root / snakefile), *_with_packaged_files(arguments, root)]
     arguments = prepared(arguments)
-    try:
+    with _refusals():
         options = cli.get_argument_parser().parse_args(arguments)
         if options.workflow_profile not in (None, "none"):  # It may set the cores.
             options = cli.get_argument_parser([options.workflow_profile]).parse_args(arguments)
-        if options.cores is None and options.jobs is None and not options.profile:
-            arguments = ["--cores", "all", *arguments]
-        if _solves_here(options):
-            _require_dolfinx()
-        _share_interpreter()
-        sys.argv = [sys.argv[0], *arguments]  # for Snakemake's log, and for the default profile
-        cli.main(arguments)
+    if options.cores is None and options.jobs is None and not options.profile:
+        arguments = ["--cores", "all", *arguments]
+    return arguments, options
+
+
+def start(arguments: list[str]) -> int:
+    """Run Snakemake in this process, and return its exit status."""
+    from snakemake import cli
+
+    _share_interpreter()
+    sys.argv = [sys.argv[0], *arguments]  # for Snakemake's log, and for the default profile
+    try:
+        with _refusals():
+            cli.main(arguments)
     except SystemExit as stop:
-        if isinstance(stop.code, str):  # the Snakefile's refusal of a configuration
-            raise InputError(stop.code) from None
-        return stop.code or 0
+        return int(stop.code or 0)
     return 0
+
+
+@contextmanager
+def _refusals() -> Iterator[None]:
+    try:
+        yield
+    except SystemExit as stop:
+        if isinstance(stop.code, str):  # of a configuration, by a Snakefile or a profile
+            raise InputError(stop.code) from None
+        raise
+
+
+def inspects(options: Namespace) -> bool:
+    """Tell whether Snakemake is asked for something under which no job runs."""
+    return any(getattr(options, name, None) for name in _INSPECTIONS.split())
 
 
 def _write_config(root: Path) -> None:
@@ -130,7 +159,7 @@ def _solves_here(options: Namespace) -> bool:
     """Tell whether jobs may need the DOLFINx of this interpreter."""
     if options.use_conda or options.software_deployment_method:
         return False
-    if any(getattr(options, name, None) for name in _INSPECTIONS.split()):
+    if inspects(options):
         return False
     return set(options.targets or ()) != {"reference_tables"}
 

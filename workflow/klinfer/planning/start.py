@@ -65,13 +65,13 @@ def plan_study(workflow: Any, config: dict[str, Any], root: Path) -> Plan:
 
     plan = _or_exit(build)
     _or_exit(lambda: handover.offer(workflow, plan), "The plan cannot be stored.")
-    _mend_sacct(root)
+    mend_sacct(root)
     if idle := [case for case in plan.config.cases if case not in plan.config.run_cases]:
         print(f"Not in run_cases, so not run: {', '.join(idle)}", file=sys.stderr)
     return plan
 
 
-def _mend_sacct(root: Path) -> None:
+def mend_sacct(root: Path) -> None:
     """Put a filter before Slurm's sacct, so that the executor plugin sees cancelled jobs."""
     folder = root.resolve() / "workflow" / "profiles" / "slurm" / "bin"
     found = shutil.which("sacct")

@@ -69,6 +69,7 @@ def call(
     """Return the outputs of a file's function, whose `role` is "model" or "reader"."""
     path, name = function
     search = [str(Path(entry).absolute()) for entry in sys.path]
+    search.append(str(Path(__file__).parents[2]))  # a job's environment need not have klinfer
     python = [sys.executable, "-u", "-X", "faulthandler", "-c", _CHILD]
     label = f"{path.name}:{name}"
     run([*python, str(path), name, role, str(folder), *search], label, folder, timeout, threads)

@@ -10,13 +10,13 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, Self
-
-from threadpoolctl import threadpool_limits
+from typing import TYPE_CHECKING, Any, Self
 
 from klinfer.errors import KlinferError
-from klinfer.native.threads import Progress
-from klinfer.storage import Variables, write_arrays
+
+if TYPE_CHECKING:  # the job of a user's solve does without NumPy
+    from klinfer.native.threads import Progress
+    from klinfer.storage import Variables
 
 _PROGRESS_INTERVAL = 20.0  # seconds
 
@@ -60,7 +60,7 @@ class Job:
         print(line, file=sys.stderr, flush=True)
         self.record(line)
 
-    def progress(self, label: str) -> Progress:
+    def progress(self, label: str) -> "Progress":
         """Return a callback that prints a line now and then. Bars of parallel jobs would mix."""
         last = time.monotonic()
 
@@ -75,14 +75,18 @@ class Job:
     @contextmanager
     def working(self) -> Iterator[None]:
         """Count the block's processor time as work, as opposed to start-up and file transfer."""
+        from threadpoolctl import threadpool_limits
+
         start = time.process_time()
         # Threads inside BLAS would make the last bits depend on the number of cores.
         with threadpool_limits(1):
             yield
         self.work_seconds += time.process_time() - start
 
-    def write(self, variables: Variables, kind: str, **notes: str) -> None:
+    def write(self, variables: "Variables", kind: str, **notes: str) -> None:
         """Write the job's one output, stamped with its settings and any `notes`."""
+        from klinfer.storage import write_arrays
+
         write_arrays(variables, self.output[0], kind, self.settings, notes)
 
 

@@ -46,7 +46,7 @@ def write_summary(posterior: Posterior, path: Path) -> None:
         if any(value is not None for value in values):
             columns[name] = [value is not None for value in values] if name == "below" else values
     columns |= {name: column.tolist() for name, column in summary.items()}
-    write_text("".join(map(_line, [columns, *zip(*columns.values(), strict=True)])), path)
+    write_text("".join(map(csv_line, [columns, *zip(*columns.values(), strict=True)])), path)
 
 
 def write_description(posterior: Posterior, path: Path) -> None:
@@ -57,7 +57,7 @@ def write_description(posterior: Posterior, path: Path) -> None:
     for name, statistic, reason in table.attrs["flagged"]:
         flagged[name] += "; " * bool(flagged[name]) + f"{statistic}: {reason}"
     table = table.reset_index().assign(converged=posterior.converged, flagged=[*flagged.values()])
-    write_text("".join(map(_line, [table.columns, *table.to_numpy().tolist()])), path)
+    write_text("".join(map(csv_line, [table.columns, *table.to_numpy().tolist()])), path)
 
 
 def write_samples(posterior: Posterior, path: Path, *, count: int) -> int:
@@ -69,13 +69,13 @@ def write_samples(posterior: Posterior, path: Path, *, count: int) -> int:
         names.append("klinfer_status")
         ending = f",{NOT_CONVERGED}\n"
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
-        stream.write(_line(names))
+        stream.write(csv_line(names))
         for sample in posterior.resample(count):
             stream.write(",".join(map(repr, sample.tolist())) + ending)
     return count
 
 
-def _line(cells: Iterable[object]) -> str:
+def csv_line(cells: Iterable[object]) -> str:
     """Return a line of CSV in which no text can pass for a spreadsheet's formula."""
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerow(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -11,6 +11,7 @@ from klinfer.planning.config.schema import Config, Conflict
 from klinfer.planning.config.yaml_files import as_written, key_lines, respelled
 
 Key = tuple[str | int, ...]
+M = TypeVar("M", bound=BaseModel)
 
 
 class Sources:
@@ -53,10 +54,16 @@ class Sources:
 
 def validate(raw: Mapping[str, Any], sources: Sources) -> Config:
     """Return the typed config, or raise an InputError with a line for each fault."""
+    return validate_as(Config, raw, sources, "config/README.md")
+
+
+def validate_as(schema: type[M], raw: Mapping[str, Any], sources: Sources, page: str) -> M:
+    """Do as `validate` for any `schema`, whose keys a `page` describes."""
     try:
-        return Config.model_validate(sources.with_names_as_typed(raw))
+        return schema.model_validate(sources.with_names_as_typed(raw))
     except ValidationError as error:
-        faults = dict.fromkeys(sources.fault(*_explain(detail)) for detail in error.errors())
+        explained = (_explain(detail, schema, page) for detail in error.errors())
+        faults = dict.fromkeys(sources.fault(*fault) for fault in explained)
         raise InputError("\n".join(faults)) from None
 
 
@@ -68,14 +75,14 @@ def _holds(mapping: Any, path: tuple[str, ...]) -> bool:
     return True
 
 
-def _explain(detail: Any) -> tuple[Key, str]:
+def _explain(detail: Any, schema: type[BaseModel], page: str) -> tuple[Key, str]:
     key, cause = detail["loc"], detail.get("ctx", {}).get("error")
     if isinstance(cause, Conflict):
         return cause.key, str(cause)
     if detail["type"] == "extra_forbidden":
-        return key, f"unknown key. {_key_hint(key)}"
+        return key, f"unknown key. {_key_hint(key, schema, page)}"
     if detail["type"] == "missing":
-        return key, "is missing. Add it: config/README.md describes every key."
+        return key, f"is missing. Add it: {page} describes every key."
     problem = str(cause) if cause else detail["msg"].removeprefix("Input ")
     if detail["type"] in ("model_type", "dict_type"):
         problem = "should hold `key: value` lines"
@@ -84,20 +91,20 @@ def _explain(detail: Any) -> tuple[Key, str]:
     return key, f"{problem} (found {detail['input']!r:.80})"
 
 
-def _key_hint(key: Key) -> str:
+def _key_hint(key: Key, schema: type[BaseModel], page: str) -> str:
     """Suggest a key of the same section, or the right place for one that belongs elsewhere."""
-    section: Any = Config
+    section: Any = schema
     for part in key[:-1]:
         is_model = isinstance(section, type) and issubclass(section, BaseModel)
         section = section.model_fields[part].annotation if is_model else get_args(section)[1]
     name = str(key[-1])
     name = _SYMBOLS.get(name.casefold(), name)
     if name not in section.model_fields:
-        for parent, field in Config.model_fields.items():
+        for parent, field in schema.model_fields.items():
             if name in getattr(field.annotation, "model_fields", ()):
                 return f"Did you mean {parent}.{name}?"
     guess = nearest(name, section.model_fields)
-    return f"Did you mean {guess}?" if guess else "config/README.md describes every key."
+    return f"Did you mean {guess}?" if guess else f"{page} describes every key."
 
 
 # The paper's symbols, which readers try first.

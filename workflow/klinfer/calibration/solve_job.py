@@ -1,0 +1,24 @@
+"""The job of one solve. There may be thousands, so it imports no numerical library."""
+
+import json
+from pathlib import Path
+
+from klinfer.errors import KlinferError
+from klinfer.files import write_text
+from klinfer.simulator.program import Program
+from klinfer.simulator.store import Store
+from klinfer.study.job import Job
+
+
+def solve(job: Job) -> None:
+    """Solve a point of a round. The record stays in the store, where Snakemake deletes nothing."""
+    settings, batch = job.settings, json.loads(Path(job.input[0]).read_bytes())
+    model = Program(**settings["program"] | {"threads": job.threads}, base=settings["base"])
+    if model.fingerprint != settings["fingerprint"]:
+        raise KlinferError(
+            f"{settings['base']}: a file of the model has changed since this run began. Run again: "
+            "with the edit undone to go on, or as it is to start on the new model."
+        )
+    point = batch["points"][int(job.wildcards.number) - 1]
+    record = Store(model, settings["store"]).solve(point, redo_failed=batch["redo"])
+    write_text(f"{record.status}: {record.folder}\n", job.output[0])

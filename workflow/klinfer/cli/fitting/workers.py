@@ -1,0 +1,41 @@
+"""The processes of `--jobs`."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any, cast
+
+from threadpoolctl import threadpool_limits
+
+
+@contextmanager
+def workers(jobs: int) -> Iterator[Executor | None]:
+    """Yield a pool of processes, or None for one job. Each starts afresh, as MPI and BLAS need."""
+    if jobs == 1:
+        yield None
+        return
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker) as pool:
+        try:
+            yield pool
+        except BaseException:  # a batch that is under way may take hours
+            for worker in multiprocessing.active_children():
+                with suppress(OSError):  # It has no group yet, or has ended.
+                    os.killpg(cast(int, worker.pid), signal.SIGTERM)
+                worker.terminate()
+            raise
+
+
+def _start_worker() -> None:
+    """Lead a session, which Ctrl-C does not reach, and which ends with every program in it."""
+    os.setsid()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    threadpool_limits(1)
+
+
+def _end_with_parent() -> None:
+    cast(Any, multiprocessing.parent_process()).join()
+    os.killpg(0, signal.SIGTERM)
