@@ -8,15 +8,20 @@ The exact answer is that of endless training data and endless measurements.
 import argparse
 import warnings
 from collections.abc import Callable, Iterable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
+from scipy.special import ndtr
+from scipy.stats import norm, qmc
 
 import klinfer
 from klinfer.arrays import Array
-from klinfer.library.posterior.answers import labels
+from klinfer.benchmarks.models import MODELS
+from klinfer.emulation.laws import latin_hypercube
+from klinfer.learning.dual.dual import Dual
+from klinfer.library.posterior.answers import described, labels
 from klinfer.library.posterior.sample import Sample
 
 REFITS = 30
@@ -82,14 +87,75 @@ def tail_quantiles(random: np.random.Generator) -> Solved:
 
 def curved_conditions(random: np.random.Generator) -> Solved:
     """y = k x^p given x, for p from 0.5 to 3, either prior, and x up to just beyond the data."""
+    return _curve(random)
+
+
+def _curve(random: np.random.Generator, inputs: list[str] | None = None) -> Solved:
     power, noise, at = random.uniform(0.5, 3), random.uniform(0.05, 0.25), random.uniform(0.9, 3.1)
     x, levels = random.uniform(1, 3, 150), np.array([0.05, 0.25, 0.5, 0.75, 0.95])
     table = pd.DataFrame({"x": x, "y": random.normal(1, noise, 150) * x**power})
     prior = str(random.choice(["paper", "local"]))
-    law = klinfer.fit(table, [], prior=prior, refits=REFITS).given({"x": at})
+    law = klinfer.fit(table, [], inputs=inputs, prior=prior, refits=REFITS).given({"x": at})
     return Solved(
         law, levels, {"y": at**power * np.array([1, noise, *1 + noise * norm.ppf(levels)])}
     )
+
+
+def _emulated(random: np.random.Generator, names: list[str], solves: int) -> Solved:
+    """Solve a model on a Latin hypercube, and move its output's mean and spread at random."""
+    model = MODELS[str(random.choice(names))]
+    inputs, output = _brute_force(model.output)
+    mean, std = output.mean() + random.uniform(-0.5, 0.8) * output.std(), output.std()
+    targets = [
+        klinfer.Mean(model.output, mean),
+        klinfer.Std(model.output, random.uniform(0.5, 0.8) * std),
+    ]
+    scaled = (output - mean) / targets[1].limits[0]
+    dual = Dual(np.column_stack([scaled, scaled**2]), np.zeros(len(output)), np.zeros(2))
+    position, levels = dual.minimize(np.array([0, 1])), np.array([0.01, 0.5, 0.99])
+    assert position is not None
+    weights = dual.weights(position)
+    exact = {
+        name: described(values, weights, levels, {})[0]
+        for name, values in (inputs | {model.output: output}).items()
+    }
+    exact[model.output][:2] = np.nan  # the targets themselves
+    for name in inputs:
+        exact[name][2:] = np.nan
+    shares = ndtr(latin_hypercube(solves, len(inputs), int(random.integers(2**32))))
+    points = {
+        name: law.ppf(own) for (name, law), own in zip(model.laws.items(), shares.T, strict=True)
+    }
+    table = pd.DataFrame(points | model(points))
+    return Solved(klinfer.fit(table, targets, inputs=model.laws, refits=REFITS), levels, exact)
+
+
+@cache
+def _brute_force(output: str) -> tuple[dict[str, Array], Array]:
+    """Return the inputs and the output of a model at a quarter of a million Sobol points."""
+    (model,) = (each for each in MODELS.values() if each.output == output)
+    shares = (
+        qmc.Sobol(len(model.laws), rng=np.random.default_rng(0)).random(2**18).clip(1e-6, 1 - 1e-6)
+    )
+    inputs = {
+        name: law.ppf(own) for (name, law), own in zip(model.laws.items(), shares.T, strict=True)
+    }
+    return inputs, model(inputs)[output]
+
+
+def smooth_models(random: np.random.Generator) -> Solved:
+    """With `inputs`: the borehole, the piston, the beam or the resonance, from 50 solves."""
+    return _emulated(random, ["borehole", "piston", "beam", "resonance"], 50)
+
+
+def rough_model(random: np.random.Generator) -> Solved:
+    """With `inputs`: Ishigami's function, from 50, 100 or 150 solves."""
+    return _emulated(random, ["ishigami"], int(random.choice([50, 100, 150])))
+
+
+def noisy_conditions(random: np.random.Generator) -> Solved:
+    """As `curved_conditions`, with x as an input whose law is learned."""
+    return _curve(random, inputs=["x"])
 
 
 def all_is_well(random: np.random.Generator) -> Solved:
@@ -101,7 +167,16 @@ def all_is_well(random: np.random.Generator) -> Solved:
 
 KINDS: dict[str, Callable[[np.random.Generator], Solved]] = {
     kind.__name__: kind
-    for kind in (fresh_measurements, shifted_means, tail_quantiles, curved_conditions, all_is_well)
+    for kind in (
+        fresh_measurements,
+        shifted_means,
+        tail_quantiles,
+        curved_conditions,
+        all_is_well,
+        smooth_models,
+        rough_model,
+        noisy_conditions,
+    )
 }
 
 
@@ -130,17 +205,18 @@ def answers(kind: str, seeds: Iterable[int]) -> pd.DataFrame:
 
 def _unit(exact: Array) -> float:
     """The exact standard deviation, or what the quantiles make of it, so that answers compare."""
-    return exact[1] if np.isfinite(exact[1]) else np.ptp(exact[2:]) / np.ptp(norm.ppf(_TAILS))
+    return exact[1] if np.isfinite(exact[1]) else np.ptp(exact[2:]) / np.ptp(norm.ppf([0.01, 0.99]))
 
 
 def summary(found: pd.DataFrame) -> dict[str, float]:
     """Return the shares flagged and, of the other answers, those covered and the errors' size."""
-    clear = found[~found["flagged"]].dropna()
+    clear, every = found[~found["flagged"]].dropna(), found.dropna()
     return {
         "answers": len(found),
         "flagged": found["flagged"].mean(),
         "problems with a flag": found.groupby("seed")["flagged"].any().mean(),
         "covered": (clear["miss"].abs() <= 1.96 * clear["error"]).mean(),
+        "covered, flagged or not": (every["miss"].abs() <= 1.96 * every["error"]).mean(),
         "median error / rms miss": clear["error"].median() / np.sqrt((clear["miss"] ** 2).mean()),
     }
 

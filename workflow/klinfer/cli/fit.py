@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
@@ -44,7 +45,7 @@ def run(arguments: Namespace) -> int:
     reference = split_reference(arguments.constraints) if arguments.constraints else None
     inputs = [arguments.training, arguments.targets, arguments.measured, *(reference or ())[:1]]
     _check_folder(arguments.out, [path for path in inputs if path])
-    targets = _targets(arguments)
+    laws, targets = _laws(arguments.inputs), _targets(arguments)
     options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
     table = Table.read(arguments.training, options)
     count, width = table.values.shape
@@ -60,17 +61,39 @@ def run(arguments: Namespace) -> int:
         posterior = fit(
             table,
             targets,
+            inputs=laws,
             derived=UserFunction(*reference) if reference else None,
             bounds=arguments.bounds,
             executor=executor,
             progress=progress,
             **{name: getattr(arguments, name) for name in _PASSED_ON},
         )
+    if laws:
+        _say(f"\nThe emulator, on solves that were left out:\n{posterior.emulation().to_string()}")
     _report(posterior, arguments.out, arguments.n_samples)
     _note(posterior.notes[len(table.notes) :])
     for message in posterior.messages:
         _say(message)
     return 0 if posterior.converged else UNCONVERGED
+
+
+def _laws(given: list[str] | None) -> dict[str, Any] | None:
+    """Return the law, or None, of each NAME or NAME=FAMILY:NUMBER:NUMBER of --input."""
+    if given is None:
+        return None
+    from klinfer.emulation.families import named_law
+
+    laws: dict[str, Any] = {}
+    for text in given:
+        name, _, law = text.rpartition("=") if "=" in text else (text, "", "")
+        family, *parameters = (part.strip() for part in law.split(":"))
+        if name in laws:
+            raise InputError(f"--input: {name!r} is named twice. Keep one.")
+        try:
+            laws[name] = named_law(name, family, parameters) if law else None
+        except InputError as error:
+            raise InputError(f"--input {text}: {error}") from None
+    return laws
 
 
 def _targets(arguments: Namespace) -> list[Statistic]:

@@ -43,6 +43,14 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
         help="the folder for posterior.nc, samples.csv, summary.csv and the figures",
     )
     add(
+        "--input",
+        dest="inputs",
+        action="append",
+        metavar="NAME[=LAW]",
+        help="a column that is an input, with its law if you know it, as in load=normal:2.8:0.5; "
+        "may be repeated. An emulator then gives the other columns",
+    )
+    add(
         "--constraints",
         metavar="FILE.py:FUNCTION",
         help="a function from an array (samples, variables) to a dict of further quantities, "

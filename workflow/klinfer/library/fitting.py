@@ -30,7 +30,7 @@ def fit(
 ) -> Posterior:
     """Find the law that is closest to the training data and has the statistics that you know.
 
-    The table is all that it needs, so it suits the results of an expensive simulator.
+    The table is all that it needs. If it holds the solves of a model, name the `inputs`.
 
     Args:
         training: A table with one point in each row: a pandas or polars frame, a dict of columns,

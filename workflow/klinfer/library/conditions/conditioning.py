@@ -211,8 +211,9 @@ def _checked(law: Any, found: Any, read: Sequence[Condition]) -> tuple[list[str]
         )
         messages.append(
             f"given: the training rows near {' and '.join(map(str, read))} contradict the answer: "
-            f"{details}. The prior smooths over a curve in the data. If you have a formula for "
-            "such a column, leave it out and give it as `derived`. Else try prior='local'."
+            f"{details}. The prior smooths over a curve in the data. If some columns follow from "
+            "others, name those others as `inputs`. Or leave such a column out, and give its "
+            "formula as `derived`."
         )
     return messages, nearby
 
