@@ -21,7 +21,7 @@ def exact_deflection(targets):
         misses = (m - mean.value) / mean.uncertainty, (s - std.value) / std.uncertainty
         return divergence + np.dot(misses, misses) / 2
 
-    thickness = stats.norm(*optimize.minimize(cost, [12, 0.5]).x)
+    thickness = stats.norm(*optimize.minimize(cost, [12, 0.5], bounds=[(10, 14), (0.1, 1)]).x)
     nodes, weights = np.polynomial.hermite_e.hermegauss(15)
 
     def exceeding(deflection):

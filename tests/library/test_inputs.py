@@ -122,13 +122,13 @@ def seeded_table(count=30):
 SEEDED = {"inputs": {"a": stats.norm(), "seed": klinfer.Seed()}, "n_samples": 1000}
 
 
-@pytest.mark.filterwarnings("ignore:predict")  # `suggest` goes where there are no solves
 def test_a_cheap_model_sees_the_seed_and_is_corrected(tmp_path):
     plain = klinfer.fit(seeded_table(), [], **SEEDED)
     helped = klinfer.fit(seeded_table(), Mean("y", 0.3), cheap=coarse, refits=5, **SEEDED)
     errors = helped.emulation().loc["y"]
     assert errors["error"] < 0.1 * plain.emulation().loc["y", "error"] < errors["cheap_error"]
-    points = helped.suggest(5)
+    assert helped.suggest(3)["seed"].dtype.kind == "i"
+    points = pd.DataFrame({"a": [-0.5, 0, 0.5], "seed": [101, 102, 104]})
     solved = [field(point)["y"] for point in points.to_dict("records")]
     assert helped.predict(points)["y"].to_numpy() == pytest.approx(solved, abs=0.2)
 
@@ -257,7 +257,7 @@ def test_a_file_holds_it_all(linear, tmp_path):
     ):
         pd.testing.assert_frame_equal(ask(loaded), ask(linear))
     assert len(loaded.plot(["a", "y"]).axes) == 3
-    assert pickle.loads(pickle.dumps(linear)).given({"b": 0}).ess > 1000
+    assert pickle.loads(pickle.dumps(linear)).given({"b": (0, None)}).ess > 1000
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def solve(
             from klinfer.library.posterior.emulation import doubts
 
             messages = (*posterior.messages, *doubts(posterior))
-            posterior = replace(posterior, messages=messages, cheap=cheap and cheap.at)
+            posterior = replace(posterior, messages=messages, cheap=cheap.at if cheap else None)
         if options.refits:
             posterior = with_refits(posterior, run, outcome)
     if posterior.messages:
@@ -163,6 +163,6 @@ def _batches(
             of_cheap = Checkpoint(Path(folder) / "cheap", {"outputs": cheap.columns})
             of_cheap.verify(lambda eta: cheap.caller(space.inputs.points(eta)))
     return (
-        goals.caller and Batches(goals.caller, space, goals.outputs, rows, checkpoint),
-        cheap and Batches(cheap.caller, space.inputs, len(cheap.columns), rows, of_cheap),
+        Batches(goals.caller, space, goals.outputs, rows, checkpoint) if goals.caller else None,
+        Batches(cheap.caller, space.inputs, len(cheap.columns), rows, of_cheap) if cheap else None,
     )

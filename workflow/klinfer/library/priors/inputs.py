@@ -87,8 +87,8 @@ def _check_rows(table: Table, column: int, law: Law) -> None:
 def _within(law: Law, low: float, high: float) -> Law:
     """Return the law, given that it lies within bounds."""
     if law.kind != "discrete":
-        ends = ndtr(law.to_normal(np.array([low, high])))
-        cut = _Cut(law, *ends, (max(low, law.support[0]), min(high, law.support[1])))
+        first, last = ndtr(law.to_normal(np.array([low, high])))
+        cut = _Cut(law, first, last, (max(low, law.support[0]), min(high, law.support[1])))
         return replace(Law.of(cut, "with its bounds"), kind=law.kind)
     shares = np.diff(ndtr(np.r_[-np.inf, law.scores, np.inf]))
     return Law.choice(law.values, shares * (low <= law.values) * (law.values <= high), law.labels)
