@@ -70,6 +70,7 @@ def test_the_wheel_carries_the_package_and_the_workflow(wheel):
     package = ROOT / "workflow/klinfer"
     expected = {f"klinfer/{path.relative_to(package)}" for path in files_under(package)}
     workflow = [ROOT / "Snakefile", ROOT / "envs/environment.yaml", *files_under(ROOT / "config")]
+    workflow += files_under(ROOT / "examples")
     workflow += [path for path in files_under(ROOT / "workflow") if package not in path.parents]
     plugin = ROOT / "workflow/snakemake_logger_plugin_klinfer/__init__.py"
     workflow = [*files_under(ROOT / "profiles"), *(path for path in workflow if path != plugin)]
@@ -94,6 +95,7 @@ def test_an_installed_wheel_completes_the_quick_study_and_the_fit_example(wheel,
 
     assert run(command, "--version", folder=folder) == f"klinfer {klinfer.__version__}\n"
     check_fit_example(prefix, tmp_path / "fit")
+    check_calibration_example(command, tmp_path / "calibrate")
     tutorial = ROOT / "docs/tutorial.md"
     assert "3.0 kN: 95%" in run_page(
         tutorial, tmp_path / "fit", prefix=prefix, variables=foreign_variables()
@@ -134,6 +136,17 @@ def check_study(results):
     }
     verdicts = pd.read_csv(results / "tables/summary.csv").query("quantity == 'converged'")
     assert verdicts.query("method == 'importance'")["value"].tolist() == [1] * 6
+
+
+def check_calibration_example(command, folder):
+    (hidden := folder / "hidden").mkdir(parents=True)
+    (hidden / "dolfinx.py").write_text("raise ImportError")
+    run(command, "calibrate", "--example", "oscillator", folder=folder)
+    problem, variables = "oscillator/problem.yaml", {"PYTHONPATH": str(hidden)}
+    output = run(command, "calibrate", problem, folder=folder, variables=variables)
+    assert "None of the 30 solves failed" in output and len(output.splitlines()) < 60
+    results = folder / "oscillator/results/oscillator"
+    assert pd.read_csv(results / "summary.csv")["met"].tolist() == [True, True]
 
 
 def check_fit_example(prefix, folder):

@@ -1,4 +1,4 @@
-"""The study through the Slurm profile, on a real Slurm."""
+"""The study and a calibration through the Slurm profile, on a real Slurm."""
 
 import asyncio
 import os
@@ -13,7 +13,10 @@ import xarray as xr
 from snakemake.profiles import ProfileConfigFileParser
 from snakemake_executor_plugin_slurm import Executor
 
-from support import slurm, study
+import klinfer
+from klinfer.calibration.problem import read_problem
+from klinfer.planning.config.validation import Sources
+from support import problems, slurm, study
 
 PROFILE = study.ROOT / "workflow/profiles/slurm"
 BATCH = "results/tiny/SC2/training/batch-1.nc"
@@ -116,6 +119,32 @@ def test_no_round_is_queued_after_the_check(finished, tmp_path):
         assert process.wait(PATIENCE) == 0, process.output()
         queued = [job["comment"] for job in cluster.jobs()]
     assert len(queued) == 4 and sum("sample_importance" in comment for comment in queued) == 3
+
+
+def test_a_calibration_submits_its_open_solves_with_the_models_resources(tmp_path):
+    script = f'[ -z "$SLURM_JOB_ID" ] || echo $OMP_NUM_THREADS >> ~/threads\n{problems.ECHO}'
+    script += '[ -z "$SLURM_JOB_ID" ] || mkdir ~/first\n'  # so the second job's solver fails
+    resources = {"threads": 2, "memory_mb": 300, "timeout": 600}
+    path = problems.write_problem(tmp_path / "on the cluster", script, 7, **resources)
+    problem = read_problem(path, Sources([path]), {})
+    calibration = problem.opened(path.parent, path.parent / "results")[0]
+    for point in calibration.step(first=True).points:  # here, since each job costs seconds
+        calibration.ledger.store.solve(point)
+    polls = ("--slurm-init-seconds-before-status-checks=1", "--seconds-between-status-checks=1")
+    with running_cluster("none") as cluster:
+        done = subprocess.run(
+            [*cluster.prefix, *problems.COMMAND, path, "--profile", "slurm", *polls],
+            env=problems.variables() | cluster.variables,
+            capture_output=True,
+            text=True,
+            timeout=PATIENCE,
+        )
+        jobs = [(job["state"], job["memory"], job["time"]) for job in cluster.jobs()]
+    assert done.returncode == 0, done.stderr
+    assert jobs == [("COMPLETED", "300M", "15:00")] * 2
+    assert path.with_name("threads").read_text().split() == ["2", "2"]
+    solves = klinfer.Posterior.load(path.parent / "results/small/posterior.nc").solves
+    assert sorted(solves["status"]) == ["crash", *["ok"] * 6]
 
 
 def test_with_no_mpi_a_queued_solve_runs_unless_its_code_has_changed(tmp_path):

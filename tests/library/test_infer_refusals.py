@@ -53,7 +53,7 @@ def test_bad_arguments(change, message):
     ("h", "message"),
     [
         (lambda x: None, "returned None.*Add a `return`"),
-        (lambda x: x[:, 0], r"shape \(300,\), where \(300, 2\) is expected"),
+        (lambda x: x[:, 0], r"shape \(128,\), where \(128, 2\) is expected"),
         (lambda x: x.mean(axis=0), r"shape \(2,\)"),
         (lambda x: [x[:, 0], x[:, 1]], "numpy.column_stack"),
         (lambda x: x * 1j, "complex numbers"),
@@ -93,6 +93,22 @@ def test_the_point_shown_is_one_that_fails(h, message, method):
     with pytest.raises(ConstraintError, match=message) as caught:
         klinfer.infer(**GOOD | {"constraints": h, "method": method})
     assert caught.value.point[0] > 1.5
+
+
+@pytest.mark.parametrize("bad", [0, 700, 1999])
+def test_finding_the_point_that_raises_costs_few_further_points(bad):
+    seen = []
+
+    def h(x):
+        seen.extend(x[:, 0].tolist())
+        if len(seen) > bad and seen[bad] in x[:, 0]:
+            raise RuntimeError
+        return x
+
+    with pytest.raises(ConstraintError, match=r"RuntimeError .* at the point") as caught:
+        klinfer.infer(**GOOD | {"constraints": h, "n_samples": 2000})
+    assert caught.value.point[0] == seen[bad]
+    assert len(seen) - len(set(seen)) <= 128 and len(set(seen)) <= bad + 128
 
 
 def test_a_wide_point_is_shortened_in_the_message_and_whole_in_the_error():

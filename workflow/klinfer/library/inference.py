@@ -78,7 +78,7 @@ def infer(
         max_rounds: The most rounds, check included. By default 12, or 30 for "isde".
         executor: Any `concurrent.futures.Executor`, over which the batches of h are spread.
         checkpoint: A folder that keeps every finished batch, so that the same call can go on.
-        batch_size: The most points in one call of h. By default 2048, or 16 MB if that is less.
+        batch_size: The most points in one call of h. By default 128, or 16 MB if that is less.
             With an executor or a checkpoint, about a 32nd of a round.
         progress: Called with a `Progress` after each batch and each round, in place of the bar.
         relaxation: α_relax of "isde", as a number or a ramp `(first, last, iterations)`.
