@@ -11,6 +11,7 @@ import pytest
 import yaml
 
 import klinfer
+from klinfer.calibration.problem import Problem
 from klinfer.planning.config.schema import Config
 from support.examples import fences, run_page
 from support.study import ROOT, TINY
@@ -43,6 +44,10 @@ snakemake() {  # as envs/run starts it
 }
 klinfer() {
     if [[ $1 == study ]]; then set -- "$@" $(dry "$@"); fi
+    case "$1 $2" in
+        "calibrate oscillator/"*) set -- "$@" --dry-run ;;  # test_packaging.py runs it
+        "calibrate bracket/"*) set -- "$@" --config solves=16 ;;
+    esac
     python -m klinfer "$@"
 }
 """
@@ -85,7 +90,7 @@ def test_the_readme_leads_to_the_tables_and_figures(after_the_readme):
         assert (after_the_readme / "results" / study / "figures/figure6.pdf").is_file()
 
 
-@pytest.mark.parametrize("page", sorted({*WITH_EXAMPLES[1:]} - {"docs/tutorial.md"}))
+@pytest.mark.parametrize("page", sorted({*WITH_EXAMPLES[1:]} - {"docs/tutorial.md", "docs/bracket.md"}))
 def test_a_pages_examples_run(page, request, run_examples, tmp_path):
     if re.search(r"snakemake|klinfer study", "".join(code for _, code in fences(ROOT / page))):
         shutil.copytree(request.getfixturevalue("after_the_readme"), tmp_path, dirs_exist_ok=True)
@@ -115,6 +120,13 @@ def test_a_shown_number_may_be_off_by_one_unit_of_its_last_digit():
 def test_the_tutorial_shows_what_it_prints(run_examples, tmp_path):
     shown = "".join(text for kind, text in fences(ROOT / "docs/tutorial.md") if kind == "text")
     assert differences(shown, run_examples("docs/tutorial.md", tmp_path)) == []
+
+
+@pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX is not installed")
+def test_the_bracket_leads_to_the_decision_that_its_page_shows(run_examples, tmp_path):
+    shown = [text for kind, text in fences(ROOT / "docs/bracket.md") if kind == "text"][-1]
+    printed = run_examples("docs/bracket.md", tmp_path)
+    assert differences(shown, printed[printed.index("as designed") :]) == []
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -170,8 +182,11 @@ def test_the_pages_show_the_shipped_figures():
     assert not stale, f"Copy these from {shipped} to docs/images/reference/: {stale}"
 
 
-def test_every_config_key_is_described():
-    page, schema = (ROOT / "config/README.md").read_text(), Config.model_json_schema()
+@pytest.mark.parametrize(
+    ("name", "settings"), [("config/README.md", Config), ("docs/simulator.md", Problem)]
+)
+def test_every_config_key_is_described(name, settings):
+    page, schema = (ROOT / name).read_text(), settings.model_json_schema()
     keys = {key for model in (schema, *schema["$defs"].values()) for key in model["properties"]}
     assert [key for key in keys if not re.search(rf"[`.]{key}[`.]", page)] == []
 

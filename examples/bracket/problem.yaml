@@ -15,3 +15,4 @@ model:
 targets: targets.csv
 solves: 50
 max_failed: 0.2
+refits: 30                                        # for errors that cover the targets' uncertainty

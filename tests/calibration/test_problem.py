@@ -32,7 +32,7 @@ def edit(path, old, new):
         ("targets: targets.csv", "", "problem.yaml: targets: is missing. Add it"),
         ("targets.csv", "target.csv", "line 15: targets: my bracket/target.csv: no such file"),
         ("solves: 50", "solves: 7", "line 16: solves: is 7. Give from 8"),
-        ("0.2", "20", "line 17: max_failed: should be less than or equal to 1"),
+        ("failed: 0.2", "failed: 20", "line 17: max_failed: should be less than or equal to 1"),
         ("memory_mb: 500", "memory_mb: 2 GB", "line 14: model.memory_mb: should be a valid int"),
         ("law: normal, ", "", "line 4: inputs.load: Add `law`, which is one of normal"),
         ("std: 0.5", "std: 0,5", "line 4: inputs.load: The normal law of input 'load' takes"),
