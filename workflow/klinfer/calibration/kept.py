@@ -43,10 +43,9 @@ class KeepingCaller(Caller):
 
     def submit(self, points: Array) -> "Future[Any]":
         new = points[[row.tobytes() not in self.kept for row in points]]
-        if len(new):
-            future = super().submit(new)
-        else:
-            (future := Future()).set_result(None)
+        future: Future[Any] = super().submit(new) if len(new) else Future()
+        if not len(new):
+            future.set_result(None)
         self._asked[future] = new
         return future
 

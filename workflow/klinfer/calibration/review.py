@@ -39,7 +39,7 @@ def reviewed(
         "check": checks,
         "folder": [str(record.folder or "") for record in records],
     }
-    rows = [{n: record.point[n] for n in laws} | record.outputs for record in records]
+    rows = [{**{n: record.point[n] for n in laws}, **record.outputs} for record in records]
     table = pd.DataFrame(rows)
     messages = [] if good.all() else [_on_failures(posterior, laws, records, inputs, good)]
     if len(tested := np.flatnonzero(checks & good)):
@@ -73,7 +73,7 @@ def _on_failures(
     return (
         f"{np.count_nonzero(~good)} of {len(good)} solves failed, and {share:.1%} of the posterior "
         "lies nearer to a failed solve than to a good one. The emulator bridges them, as if the "
-        f"model were smooth there. The first failed {described(records[good.argmin()])}"
+        f"model were smooth there. The first failed {described(records[int(good.argmin())])}"
     )
 
 
