@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from klinfer.library.measured import targets_from
     from klinfer.library.posterior.posterior import Posterior
     from klinfer.study.case import open_case
+    from klinfer.targets.distribution import Distribution
     from klinfer.targets.intervals import AtLeast, AtMost, Between
     from klinfer.targets.statistics import Correlation, Mean, Probability, Quantile, Std
 
@@ -27,6 +28,7 @@ __all__ = [
     "ConstraintError",
     "ConvergenceWarning",
     "Correlation",
+    "Distribution",
     "InputError",
     "KlinferError",
     "Mean",
@@ -44,6 +46,7 @@ __all__ = [
 
 # Loaded on first use, so that importing the package is quick.
 _MODULES = {
+    "Distribution": "targets.distribution",
     "Posterior": "library.posterior.posterior",
     "Progress": "library.arguments.progress",
     "fit": "library.fitting",

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
+from scipy.stats import gamma, norm
 
 import klinfer
 from klinfer.arrays import Array
@@ -67,6 +67,27 @@ def fresh_measurements(random: np.random.Generator) -> Solved:
     return Solved(law, _QUARTILES, {name: exact[name] for name in "ab"})
 
 
+def measured_laws(random: np.random.Generator) -> Solved:
+    """From 12 to 100 measurements of a as a `Distribution`: one peak, a skewed law or two peaks."""
+    shape, count = random.integers(3), int(np.exp(random.uniform(np.log(12), np.log(100))))
+    shift, share = random.uniform(-0.4, 0.4), random.uniform(0.35, 0.65)
+    grid = np.linspace(-6, 6, 2401)
+    density = [
+        norm.pdf(grid, shift, 0.7),
+        gamma.pdf(grid, 4, shift - 1.2, 0.3),
+        share * norm.pdf(grid, shift - 0.9, 0.25) + (1 - share) * norm.pdf(grid, shift + 0.9, 0.25),
+    ][shape]
+    masses = density / density.sum()
+    measured = np.interp(random.random(count), masses.cumsum() - masses / 2, grid)
+    law = klinfer.fit(_table(random), klinfer.Distribution("a", measured), refits=REFITS)
+    of_b = norm.pdf(grid[:, None], _CORRELATION * grid, np.sqrt(1 - _CORRELATION**2)) @ masses
+    exact = {}
+    for name, own in (("a", masses), ("b", of_b / of_b.sum())):
+        quartiles = np.interp(_QUARTILES, own.cumsum() - own / 2, grid)
+        exact[name] = np.array([own @ grid, np.sqrt(own @ (grid - own @ grid) ** 2), *quartiles])
+    return Solved(law, _QUARTILES, exact)
+
+
 def shifted_means(random: np.random.Generator) -> Solved:
     """The mean of a moves by up to 1.5 standard deviations."""
     return _shifted(random, 1.5, _QUARTILES, REFITS)
@@ -101,7 +122,14 @@ def all_is_well(random: np.random.Generator) -> Solved:
 
 KINDS: dict[str, Callable[[np.random.Generator], Solved]] = {
     kind.__name__: kind
-    for kind in (fresh_measurements, shifted_means, tail_quantiles, curved_conditions, all_is_well)
+    for kind in (
+        fresh_measurements,
+        measured_laws,
+        shifted_means,
+        tail_quantiles,
+        curved_conditions,
+        all_is_well,
+    )
 }
 
 

@@ -19,8 +19,10 @@ from klinfer.library.arguments.table import Table
 from klinfer.library.fitting import fit
 from klinfer.library.measured import targets_of_table
 from klinfer.library.posterior.posterior import Posterior
+from klinfer.names import find
 from klinfer.reading.targets import read_targets
 from klinfer.reading.training import Options
+from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Statistic
 
 UNCONVERGED = 3
@@ -73,8 +75,13 @@ def run(arguments: Namespace) -> int:
     return 0 if posterior.converged else UNCONVERGED
 
 
-def _targets(arguments: Namespace) -> list[Statistic]:
-    targets: list[Statistic] = []
+def _targets(arguments: Namespace) -> list[Statistic | Distribution]:
+    targets: list[Statistic | Distribution] = []
+    if arguments.distribution and not arguments.measured:
+        raise InputError(
+            "--distribution: names a column of measured values. Give their file as --measured. "
+            "A law such as normal:2.8:0.5 goes in the targets file."
+        )
     if arguments.targets:
         targets, notes = read_targets(
             arguments.targets, encoding=arguments.encoding, sheet=arguments.targets_sheet
@@ -88,7 +95,12 @@ def _targets(arguments: Namespace) -> list[Statistic]:
             raise InputError(_of_measured(str(error))) from None
         found, remarks = targets_of_table(measured)
         _note(map(_of_measured, remarks))
-        targets += found
+        names, where = measured.names or (), f"{arguments.measured}, --distribution"
+        whole = {find(name, names, where=where, what="column") for name in arguments.distribution}
+        targets += [each for each in found if names.index(str(each.variable)) not in whole]
+        for column in sorted(whole):
+            place = f"{arguments.measured}, column {names[column]!r}"
+            targets.append(Distribution(names[column], measured.values[:, column], place=place))
     return targets
 
 

@@ -26,7 +26,8 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
         type=Path,
         help="a table with the columns variable, statistic and value, and optionally uncertainty. "
         "A statistic is mean, std, variance, median, quantile (with the column level), probability "
-        "(threshold) or correlation (with). A value may also be <= 0.01, or 1 to 2",
+        "(threshold or equals), correlation (with) or distribution. A value may also be <= 0.01, "
+        "or 1 to 2. That of a distribution is a law, such as normal:2.8:0.5",
     )
     add(
         "--measured",
@@ -34,6 +35,13 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="measured samples, whose means and standard deviations become soft targets; "
         "beside --targets, or in its place",
+    )
+    add(
+        "--distribution",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="a column of --measured whose whole law is the target; may be repeated",
     )
     add(
         "--out",
@@ -105,7 +113,8 @@ def _add_prior(group: argparse._ArgumentGroup) -> None:
         "--discrete",
         action="append",
         metavar="NAME",
-        help="let a variable take only the values seen in training; may be repeated",
+        help="let a variable take only the values seen in training, which may be texts; may be "
+        "repeated",
     )
     add("--weights", metavar="NAME", help="the column that holds the training samples' weights")
     add(

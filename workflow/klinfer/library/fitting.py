@@ -14,6 +14,7 @@ from klinfer.library.goals.statistics import StatisticGoals
 from klinfer.library.inference import infer
 from klinfer.library.posterior.posterior import Posterior
 from klinfer.library.solution import solve
+from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Correlation, Quantile, Statistic
 
 _OF_A_TARGET = ("uncertainty", "names")  # options of `infer` that each target here has for itself
@@ -21,7 +22,7 @@ _OF_A_TARGET = ("uncertainty", "names")  # options of `infer` that each target h
 
 def fit(
     training: Any,
-    targets: Iterable[Statistic] | Statistic,
+    targets: Iterable[Statistic | Distribution] | Statistic | Distribution,
     *,
     derived: Callable[[Any], Any] | None = None,
     **options: Any,
@@ -33,8 +34,8 @@ def fit(
     Args:
         training: A table with one point in each row: a pandas or polars frame, a dict of columns,
             an xarray object, an array, or the path of a file.
-        targets: A list of `Mean`, `Std`, `Quantile`, `Probability` and `Correlation`. An empty
-            list gives the prior.
+        targets: A list of `Mean`, `Std`, `Quantile`, `Probability`, `Correlation` and
+            `Distribution`. An empty list gives the prior.
         derived: A function that gives further quantities, which the targets may name. It takes a
             NumPy array x (n, n_x), in which `x["name"]` is a column, and returns a dict of arrays
             (n,). It must treat each row by itself, and be cheap: with the defaults it is
@@ -63,18 +64,18 @@ def fit(
     given, statistics = defaults | options, _statistics(targets)
     checked = Options.read(given, len(statistics))
     for statistic in statistics if checked.method == "isde" else ():
-        if isinstance(statistic, Quantile | Correlation):
+        if isinstance(statistic, Quantile | Correlation | Distribution):
             raise InputError(
                 f"method: 'isde' cannot meet a target on a {statistic.kind}, such as "
                 f"{statistic.label}. Use the method 'importance'."
             )
-    table = _table(training, given["variables"])
+    table = _table(training, given["variables"], given["discrete"])
     table = table.described(given["weights"], given["bounds"], given["discrete"])
     function = None if derived is None else Derived(derived, table, checked.executor)
     return solve(table, StatisticGoals(statistics, table, function), checked)
 
 
-def _statistics(targets: Any) -> list[Statistic]:
+def _statistics(targets: Any) -> list[Statistic | Distribution]:
     listed = (
         [targets] if isinstance(targets, Statistic | str) or not np.iterable(targets) else targets
     )
@@ -82,7 +83,7 @@ def _statistics(targets: Any) -> list[Statistic]:
         one for each in listed for one in (each if isinstance(each, list) else [each])
     ]
     for statistic in statistics:
-        if not isinstance(statistic, Statistic):
+        if not isinstance(statistic, Statistic | Distribution):
             raise InputError(
                 f"targets: {statistic!r:.60} is no target. Give a list such as "
                 "[klinfer.Mean('load', 3.0)]. For a function of your own, call klinfer.infer."
@@ -90,11 +91,11 @@ def _statistics(targets: Any) -> list[Statistic]:
     return statistics
 
 
-def _table(training: Any, variables: Any) -> Table:
+def _table(training: Any, variables: Any, discrete: Any) -> Table:
     if isinstance(training, Table):
         return training
     if not isinstance(training, str | PathLike):
-        return Table.of(training, variables)
+        return Table.of(training, variables, discrete)
     if variables is not None:
         raise InputError(f"variables: {training} names its columns itself. Leave the option out.")
-    return Table.read(training)
+    return Table.read(training, discrete=discrete)

@@ -68,7 +68,7 @@ def infer(
         names: The names of the targets, if they come as a list.
         variables: The names of the training columns, if they come as an array.
         bounds: `(low, high)` for each column that has limits, with None for an open side.
-        discrete: The columns that may take only the values seen in training.
+        discrete: The columns that may take only the values seen in training. They may hold text.
         weights: A weight for each training point, or the name of the column that holds them.
         prior: "paper" for round kernels, or "local" for kernels that follow curved data.
         extrapolate: Whether a target beyond the range of the training data may count as met.
@@ -105,5 +105,5 @@ def infer(
     given = dict(locals())
     problem = read_problem(targets, uncertainty, names)
     options = Options.read(given, len(problem.targets))
-    table = Table.of(training, variables).described(weights, bounds, discrete)
+    table = Table.of(training, variables, discrete).described(weights, bounds, discrete)
     return solve(table, FunctionGoals(constraints, problem, table, options.executor), options)

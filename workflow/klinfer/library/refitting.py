@@ -39,8 +39,9 @@ def with_refits(posterior: Posterior, run: Run, frame: Frame) -> Posterior:
         )
         outcome = again.solve(frame)
         result, frame = outcome.result, outcome.frame
-        missed += not result.converged
-        fields = again.goals.review(outcome, True).fields
+        review = again.goals.review(outcome, True)
+        missed += not (result.converged or review.verdict.met.all())  # a law is judged as a whole
+        fields = review.fields
         kept = systematic(fields.get("weights", result.weights), _KEPT, random)
         absent = np.full(len(result.weights), np.nan)
         refits.append(

@@ -60,7 +60,8 @@ def _posterior(table: Table, run: Run, outcome: Outcome) -> Posterior:
     goals, prior, options = run.goals, run.prior, run.options
     result, frame, pooled, first = outcome
     if options.method == "importance" and goals.caller:  # h of the columns alone has light tails
-        result = with_tail_verdict(result, goals.constraints(frame, first.quantities))
+        values = goals.constraints(frame, first.quantities) * goals.unbounded
+        result = with_tail_verdict(result, values)
     review = goals.review(outcome._replace(result=result), options.extrapolate)
     verdict, problem = review.verdict, goals.problem
     distances = np.abs(problem.ranges - verdict.moments[:, None])

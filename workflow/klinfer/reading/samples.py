@@ -1,8 +1,8 @@
 """Training data as the readers return it, and the checks that all formats share."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,12 +20,14 @@ class Training:
     """Finite `values` (samples, variables), their `names`, and `notes` on how they were read.
 
     `rows` gives each sample's position in the file, from 0. It counts incomplete ones too.
+    A variable with `labels` holds the codes 0, 1, … of those texts.
     """
 
     names: list[str]
     values: Array
     notes: tuple[str, ...] = ()
     rows: Array | None = None
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
 
 def named(names: Sequence[str]) -> list[str]:
@@ -73,6 +75,11 @@ def completed(
     name, count = Counter(names).most_common(1)[0]
     if count > 1:
         raise InputError(f"{where}: {count} variables are named {shown(name)}. Rename them.")
+    labels = {name: draft.labels[name] for name in names if name in draft.labels}
+    notes += tuple(
+        f"{where}: read {shown(name)} as text, with the levels {listed(levels)}."
+        for name, levels in labels.items()
+    )
     rows = np.arange(len(values))
     if not np.isfinite(values).all():
         missing = np.isnan(values)
@@ -103,7 +110,7 @@ def completed(
             f"{where}: kept {counted('data row', rows[zeros] + 1)}, where every value is 0. If "
             "that is a second header, a failed run or space that was never filled, delete it.",
         )
-    return Training(names, np.ascontiguousarray(values), notes, rows)
+    return Training(names, np.ascontiguousarray(values), notes, rows, labels)
 
 
 def _never_zero(values: Array) -> bool:

@@ -15,6 +15,7 @@ from klinfer.reading.common.sheet import Row, Sheet
 from klinfer.reading.common.spelling import Cell, is_missing, is_number, numbers_in
 from klinfer.reading.source import choose_sheet, open_source
 from klinfer.reading.target_rows import COLUMNS, NUMERICAL, read_row
+from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Statistic
 
 _REQUIRED = COLUMNS[:3]
@@ -24,7 +25,7 @@ _TEMPLATE = "variable, statistic, value, and optionally uncertainty, threshold, 
 
 def read_targets(
     path: str | Path, *, encoding: str | None = None, sheet: str | None = None
-) -> tuple[list[Statistic], tuple[str, ...]]:
+) -> tuple[list[Statistic | Distribution], tuple[str, ...]]:
     """Return the targets of a file, and notes on how it was read."""
     options = Options(encoding=encoding)
     sheets, arrays = open_source(path, options, text_limit=limits.SMALL_TEXT_BYTES)
@@ -48,7 +49,7 @@ def read_targets(
     _check_count(table.where, len(rows))
     numerical = [columns[name] for name in NUMERICAL if name in columns]
     mark = table.decimal_mark(
-        part for row in rows for column in numerical for part in numbers_in(row.cell(column))
+        part for row in rows for column in numerical for part in _numbers(row.cell(column))
     )
     return [read_row(table, header, row, columns, mark) for row in rows], (*table.notes, *notes)
 
@@ -136,8 +137,13 @@ def _header(sheet: Sheet) -> tuple[Row, dict[str, int], list[str]]:
     return header, {name: names.index(name) for name in COLUMNS if name in names}, notes
 
 
+def _numbers(cell: Cell) -> list[Cell]:
+    """Return the parts of a cell that may be numbers, those of a law such as normal:2:1 too."""
+    return [part.strip() for part in str(cell).split(":")[1:]] or numbers_in(cell)
+
+
 def _has_value(row: Row, columns: Mapping[str, int]) -> bool:
-    return any(map(is_number, numbers_in(row.cell(columns["value"]))))
+    return any(map(is_number, _numbers(row.cell(columns["value"]))))
 
 
 def _gives_units(row: Row, columns: Mapping[str, int]) -> bool:

@@ -1,27 +1,31 @@
 """Training data from the arrays of a NetCDF, NumPy or MATLAB file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import listed, tidy
-from klinfer.reading.binary.stored import Stored, find_array
+from klinfer.reading.binary.stored import Stored, decoded_text, find_array
 from klinfer.reading.common import limits
 from klinfer.reading.common.indices import sample_axis, without_indices
 from klinfer.reading.common.options import Options
 from klinfer.reading.common.spelling import number
+from klinfer.reading.common.texts import coded, level_in, named_discrete
 from klinfer.reading.samples import Training, completed, lies_in_rows, named, not_ignored
 
 
 def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> Training:
     """Return the samples of the one matrix, of equally long vectors, or of the arrays asked for."""
+    arrays, levels = _with_codes(arrays, options)
     chosen = _choose(where, arrays, options)
     limits.check_values(where, sum(array.size for array in chosen.values()))
     names: list[str] = []
     blocks: list[Array] = []
     notes: list[str] = []
+    texts = {}
     # Only files with dimensions have groups. Elsewhere, L/D is a plain name.
     groups = {name.rpartition("/")[0] if array.dimensions else "" for name, array in chosen.items()}
     prefix = f"{groups.pop()}/" if len(groups) == 1 else ""
@@ -35,12 +39,16 @@ def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> T
             )
         blocks.append(block)
         names += labels
+        if path in levels:
+            texts[labels[0]] = levels[path]
     names, values = named(names), np.hstack(blocks) if len(blocks) != 1 else blocks[0]
     kept = not_ignored(where, names, options)
     if options.index_column == "yes":
         kept = [index for index in kept if index]
     elif not options.parts:
-        kept, notes = without_indices(where, names, values, kept, options, leads=False)
+        numerical = [index for index in kept if names[index] not in texts]
+        left, notes = without_indices(where, names, values, numerical, options, leads=False)
+        kept = sorted({*left, *set(kept).difference(numerical)})
     if (others := [name for name in arrays if name not in chosen]) and not options.parts:
         notes.append(f"{where}: read {listed(list(chosen))}, and left out {listed(others)}.")
 
@@ -48,7 +56,22 @@ def from_arrays(where: str, arrays: Mapping[str, Stored], options: Options) -> T
         place = f"{where}, sample {sample + 1}, variable {names[variable]!r}"
         return number(float(values[sample, variable]), ".", place, remedy)
 
-    return completed(where, Training(names, values, tuple(notes)), kept, options, refuse)
+    draft = Training(names, values, tuple(notes), labels=texts)
+    return completed(where, draft, kept, options, refuse)
+
+
+def _with_codes(
+    arrays: Mapping[str, Stored], options: Options
+) -> tuple[dict[str, Stored], dict[str, tuple[str, ...]]]:
+    """Put codes in place of the vectors of text that are named as discrete. Return their levels."""
+    found, levels = dict(arrays), {}
+    for path, array in arrays.items():
+        named = named_discrete([path, path.rpartition("/")[2]], options)
+        if named and not array.numerical and _is_vector(array):
+            cells = [level_in(decoded_text(cell)) for cell in array.values().ravel()]
+            codes, levels[path] = coded(cells)
+            found[path] = replace(array, numerical=True, load=codes.copy, aside=False)
+    return found, levels
 
 
 def _is_vector(array: Stored) -> bool:

@@ -8,8 +8,10 @@ from klinfer.names import listed
 from klinfer.reading.common.indices import is_numbering, without_indices
 from klinfer.reading.common.options import Options
 from klinfer.reading.common.sheet import Sheet
+from klinfer.reading.common.spelling import is_text
+from klinfer.reading.common.texts import named_discrete
 from klinfer.reading.samples import Training, completed, lies_in_rows, named, not_ignored
-from klinfer.reading.text.block import read_block
+from klinfer.reading.text.block import read_block, read_with_levels
 from klinfer.reading.text.layout import Layout, find_layout
 
 
@@ -61,20 +63,29 @@ def _check_header(sheet: Sheet, layout: Layout) -> None:
 
 def _in_rows(sheet: Sheet, layout: Layout, options: Options, notes: list[str]) -> Training:
     where, columns = sheet.where, _numerical(layout)
+    texts = [
+        column
+        for column in named_discrete(layout.names, options)
+        if any(is_text(row.cell(column)) for row in layout.head)
+    ]
     if layout.header is not None:
         kept = set(not_ignored(where, layout.names, options))
-        columns = [column for column in columns if column in kept]
-        layout = replace(layout, words=[column for column in layout.words if column in kept])
+        columns = sorted(kept.intersection([*columns, *texts]))
+        texts = [column for column in texts if column in kept]
+        layout = replace(layout, words=sorted(kept.intersection(layout.words).difference(texts)))
     if layout.words:
-        notes.append(f"{where}: left out {_called(layout, layout.words)}, as text and not numbers.")
-    block = read_block(sheet, layout, columns, options)
+        notes.append(
+            f"{where}: left out {_called(layout, layout.words)}, as text and not numbers. "
+            "To read texts as levels, name their column in --discrete."
+        )
+    block = read_with_levels(sheet, layout, columns, texts, options)
     names = [layout.names[column] for column in columns]
     leads = columns[0] == min(set(range(len(layout.names))).difference(layout.blank))
     positions = list(range(len(columns)))
     if layout.header is not None or options.index_column == "yes":
-        positions, said = without_indices(
-            where, names, block.values, positions, options, leads=leads
-        )
+        numerical = [i for i in positions if columns[i] not in texts]
+        left, said = without_indices(where, names, block.values, numerical, options, leads=leads)
+        positions = sorted({*left, *map(columns.index, texts)})
         notes += said
     if leads and positions[:1] == [0] and not names[0] and not options.index_column:
         _check_first_column(where, layout, block.values[:, 0])
@@ -85,7 +96,8 @@ def _in_rows(sheet: Sheet, layout: Layout, options: Options, notes: list[str]) -
             lies_in_rows(where, (len(block.values), len(positions)), options, matlab=False)
         left = not_ignored(where, [names[i] for i in positions], options)
         positions = [positions[i] for i in left]
-    draft = Training(names, block.values, (*notes, *layout.sieve.notes()))
+    labels = {layout.names[column]: levels for column, levels in block.levels.items()}
+    draft = Training(names, block.values, (*notes, *layout.sieve.notes()), labels=labels)
     return completed(where, draft, positions, options, block.refuse)
 
 

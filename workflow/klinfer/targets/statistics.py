@@ -21,6 +21,15 @@ from klinfer.targets.intervals import Bound, Value, finite, limits_of, within
 Variable = str | int
 
 
+def check_variable(variable: Any, kind: str) -> None:
+    """Refuse what can name no variable in a target of some `kind`."""
+    if not isinstance(variable, str | Integral) or isinstance(variable, bool):
+        raise InputError(
+            f"{kind}: {variable!r} names no variable. "
+            "Give a column's name, or its position counted from 0."
+        )
+
+
 class Tangent(NamedTuple):
     """The law at which a statistic is linearized.
 
@@ -50,11 +59,7 @@ class Statistic(ABC):
 
     def __post_init__(self) -> None:
         for variable in self.variables:
-            if not isinstance(variable, str | Integral) or isinstance(variable, bool):
-                raise InputError(
-                    f"{type(self).__name__}: {variable!r} names no variable. "
-                    "Give a column's name, or its position counted from 0."
-                )
+            check_variable(variable, type(self).__name__)
         value, uncertainty = vars(self)["value"], vars(self)["uncertainty"]
         if isinstance(value, tuple | list):
             self._refuse(f"the value is {value!r}. For a range, give klinfer.Between(low, high)")
@@ -237,7 +242,7 @@ class Quantile(Statistic):
 
 @dataclass(frozen=True)
 class Probability(Statistic):
-    """A target on the probability that a variable is above a threshold, or below one.
+    """A target on the probability that a variable is above a threshold, below one, or at a level.
 
     Args:
         variable: The name of a column or of a derived quantity, or a column's position.
@@ -245,6 +250,7 @@ class Probability(Statistic):
         uncertainty: One standard deviation of the target, or 0 to meet it exactly.
         above: The event is that the variable exceeds this.
         below: Or the event is that it stays under this.
+        equals: Or that it is at this level, a number or a text. A column must be `discrete`.
 
     Examples:
         >>> klinfer.Probability("strength", 0.02, below=25).label
@@ -256,24 +262,35 @@ class Probability(Statistic):
     _: KW_ONLY
     above: float | None = None
     below: float | None = None
+    equals: float | str | None = None
+    code: float | None = field(default=None, repr=False)  # the level as the table holds it
     linear = True
     _possible = 0, 1
     _remedy = "Give it from 0 to 1, and not in per cent"
 
     def __post_init__(self) -> None:
         where = self.place or f"Probability({self.variable!r})"
-        if (self.above is None) == (self.below is None):
-            raise InputError(f"{where}: needs one threshold. Give either `above` or `below`.")
-        finite(self.below if self.above is None else self.above, f"{where}, its threshold")
+        given = [each for each in (self.above, self.below, self.equals) if each is not None]
+        if len(given) != 1:
+            raise InputError(
+                f"{where}: needs one threshold. Give either `above` or `below`, or a level as "
+                "`equals`."
+            )
+        if not isinstance(self.equals, str):
+            finite(given[0], f"{where}, its threshold")
         super().__post_init__()
 
     @property
     def threshold(self) -> float:
-        """Whichever of `above` and `below` is given."""
-        return float(self.above or self.below or 0)
+        """Whichever of `above`, `below` and `equals` is given, as a number."""
+        level = self.equals if self.code is None else self.code
+        return float(self.above or self.below or level or 0)
 
     @property
     def label(self) -> str:
+        if self.equals is not None:
+            level = self.equals if isinstance(self.equals, str) else f"{self.equals:.15g}"
+            return f"P({self.variable} = {level})"
         return f"P({self.variable} {'<' if self.above is None else '>'} {self.threshold:.15g})"
 
     def of(self, columns: Array, weights: Array) -> float:
@@ -284,6 +301,8 @@ class Probability(Statistic):
 
     def happens(self, values: Array) -> Array:
         """Flag the `values` that are in the event."""
+        if self.equals is not None:
+            return values == self.threshold
         return values < self.threshold if self.above is None else values > self.threshold
 
 

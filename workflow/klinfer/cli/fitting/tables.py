@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from klinfer.errors import ConvergenceWarning
+from klinfer.library.goals.laws import as_stated
 from klinfer.library.posterior.posterior import Posterior
 from klinfer.storage import atomic, write_text
 from klinfer.terminal import aligned_rows
@@ -30,18 +31,27 @@ def terminal_table(posterior: Posterior) -> str:
 
 def write_summary(posterior: Posterior, path: Path) -> None:
     """Write one row for each target. Columns that only some targets need come last, if at all."""
+    posterior = as_stated(posterior)
     targets, summary = list(posterior.statistics.values()), posterior.summary()
     count = len(targets)
     columns: dict[str, Iterable[object]] = {
         "variable": [target.variable for target in targets],
         "statistic": [target.label.split("(")[0].replace("P", "probability") for target in targets],
-        "threshold": [getattr(target, "threshold", None) for target in targets],
+        "threshold": [
+            getattr(target, "threshold", None) if getattr(target, "equals", None) is None else None
+            for target in targets
+        ],
         **{name: summary.pop(name).tolist() for name in summary.columns[:7]},
         "converged": [posterior.converged] * count,
         "ess": [posterior.ess] * count,
         "evaluations": [posterior.evaluations] * count,
     }
-    for name, field in (("level", "level"), ("with", "other"), ("below", "below")):
+    for name, field in (
+        ("level", "level"),
+        ("with", "other"),
+        ("below", "below"),
+        ("equals", "equals"),
+    ):
         values = [getattr(target, field, None) for target in targets]
         if any(value is not None for value in values):
             columns[name] = [value is not None for value in values] if name == "below" else values
@@ -70,8 +80,12 @@ def write_samples(posterior: Posterior, path: Path, *, count: int) -> int:
         ending = f",{NOT_CONVERGED}\n"
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
         stream.write(_line(names))
+        quoted = {at: [_line([t])[:-1] for t in texts] for at, texts in posterior.labels.items()}
         for sample in posterior.resample(count):
-            stream.write(",".join(map(repr, sample.tolist())) + ending)
+            cells = list(map(repr, sample.tolist()))
+            for position, texts in quoted.items():
+                cells[position] = texts[int(sample[position])]
+            stream.write(",".join(cells) + ending)
     return count
 
 

@@ -14,6 +14,7 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.library.arguments.checks import Names, distinct_names, numbers
 from klinfer.library.arguments.columns import as_frame, row_labels
+from klinfer.library.arguments.levels import Labels, entries, with_codes
 from klinfer.library.arguments.strays import stray_notes
 from klinfer.names import counted, find
 from klinfer.targets.intervals import Bound, limits_of
@@ -42,27 +43,32 @@ class Table:
     worth: float = 1.0  # of a row, in solves
 
     @classmethod
-    def read(cls, path: Any, options: Any = None) -> Self:
+    def read(cls, path: Any, options: Any = None, *, discrete: Any = None) -> Self:
         """Read a file, with the `options` of `klinfer.reading.training`."""
-        from klinfer.reading.training import read_training
+        from klinfer.reading.training import Options, read_training
 
+        options = options or Options(discrete=[str(name) for name in entries(discrete)])
         found = read_training(path, options)
         names = tuple(found.names)
         table = cls(found.values, names, file=str(path), notes=found.notes, file_rows=found.rows)
-        return table.drawn_from(_rows_behind(Path(path)))
+        labels = {i: found.labels[name] for i, name in enumerate(names) if name in found.labels}
+        return replace(table, labels=labels).drawn_from(_rows_behind(Path(path)))
 
     @classmethod
-    def of(cls, training: Any, variables: Sequence[str] | None) -> Self:
+    def of(cls, training: Any, variables: Sequence[str] | None, discrete: Any = None) -> Self:
         """Check an array, or a table of any kind. An array of numbers is not copied."""
         training, index = as_frame(training, "training"), None
         behind = getattr(training, "attrs", {}).get(EFFECTIVE_ROWS)
+        labels: Labels = {}
         if hasattr(training, "select_dtypes"):
+            variables = training.columns if variables is None else variables
+            training, labels = with_codes(training, variables, discrete)
             if len(others := training.select_dtypes(exclude=["number", "bool"]).columns):
                 raise InputError(
                     f"training: the column {others[0]!r} does not hold numbers. "
-                    "Drop it, make it the index, or convert it with pandas.to_numeric."
+                    "Drop it, make it the index, or convert it with pandas.to_numeric. If its "
+                    "texts are levels, name it in `discrete`."
                 )
-            variables = training.columns if variables is None else variables
             index = row_labels(training)
             if not any(dtype.kind == "c" for dtype in training.dtypes):
                 training = training.to_numpy(dtype=float, na_value=np.nan)
@@ -76,7 +82,7 @@ class Table:
         names = (
             None if variables is None else distinct_names(variables, points.shape[1], "variables")
         )
-        table = cls(points, names, index=index)
+        table = cls(points, names, index=index, labels=labels)
         if not (finite := np.isfinite(points)).all():
             row, column = np.unravel_index(finite.argmin(), finite.shape)
             raise InputError(
@@ -126,7 +132,10 @@ class Table:
                 )
             return int(variable) % width
         what = "numerical column of the training data" + " and no derived quantity" * bool(further)
-        hint = "If the training file has one variable a row, give --samples-in columns."
+        hint = (
+            "If the training file has one variable a row, give --samples-in columns. A column of "
+            "text is read if --discrete names it."
+        )
         if self.names is None:
             hint = "The columns have no names. Use a position, a DataFrame, or `variables`."
         found = find(
@@ -167,8 +176,10 @@ class Table:
             names = tuple(name for i, name in enumerate(self.names or ()) if i != column)
             if not names:
                 raise InputError(f"weights: {weights!r} is the only column. Add the variables.")
+            self._refuse_text(column, "weights")
             weights = self.values[:, column]
             table = replace(self, values=np.delete(self.values, column, axis=1), names=names)
+            table = replace(table, labels={i - (i > column): t for i, t in self.labels.items()})
         elif hasattr(weights := as_frame(weights, "weights"), "columns") and weights.shape[1] == 1:
             labels = row_labels(weights)  # weights that label the same rows go by their labels
             if (
@@ -205,6 +216,7 @@ class Table:
         found: dict[int, tuple[float, float]] = {}
         for variable, ends in (bounds or {}).items():
             column = self.position(variable, "bounds")
+            self._refuse_text(column, "bounds")
             if column in found:
                 raise InputError(f"bounds: {self.label(column)} is named twice. Keep one.")
             found[column] = low, high = _ends(ends, f"bounds: those of {self.label(column)}")
@@ -219,12 +231,12 @@ class Table:
 
     def _discrete(self, discrete: Any) -> list[int]:
         """Return the positions of the discrete columns."""
-        if discrete is None:
-            return []
-        listed = [discrete] if isinstance(discrete, str | Integral) else discrete
-        if not np.iterable(listed) or any(isinstance(name, bool | np.bool_) for name in listed):
-            raise InputError(f"discrete: is {discrete!r}. Give a list of the columns' names.")
-        return sorted({self.position(variable, "discrete") for variable in listed})
+        named = {self.position(variable, "discrete") for variable in entries(discrete)}
+        return sorted(named.union(self.labels))
+
+    def _refuse_text(self, column: int, option: str) -> None:
+        if column in self.labels:
+            raise InputError(f"{option}: {self.label(column)} holds text. Name one of numbers.")
 
 
 def _rows_behind(path: Path) -> float | None:

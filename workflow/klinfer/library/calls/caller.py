@@ -4,7 +4,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import ConstraintError, InputError, KlinferError
 from klinfer.library.arguments.checks import Names
+from klinfer.library.arguments.levels import Labels
 from klinfer.library.calls.checkpoint import Checkpoint
 from klinfer.library.calls.points import Points
 from klinfer.library.priors.space import Space
@@ -57,9 +58,11 @@ class _Batch(NamedTuple):
     points: Array
 
 
-def _call(function: Callable[[Any], Any], points: Array, variables: Names | None) -> Any:
+def _call(
+    function: Callable[[Any], Any], points: Array, variables: Names | None, labels: Labels
+) -> Any:
     try:
-        return function(Points.named(points.copy(), variables))  # it may write to its argument
+        return function(Points.named(points.copy(), variables, labels))  # it may write to them
     except (Exception, SystemExit) as error:
         text = ": ".join(filter(None, [*getattr(error, "__notes__", ()), str(error)]))
         return _Raised(type(error).__name__, text, isinstance(error, _MISUSE), error)
@@ -77,6 +80,7 @@ class Caller:
     variables: Names | None
     executor: Executor | None
     title: str = "The constraint function"
+    labels: Labels = field(default_factory=dict)
 
     def __call__(self, points: Array) -> Array:
         """Return the values (n, k) at `points`, in one call."""
@@ -86,11 +90,13 @@ class Caller:
         """Start a call. Without an executor, it is over on return."""
         if self.executor is not None:
             try:
-                return self.executor.submit(_call, self.function, points, self.variables)
+                return self.executor.submit(
+                    _call, self.function, points, self.variables, self.labels
+                )
             except Exception as error:
                 raise _executor_error(error) from error
         future: Future[Any] = Future()
-        future.set_result(_call(self.function, points, self.variables))
+        future.set_result(_call(self.function, points, self.variables, self.labels))
         return future
 
     def values(self, points: Array, future: "Future[Any]") -> Array:
@@ -135,6 +141,8 @@ class Caller:
 
     def _error(self, cause: str, point: Array, remedy: str) -> ConstraintError:
         shown = [f"{value:.6g}" for value in point[:_SHOWN]]
+        for column in set(range(len(shown))).intersection(self.labels):
+            shown[column] = repr(self.labels[column][int(point[column])])
         if self.variables is not None:
             shown = [f"{name}={text}" for name, text in zip(self.variables, shown, strict=False)]
         if len(point) > _SHOWN:

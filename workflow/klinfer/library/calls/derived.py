@@ -36,7 +36,7 @@ class Derived:
         self.names: list[str] = []
         self.required: list[int] = []
         self.caller = Caller(
-            function, self._read, table.names, executor, f"The function {self._name}"
+            function, self._read, table.names, executor, f"The function {self._name}", table.labels
         )
         self.caller(table.values[:_TRIAL_ROWS].astype(float))
         if shared := sorted(set(self.names).intersection(table.names or ())):

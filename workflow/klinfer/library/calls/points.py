@@ -7,6 +7,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.library.arguments.checks import Names, column_index
+from klinfer.library.arguments.levels import Labels
 
 
 class Points(np.ndarray):
@@ -14,26 +15,31 @@ class Points(np.ndarray):
 
     The names go on to a copy, to a selection of columns by name, and to the result of arithmetic
     entry by entry. Anything else may have moved the columns, so it has no names.
+
+    A column with `labels` holds codes, and by its name it gives their texts.
     """
 
     variables: Names | None = None
+    labels: Labels | None = None
     written = False  # after a write, a column may hold something other than its name says
 
     @classmethod
-    def named(cls, array: Array, variables: Names | None) -> Array:
+    def named(cls, array: Array, variables: Names | None, labels: Labels | None = None) -> Array:
         """Return a view of `array` with names, if there are any."""
         if variables is None:
             return array
         view = array.view(cls)
-        view.variables = variables
+        view.variables, view.labels = variables, labels
         return view
 
     def __getitem__(self, key: Any) -> Any:
         plain = np.asarray(self)
         if isinstance(key, str):
-            return plain[:, self._position(key)]
+            column, texts = plain[:, self._position(key)], self._texts(key)
+            return np.array(texts)[column.astype(int)] if texts else column
         if isinstance(key, list) and key and all(isinstance(name, str) for name in key):
-            return self._like(plain[:, [self._position(name) for name in key]], tuple(key))
+            labels = {i: texts for i, name in enumerate(key) if (texts := self._texts(name))}
+            return self._like(plain[:, [self._position(name) for name in key]], tuple(key), labels)
         return plain[key]
 
     def __setitem__(self, key: Any, value: Any) -> None:
@@ -51,10 +57,11 @@ class Points(np.ndarray):
         return plain[()]
 
     def copy(self, order: Any = "C") -> Self:
-        return self._like(np.asarray(self).copy(order), self.variables)
+        return self._like(np.asarray(self).copy(order), self.variables, self.labels)
 
     def astype(self, *arguments: Any, **options: Any) -> Any:
-        return self._like(np.asarray(self).astype(*arguments, **options), self.variables)
+        converted = np.asarray(self).astype(*arguments, **options)
+        return self._like(converted, self.variables, self.labels)
 
     def __copy__(self) -> Self:
         return self.copy()
@@ -63,13 +70,20 @@ class Points(np.ndarray):
         return self.copy()
 
     def __reduce__(self) -> Any:
-        return Points.named, (np.asarray(self), None if self.written else self.variables)
+        return Points.named, (
+            np.asarray(self),
+            None if self.written else self.variables,
+            self.labels,
+        )
 
-    def _like(self, array: Array, variables: Names | None) -> Any:
-        like: Any = Points.named(array, variables)
+    def _like(self, array: Array, variables: Names | None, labels: Labels | None = None) -> Any:
+        like: Any = Points.named(array, variables, labels)
         if variables is not None:
             like.written = self.written
         return like
+
+    def _texts(self, name: str) -> tuple[str, ...]:
+        return (self.labels or {}).get(self._position(name), ())
 
     def _position(self, name: str) -> int:
         if self.variables is None:

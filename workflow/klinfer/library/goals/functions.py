@@ -41,7 +41,7 @@ class FunctionGoals(UserGoals):
                 "targets such as klinfer.Mean, call klinfer.fit."
             )
         self.problem, self.outputs, self._table = problem, len(problem.targets), table
-        self.caller = Caller(function, self._read, table.names, executor)
+        self.caller = Caller(function, self._read, table.names, executor, labels=table.labels)
         self._keyed = problem.names is not None  # until a result shows that it has names itself
         self._lines: dict[int, likeness.Line] = {}
 

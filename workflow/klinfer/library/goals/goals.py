@@ -39,6 +39,7 @@ class UserGoals(Goals, ABC):
 
     caller: Caller | None
     outputs: int
+    unbounded: Array | bool = True  # flags the constraints (n_c,) that may have a far tail
 
     def quantities(self, space: Space, eta: Array, outputs: Array) -> Array:
         """Return all that h is computed from, (n, k)."""

@@ -9,11 +9,13 @@ from enum import Enum, auto
 import numpy as np
 
 from klinfer.arrays import Array
+from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Mean, Probability, Quantile, Statistic, Std, Variance
 
 _ROUNDING = 1e-7  # of the range
 _RARE = 0.01, 0.1  # the least and the most that counts as rare, whatever the number of points
 _UNSEEN = 3  # an event of probability 3 / N_d misses N_d points one time in 20
+_TAIL = 5, 0.1, 0.3  # a law may have 5 / N_d beyond either end of the data, kept within these
 _NEAR = 3  # standard deviations beyond the data, within which a rare event is credible
 
 
@@ -54,6 +56,24 @@ def reach_of(statistic: Statistic, value: float, column: Array, mean: float | No
     near = max(low - edge, edge - high) <= _NEAR * column.std()
     rare = mass <= np.clip(_UNSEEN / count, *_RARE) + 1e-9
     return Reach.RARE if near and rare else Reach.RULED_OUT
+
+
+def reach_of_law(law: Distribution, column: Array) -> Reach:
+    """Tell how much of a law lies beyond the range of `column`. Some of nearly any law does."""
+    (values, masses), slack = law.atoms, _ROUNDING * np.ptp(column)
+    mass = max(masses @ (values < column.min() - slack), masses @ (values > column.max() + slack))
+    sure = mass - 2 * law.noise * np.sqrt(abs(mass * (1 - mass)))
+    if sure > np.clip(_TAIL[0] / len(column), *_TAIL[1:]):
+        return Reach.RULED_OUT
+    return Reach.RARE if mass > np.clip(_UNSEEN / len(column), *_RARE) else Reach.WITHIN
+
+
+def tail_note(label: str, column: Array) -> str:
+    """Say that a target is met on rare values beyond the data."""
+    return (
+        f"{label} is about values beyond the training range, "
+        f"{column.min():.6g} to {column.max():.6g}. That tail is the prior's guess."
+    )
 
 
 def cause(name: object, column: Array) -> str:

@@ -11,13 +11,17 @@ from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.dual.dual import Dual, Problem
 from klinfer.learning.solving.solver import Frame
+from klinfer.learning.solving.verdict import Verdict
 from klinfer.library.arguments.checks import problem_within
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.derived import Derived
-from klinfer.library.goals import reach
+from klinfer.library.goals import laws, reach
 from klinfer.library.goals.goals import Outcome, Review, UserGoals
+from klinfer.library.goals.levels import on_levels
 from klinfer.library.goals.tangents import Tangents
 from klinfer.library.priors.space import Space
+from klinfer.targets.distribution import Distribution
+from klinfer.targets.parts import Expansion, LawPart, expand
 from klinfer.targets.statistics import Correlation, Probability, Quantile, Statistic
 
 _NEGLIGIBLE = 0.5  # standard errors by which a tangent may be off
@@ -29,9 +33,14 @@ _ADRIFT = (
 
 
 class StatisticGoals(UserGoals):
-    """The quantities are the outputs of `derived`, and then the columns that the targets name."""
+    """The quantities are the outputs of `derived`, and then the columns that the targets name.
 
-    def __init__(self, targets: Sequence[Statistic], table: Table, derived: Derived | None) -> None:
+    `statistics` are in the solver's order, with each `Distribution` replaced by its parts.
+    """
+
+    def __init__(
+        self, targets: Sequence[Statistic | Distribution], table: Table, derived: Derived | None
+    ) -> None:
         self._table, self._derived = table, derived.names if derived else []
         self.caller, self.outputs = derived.caller if derived else None, len(self._derived)
         self._function, width = derived, table.values.shape[1]
@@ -42,24 +51,43 @@ class StatisticGoals(UserGoals):
         named = sorted({position for positions in found for position in positions})
         self._columns = [position for position in named if position < width]
         places = [*range(width, width + self.outputs), *self._columns]
-        self._places = [[places.index(position) for position in own] for own in found]
         if derived:
             derived.required = [position - width for position in named if position >= width]
         spelled = [*(table.names or range(width)), *self._derived]
-        self.statistics = [
+        targets = [
             replace(
                 target,
                 **dict(zip(("variable", "other"), map(spelled.__getitem__, own), strict=False)),
             )
             for target, own in zip(targets, found, strict=True)
         ]
-        _refuse_repeats(self.statistics)
+        targets = [on_levels(*pair, table) for pair in zip(targets, found, strict=True)]
+        _refuse_repeats(targets)
+        laws.refuse_overruled(targets)
+        self.statistics: list[Statistic] = []
+        self._places: list[list[int]] = []
+        self._laws: dict[Distribution, tuple[int, Expansion]] = {}  # with the first part's position
+        for target, own in zip(targets, found, strict=True):
+            parts = self._expanded(target, own[0]) if isinstance(target, Distribution) else [target]
+            self.statistics += parts
+            self._places += [[places.index(position) for position in own]] * len(parts)
+        self.unbounded = np.array([not isinstance(each, LawPart) for each in self.statistics], bool)
         self.problem = _problem(self.statistics)
         self.movable = bool(self._tangents({}).free)
+
+    def _expanded(self, law: Distribution, position: int) -> Sequence[Statistic]:
+        table = self._table
+        levels = np.unique(table.values[:, position]) if position in table.discrete else None
+        expansion = expand(law, levels, table.bounds.get(position, (-np.inf, np.inf)))
+        self._laws[law] = len(self.statistics), expansion
+        return expansion.parts
 
     def redrawn(self, normals: Array) -> Self:
         other = copy(self)
         other.statistics = list(map(Statistic.redrawn, self.statistics, normals))
+        for first, expansion in self._laws.values():
+            own = slice(first, first + len(expansion.parts))
+            other.statistics[own] = expansion.redrawn(normals[own])
         other.problem = _problem(other.statistics)
         return other
 
@@ -104,10 +132,7 @@ class StatisticGoals(UserGoals):
             if where is reach.Reach.RULED_OUT:
                 causes[index] = reach.cause(statistic.variable, column)
             elif where is reach.Reach.RARE and result.multipliers[index]:
-                notes.append(
-                    f"{statistic.label} is about values beyond the training range, "
-                    f"{column.min():.6g} to {column.max():.6g}. That tail is the prior's guess."
-                )
+                notes.append(reach.tail_note(statistic.label, column))
         verdict = replace(
             verdict,
             causes=causes,
@@ -118,6 +143,8 @@ class StatisticGoals(UserGoals):
                 first.quantities, np.ones(len(first.drawn)) / len(first.drawn)
             ),
         )
+        if self._laws:
+            verdict = self._with_laws(verdict, outcome, extrapolate, notes)
         derived, prior_derived = {}, {}
         for index, name in enumerate(self._derived):
             values = pooled.quantities[:, index], first.quantities[:, index]
@@ -127,8 +154,28 @@ class StatisticGoals(UserGoals):
                 notes.append(f"The quantity {name!r} is not finite everywhere, and is left out.")
         fields: dict[str, Any] = {"derived": derived, "prior_derived": prior_derived}
         fields["weights"] = self._on_the_quantiles(outcome, goals, verdict.met)
+        fields["distributions"] = tuple(self._laws)
         fields["derive"] = self._function and self._function.at
         return Review(verdict, notes, {"statistics": dict(enumerate(self.statistics)), **fields})
+
+    def _with_laws(
+        self, verdict: Verdict, outcome: Outcome, extrapolate: bool, notes: list[str]
+    ) -> Verdict:
+        """Return the verdict with one judgement for each law, and add to the `notes`."""
+        columns, ruled_out = {}, {}
+        for law, (first, _) in self._laws.items():
+            (place,) = self._places[first]
+            columns[law] = outcome.pooled.quantities[:, place]
+            if place < self.outputs or extrapolate:
+                continue
+            column = self._table.values[:, self._columns[place - self.outputs]].astype(float)
+            where = reach.reach_of_law(law, column)
+            if where is reach.Reach.RULED_OUT:
+                ruled_out[law] = reach.cause(law.variable, column)
+            elif where is reach.Reach.RARE:
+                notes.append(reach.tail_note(f"Part of {law.label}", column))
+        statistics = dict(enumerate(self.statistics))
+        return laws.judged(verdict, statistics, columns, outcome.result.weights, ruled_out)
 
     def _on_the_quantiles(self, outcome: Outcome, goals: Array, met: Array) -> Array:
         """Return the pooled weights, with the noise taken out of the share below each quantile.
@@ -158,8 +205,8 @@ def _problem(statistics: Sequence[Statistic]) -> Problem:
     )
 
 
-def _refuse_repeats(statistics: Sequence[Statistic]) -> None:
-    seen: dict[object, Statistic] = {}
+def _refuse_repeats(statistics: Sequence[Statistic | Distribution]) -> None:
+    seen: dict[object, Statistic | Distribution] = {}
     for statistic in statistics:
         is_pair = isinstance(statistic, Correlation)
         identity = frozenset(statistic.variables) if is_pair else statistic.label

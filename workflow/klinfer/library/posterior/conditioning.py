@@ -62,7 +62,8 @@ def _read(law: Any, conditions: Mapping[Any, Any]) -> list[Condition]:
     def values(name: Any) -> Array:
         return law.column(name) if name in law.derived else tidied(law.column(name))
 
-    return [Condition.read(n, law.position(n), values(n), w) for n, w in conditions.items()]
+    placed = ((name, law.position(name), wanted) for name, wanted in conditions.items())
+    return [Condition.read(n, at, values(n), w, law.labels.get(at, ())) for n, at, w in placed]
 
 
 def _training(law: Any, condition: Condition) -> Array | None:
@@ -181,7 +182,7 @@ def _checked(law: Any, found: Any, read: Sequence[Condition]) -> tuple[list[str]
     if nearby is None:
         return messages, None
     means, stds = found.mean, found.std
-    if len(wrong := np.flatnonzero(nearby.contradict(means, stds))):
+    if len(wrong := np.setdiff1d(np.flatnonzero(nearby.contradict(means, stds)), [*law.labels])):
         details = "; ".join(
             f"{(law.variables or range(law.space.width))[i]} has the mean {means[i]:.4g} and the "
             f"std {stds[i]:.3g}, where they give {nearby.means[i]:.4g} and {nearby.stds[i]:.3g}"
@@ -207,6 +208,8 @@ def _require_support(weights: Array, conditions: Sequence[Condition], least: int
     if ess < least:
         covered = [
             f"{each} (the samples cover {each.values.min():.4g} to {each.values.max():.4g})"
+            if each.text is None
+            else str(each)
             for each in conditions
         ]
         raise InputError(

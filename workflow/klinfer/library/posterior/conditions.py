@@ -8,6 +8,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.library.arguments.levels import code_of
 from klinfer.library.priors.space import Space
 from klinfer.targets.intervals import Bound, finite, limits_of
 
@@ -23,11 +24,17 @@ class Condition(NamedTuple):
     values: Array
     low: float
     high: float
+    text: str | None = None  # the level whose code that is
 
     @classmethod
-    def read(cls, name: object, position: int, values: Array, wanted: Any) -> Self:
-        """Check a value, a range or an inequality."""
+    def read(
+        cls, name: object, position: int, values: Array, wanted: Any, texts: tuple[str, ...] = ()
+    ) -> Self:
+        """Check a value, a range or an inequality, or one of the variable's `texts`."""
         place = f"given: {name!r}"
+        if texts:
+            code = code_of(wanted, texts, place)
+            return cls(name, position, values, code, code, texts[code])
         if isinstance(wanted, Bound):
             return cls(name, position, values, *limits_of(wanted))
         if not isinstance(wanted, tuple | list):
@@ -73,5 +80,7 @@ class Condition(NamedTuple):
         return np.where(on_bound, np.nan, smoothed - shape.encode(np.array(self.low)))
 
     def __str__(self) -> str:
+        if self.text is not None:
+            return f"{self.name} = {self.text}"
         ends = f"= {self.low:g}" if self.low == self.high else f"from {self.low:g} to {self.high:g}"
         return f"{self.name} {ends}"

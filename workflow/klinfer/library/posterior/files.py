@@ -22,7 +22,9 @@ from klinfer.library.posterior.sample import Sample
 from klinfer.library.priors.space import Space
 from klinfer.library.priors.transform import Bounded, Transform
 from klinfer.storage import open_dataset, stored_settings, write_dataset
+from klinfer.targets.distribution import Distribution
 from klinfer.targets.intervals import within
+from klinfer.targets.parts import LawPart
 from klinfer.targets.statistics import (
     Correlation,
     Mean,
@@ -60,7 +62,10 @@ _FIXED_TARGETS = (
     "These errors leave out the uncertainty of the targets, which the refits of klinfer 0.1.0 kept "
     "fixed. Fit again to cover it."
 )
-_KINDS = {kind.__name__: kind for kind in (Mean, Std, Variance, Quantile, Probability, Correlation)}
+_KINDS = {
+    kind.__name__: kind
+    for kind in (Mean, Std, Variance, Quantile, Probability, Correlation, LawPart)
+}
 
 
 def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Dataset:
@@ -115,6 +120,10 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
     } | {name: posterior[name] for name in _MEASURES if posterior[name] is not None}
     if rows:
         attributes["effective_rows"] = rows.effective(posterior["weights"])
+    if posterior["labels"]:
+        attributes["labels"] = json.dumps(dict(posterior["labels"]))
+    if laws := posterior["distributions"]:
+        attributes["distributions"] = json.dumps([law.to_json() for law in laws])
     if space.transform is not None:
         attributes["transform"] = json.dumps(asdict(space.transform), default=np.ndarray.tolist)
     return xr.Dataset(arrays, coordinates, attributes)
@@ -123,7 +132,7 @@ def to_dataset(posterior: Mapping[str, Any], samples: Array | None) -> xr.Datase
 def _described(statistic: Statistic) -> dict[str, Any]:
     """Leave out what the arrays hold: the value and the uncertainty."""
     names = {field.name for field in fields(statistic)} - {"value", "uncertainty", "place"}
-    own = {name: np.asarray(getattr(statistic, name)).item() for name in sorted(names)}
+    own = {name: np.asarray(getattr(statistic, name)).tolist() for name in sorted(names)}
     return {"kind": type(statistic).__name__, **own}
 
 
@@ -182,6 +191,10 @@ def _fields(dataset: xr.Dataset) -> dict[str, Any]:
     found |= {
         "names": _labels(dataset, "constraint"),
         "variables": _labels(dataset, "variable") if "variable" in dataset.coords else None,
+        "labels": {int(i): tuple(t) for i, t in json.loads(attributes.get("labels", "{}")).items()},
+        "distributions": tuple(
+            map(Distribution.from_json, json.loads(attributes.get("distributions", "[]")))
+        ),
         "space": _space(dataset),
         "messages": tuple(json.loads(attributes["messages"])),
         "notes": tuple(json.loads(attributes.get("notes", "[]"))),
@@ -191,7 +204,7 @@ def _fields(dataset: xr.Dataset) -> dict[str, Any]:
         "settings": settings,
         **{name: float(attributes[name]) for name in _MEASURES if name in attributes},
     }
-    shared = {name: found[name] for name in ("space", "variables", "settings", "caveat")}
+    shared = {name: found[name] for name in ("space", "variables", "labels", "settings", "caveat")}
     refits = []
     for index in range(dataset.sizes.get("refit", 0)):
         own = dataset.isel(refit=index)

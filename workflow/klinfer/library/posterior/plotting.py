@@ -17,6 +17,7 @@ from scipy.ndimage import gaussian_filter
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.learning.weights import effective_size, weighted_quantiles
+from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Correlation, Mean, Probability, Quantile, Std, Variable
 
 MOST_PANELS = 12
@@ -44,12 +45,13 @@ class _Column:
     prior: Array
     posterior: Array
     training: Array | None
+    texts: tuple[str, ...] = ()
 
     @cached_property
     def levels(self) -> Array | None:
         """Its values, if they are few enough to be drawn as bars."""
         levels = np.unique(np.concatenate([self.prior, self.posterior]))
-        return levels if len(levels) <= _MOST_LEVELS else None
+        return levels if len(levels) <= _MOST_LEVELS or self.texts else None
 
 
 def draw(posterior: Any, variables: list[Variable] | None, pairs: bool | None) -> Figure:
@@ -101,8 +103,8 @@ def _column(posterior: Any, variable: Variable) -> _Column:
         if (eta := posterior.training_eta) is not None:
             some = eta[:: -(-len(eta) // _MOST_MARKS)]
             training = posterior.space.points(some, np.array([position]))[:, 0]
-    prior = posterior.column(variable, prior=True)
-    return _Column(variable, prior, posterior.column(variable), training)
+    prior, texts = posterior.column(variable, prior=True), posterior.labels.get(position, ())
+    return _Column(variable, prior, posterior.column(variable), training, texts)
 
 
 def _laws(column: _Column, weights: Array) -> list[tuple[str, Array, Array, str]]:
@@ -145,6 +147,36 @@ def _marginal(axes: Axes, column: _Column, weights: Array) -> None:
         heights, frame = np.full(len(column.training), 0.025), axes.get_xaxis_transform()
         axes.plot(column.training, heights, "k.", ms=3, transform=frame, label="training points")
     axes.set(xlabel=_label(column.name), ylabel="density" if levels is None else "probability")
+    _name_levels(axes.xaxis, column)
+
+
+def _name_levels(axis: Any, column: _Column) -> None:
+    if column.texts:
+        texts = [text if len(text) <= 14 else text[:13] + "…" for text in column.texts]
+        crowded = axis.axis_name == "x" and len(texts) * max(map(len, texts)) > 28
+        axis.set_ticks(range(len(texts)), texts, rotation=90 * crowded, parse_math=False)
+
+
+def _wanted_law(axes: Axes, law: Distribution, column: _Column) -> None:
+    values, masses = law.atoms
+    style: dict[str, Any] = {
+        "color": _TARGET,
+        "label": "measured" if law.measured else "target law",
+    }
+    if column.levels is not None:
+        levels, which = np.unique(values, return_inverse=True)
+        shares = np.bincount(which, masses)
+        axes.plot(levels[shares > 1e-3], shares[shares > 1e-3], "D", ms=4, **style)
+        return
+    if law.measured:
+        heights, edges = np.histogram(values, round(3 * len(values) ** (1 / 3)), density=True)
+    else:  # The edges are atoms, so that no bin gets one more than its share.
+        ends = values.searchsorted(np.linspace(*_span(values, masses), 120)).clip(
+            0, len(values) - 1
+        )
+        edges, first = np.unique(values[ends], return_index=True)
+        heights = np.diff(masses.cumsum()[ends[first]]) / np.diff(edges)
+    axes.stairs(heights, edges, linewidth=1, zorder=3, **style)
 
 
 def _joint(axes: Axes, first: _Column, second: _Column, weights: Array) -> None:
@@ -171,6 +203,8 @@ def _joint(axes: Axes, first: _Column, second: _Column, weights: Array) -> None:
     if first.training is not None and second.training is not None:
         axes.plot(first.training, second.training, "k.", ms=3, label="training points")
     axes.set(xlabel=_label(first.name), ylabel=_label(second.name))
+    _name_levels(axes.xaxis, first)
+    _name_levels(axes.yaxis, second)
 
 
 def _beside(column: _Column, values: Array, shift: float) -> Array:
@@ -187,7 +221,16 @@ def _targets(axes: Axes, posterior: Any, column: _Column, *, paired: bool) -> No
     indices = _about(posterior, {column.name})
     for statistic in (posterior.statistics[index] for index in indices):
         ends = [end for end in set(statistic.limits) if np.isfinite(end)]
-        if isinstance(statistic, Probability):
+        if isinstance(statistic, Distribution):
+            _wanted_law(axes, statistic, column)
+        elif (
+            isinstance(statistic, Probability)
+            and statistic.equals is not None
+            and column.levels is not None
+        ):
+            places = [statistic.threshold] * len(ends)
+            axes.plot(places, ends, "D", color=_TARGET, ms=4, label="target share")
+        elif isinstance(statistic, Probability):
             axes.axvline(statistic.threshold, color="black", ls=":", lw=1, label="threshold")
         for end in ends if isinstance(statistic, Mean | Quantile) else ():
             dashes = "--" if isinstance(statistic, Mean) else "-."
@@ -212,6 +255,8 @@ def _caption(axes: Axes, posterior: Any, indices: list[int]) -> None:
         what = statistic.label.replace(f"({statistic.variable}", "(", 1).replace("( ", "(")
         if isinstance(statistic, Quantile) and statistic.level != 0.5:
             what = f"{100 * statistic.level:.6g}% quantile"
+        elif isinstance(statistic, Distribution):
+            what = "distance"
         elif not isinstance(statistic, Probability):
             what = what.partition("(")[0]
         wanted = posterior.problem.wanted(index, digits=4)

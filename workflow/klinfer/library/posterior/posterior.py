@@ -16,8 +16,10 @@ from klinfer.library.arguments.checks import Names
 from klinfer.library.arguments.progress import Progress
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.derived import Derived
+from klinfer.library.goals.laws import DISTANCES, as_stated
 from klinfer.library.posterior.answers import SAMPLING_ONLY
 from klinfer.library.posterior.sample import Sample
+from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Quantile, Statistic, Variable
 
 if TYPE_CHECKING:
@@ -39,7 +41,8 @@ class Posterior(Sample):
         variables: The names of the training columns, or None.
         messages: What is amiss. They come as a `ConvergenceWarning` too.
         notes: What is worth knowing but fails nothing, such as samples that may be impossible.
-        names: The targets' names. The arrays below have an entry for each.
+        names: The targets' names. The arrays below have an entry for each. A `Distribution` has
+            one for each of its parts here, and a single row in `summary`.
         targets: Their values. For an inequality, it is the limit that is nearer to the posterior.
         limits: With any inequality, the least and the greatest value allowed (n_c, 2). Else None.
         uncertainty: The targets' standard deviations σ.
@@ -73,6 +76,7 @@ class Posterior(Sample):
     limits: Array | None = None
     extrapolation: float | None = None
     statistics: Mapping[int, Statistic] = field(default_factory=dict)  # by the target's position
+    distributions: tuple[Distribution, ...] = ()  # whose parts are among the `statistics`
     prior_derived: Mapping[str, Array] = field(default_factory=dict)
 
     @property
@@ -132,6 +136,8 @@ class Posterior(Sample):
         """
         from klinfer.library.posterior.frames import RemarkedFrame
 
+        if self.distributions:
+            return as_stated(self).summary()
         columns = {
             "prior": self.prior_moments,
             "posterior": self.moments,
@@ -169,7 +175,8 @@ class Posterior(Sample):
         from klinfer.library.posterior.plotting import draw
 
         chosen = [variables] if np.isscalar(variables) else variables
-        return draw(self, None if chosen is None else list(chosen), pairs)  # type: ignore[arg-type]
+        listed = None if chosen is None else list(chosen)  # type: ignore[arg-type]
+        return draw(as_stated(self), listed, pairs)
 
     def to_xarray(self, *, samples: bool = True) -> "xr.Dataset":
         """Return everything with named dimensions. `samples=False` leaves out the wide array."""
@@ -211,7 +218,7 @@ class Posterior(Sample):
         if derived is None:
             return found
         some = found.space.points(found.eta[:3])
-        derive = Derived(derived, Table(some, found.variables), None).at
+        derive = Derived(derived, Table(some, found.variables, labels=found.labels), None).at
         again = derive(some)
         for name, values in found.derived.items():
             if not np.allclose(again.get(name, np.nan), values[:3], 0, 1e-6 * np.abs(values).max()):
@@ -223,6 +230,8 @@ class Posterior(Sample):
 
     def table(self) -> list[list[str]]:
         """Return the summary as rows of text, the first of which is the header."""
+        if self.distributions:
+            return as_stated(self).table()
         rows, problem = [["", "prior", "posterior", "target", "multiplier", ""]], self.problem
         for index, name in enumerate(self.names):
             verdict = "met" if self.met[index] else "NOT MET"
@@ -236,7 +245,10 @@ class Posterior(Sample):
     @property
     def check_caveat(self) -> str:
         """What the errors of `summary` and `table` leave out, which `refits` do not change."""
-        return self.caveat or f"{SAMPLING_ONLY} Those of `describe` cover all three."
+        caveat = self.caveat or f"{SAMPLING_ONLY} Those of `describe` cover all three."
+        targets = (*self.distributions, *self.statistics.values())
+        has_law = any(isinstance(target, Distribution) for target in targets)
+        return f"{DISTANCES} {caveat}" if has_law else caveat
 
     def _remarks(self) -> list[str]:
         return [*self.messages, *(f"Note: {note}" for note in self.notes)]

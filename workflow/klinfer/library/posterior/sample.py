@@ -39,6 +39,8 @@ class Sample:
         derived: The further quantities (n,) of `fit`, by name.
         refits: The same law from resampled training sets, if `refits` were asked for.
         messages: What is amiss. They come as a `ConvergenceWarning` too.
+        labels: For each column of text, by position, its levels. In arrays, such as `samples`
+            and `mean`, that column holds their codes 0, 1, ….
         eta: The points (n, ν) in the normalized coordinates η.
         settings: The options of the run.
     """
@@ -144,6 +146,8 @@ class Sample:
             >>> low, high = posterior.quantile("mass", [0.05, 0.95])
         """
         levels, position = _levels(level), self.position(variable)
+        if position in self.labels:
+            raise InputError(f"quantile: {variable!r} holds text. `describe` gives its shares.")
         values, _, flagged = self._answers(position, self.column(variable), levels.ravel())
         _warn(answers.in_words({k: v for k, v in flagged.items() if k[1].endswith("%")}))
         return values[2:].reshape(levels.shape) if levels.ndim else float(values[2])
@@ -153,7 +157,8 @@ class Sample:
 
         Each has a standard error, in a column that ends in `_error`. It covers the noise of
         sampling. After a run with `refits`, it also covers the luck of the training table and the
-        uncertainty of the targets.
+        uncertainty of the targets. A column of text has a row for each level, such as
+        "grade = B", whose mean is that level's share.
 
         Answers that rest on few training rows or on the far tail come with a `ConvergenceWarning`.
         The table's `attrs["flagged"]` lists each as (variable, column, reason).
@@ -191,9 +196,10 @@ class Sample:
         names = answers.labels(levels)
         frame = RemarkedFrame(
             np.hstack([values, errors]),
-            index=[*self._labels(), *self.derived],
+            index=[*self._labels(), *self.derived, *self._levels()],
             columns=[*names, *(f"{name}_error" for name in names)],
         ).rename_axis("variable")
+        frame = frame.drop(index=frame.index[list(self.labels)])
         flagged = {key: reason for each in found for key, reason in each[2].items()}
         _warn(doubts := answers.in_words(flagged))
         frame.attrs = {
@@ -211,7 +217,7 @@ class Sample:
         name = (
             (self.variables or range(width))[position]
             if position < width
-            else list(self.derived)[position - width]
+            else [*self.derived, *self._levels()][position - width]
         )
         if not np.isfinite(column).all():
             raise InputError(
@@ -232,11 +238,19 @@ class Sample:
     def _labels(self) -> list[Variable]:
         return list(self.variables or range(self.space.width))
 
+    def _levels(self) -> list[str]:
+        return [f"{self._labels()[at]} = {t}" for at, texts in self.labels.items() for t in texts]
+
     def _columns(self) -> Iterator[Array]:
+        """Yield the columns, with 0 for one of text, then `derived`, then a flag for each level."""
         step = max(1, _BLOCK // len(self.eta))
         for first in range(0, self.space.width, step):
-            yield from self.space.points(self.eta, slice(first, first + step)).T
+            block = self.space.points(self.eta, slice(first, first + step)).T
+            yield from (0 * c if at in self.labels else c for at, c in enumerate(block, first))
         yield from self.derived.values()
+        for position, texts in self.labels.items():
+            codes = self.column(position)
+            yield from (1.0 * (codes == code) for code in range(len(texts)))
 
     def given(self, conditions: Mapping[Variable, Any]) -> "Sample":
         """Return the conditional law: what the other variables do if these are known.
@@ -251,7 +265,7 @@ class Sample:
 
         Args:
             conditions: For each variable a value, a range `(low, high)` with None for an open
-                side, or an inequality such as `AtLeast(3)`.
+                side, or an inequality such as `AtLeast(3)`. For a column of text, one level.
 
         Returns:
             A law with `describe`, `quantile`, `mean`, `std`, `resample`, `to_dataframe` and `ess`.
@@ -304,6 +318,8 @@ class Sample:
 
         rows = self.resampled_rows(round(self.ess) if n is None else n, seed)
         frame = pd.DataFrame(self.space.points(self.eta[rows]), columns=self._labels())
+        for position, texts in self.labels.items():
+            frame.isetitem(position, np.array(texts, object)[frame.iloc[:, position].astype(int)])
         for name, values in self.derived.items() if derived else ():
             frame[name] = values[rows]
         if self.effective_rows is not None:  # lest a further fit take each row for a solve

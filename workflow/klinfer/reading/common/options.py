@@ -1,5 +1,6 @@
 """What a user can say about a file that does not speak for itself."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +10,7 @@ class Options:
     """The options of `klinfer fit` that settle ambiguous files. None leaves it to the file.
 
     `parts` names the sheet or the arrays to read. `header_line` is 0 for a table with no header.
+    A column of text is read only if `discrete` names it.
     """
 
     encoding: str | None = None
@@ -19,3 +21,4 @@ class Options:
     index_column: Literal["yes", "no"] | None = None
     ignore: tuple[str, ...] = ()
     skip_incomplete: bool = False
+    discrete: Sequence[str] | None = None

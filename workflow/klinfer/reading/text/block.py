@@ -1,7 +1,7 @@
 """The numbers of a sheet, with the names above them and the labels beside them."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
@@ -15,6 +15,7 @@ from klinfer.reading.common.indices import names_index
 from klinfer.reading.common.options import Options
 from klinfer.reading.common.sheet import Row, Sheet
 from klinfer.reading.common.spelling import MARKS, evident_mark, is_number, is_text, number, parse
+from klinfer.reading.common.texts import coded, level_in
 from klinfer.reading.text.layout import Layout
 
 _SUMMARIES = {"total", "totals", "grandtotal", "subtotal", "sum", "mean", "average", "avg", "stdev"}
@@ -25,12 +26,41 @@ class Block:
     """`values` (rows, columns) is NaN where a cell is missing.
 
     `labels` is the first column of words, if any. `refuse(row, column, remedy)` raises the error
-    for a value that is not finite, with its place in the file.
+    for a value that is not finite, with its place in the file. `levels` holds the texts of the
+    coded columns, by their position in the sheet.
     """
 
     values: Array
     labels: list[str]
     refuse: Callable[[int, int, str], object]
+    levels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)
+
+
+def read_with_levels(
+    sheet: Sheet, layout: Layout, columns: list[int], texts: list[int], options: Options
+) -> Block:
+    """Do as `read_block`, with codes for those of the `columns` that hold `texts`."""
+    numerical = [column for column in columns if column not in texts]
+    block = read_block(sheet, layout, numerical, options)
+    if not texts:
+        return block
+    values, levels = np.empty((len(block.values), len(columns))), {}
+    values[:, np.isin(columns, numerical)] = block.values
+    for column in texts:
+        cells = [level_in(row.cell(column)) for row in layout.sieve.samples()]
+        values[:, columns.index(column)], levels[column] = coded(cells)
+        # "average" may be a level too, but not one that stands alone at the foot of the table.
+        for index in range(max(0, len(cells) - 3), len(cells)):
+            if _is_summary(cells[index]) and cells.count(cells[index]) == 1:
+                _refuse_summary(sheet, next(islice(layout.sieve.samples(), index, None)), column)
+
+    def refuse(index: int, position: int, remedy: str) -> object:
+        if (column := columns[position]) in numerical:
+            return block.refuse(index, numerical.index(column), remedy)
+        row = next(islice(layout.sieve.samples(), index, None))
+        return number(row.cell(column), ".", _place(sheet, layout, row, column), remedy)
+
+    return replace(block, values=values, refuse=refuse, levels=levels)
 
 
 def read_block(sheet: Sheet, layout: Layout, columns: list[int], options: Options) -> Block:
@@ -110,16 +140,20 @@ def _check_row(sheet: Sheet, layout: Layout, row: Row) -> None:
         )
     for column in layout.words:
         if _is_summary(str(row.cell(column))) and row.line > layout.head[0].line:
-            raise InputError(
-                f"{sheet.place(row.line)}: {shown(row.cell(column))} marks a summary, which would "
-                "count as a sample. Delete the row, or relabel it."
-            )
+            _refuse_summary(sheet, row, column)
         if is_number(row.cell(column)) and not names_index(layout.names[column]):
             name = layout.names[column] or f"x{column + 1}"
             raise InputError(
                 f"{_place(sheet, layout, row, column)}: is a number, below cells of text. Correct "
                 f"the column, or leave it out with --ignore-column {shown(name)}."
             )
+
+
+def _refuse_summary(sheet: Sheet, row: Row, column: int) -> None:
+    raise InputError(
+        f"{sheet.place(row.line)}: {shown(row.cell(column))} marks a summary, which would "
+        "count as a sample. Delete the row, or relabel it."
+    )
 
 
 def _refuse_cell(sheet: Sheet, layout: Layout, row: Row, column: int, mark: str) -> None:
