@@ -66,7 +66,7 @@ def _check_count(where: str, count: int) -> None:
 
 def _column_name(cell: Cell) -> str:
     name = key(str(cell))
-    return {"uncertainties": "uncertainty"}.get(name, name.removesuffix("s"))
+    return {"uncertainties": "uncertainty", "equals": "equals"}.get(name, name.removesuffix("s"))
 
 
 def _likeliest_header(sheet: Sheet) -> tuple[Row, int]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.names import shown
 from klinfer.targets.statistics import Variable, check_variable
 
 TYPICAL_DISTANCE = 0.87  # of n independent values from their own law, times √n (Kolmogorov)
@@ -63,7 +64,7 @@ class Distribution:
         except (TypeError, ValueError):
             values = np.zeros(())
         if values.ndim != 1:
-            raise InputError(f"{self.where}: {self.law!r:.60} is no law. {_GIVE}.")
+            raise InputError(f"{self.where}: {shown(self.law)} is no law. {_GIVE}.")
         values = np.sort(values[~np.isnan(values)])
         if np.isinf(values).any():
             raise InputError(f"{self.where}: has an infinite value. Correct it, or leave it out.")

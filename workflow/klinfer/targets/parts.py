@@ -21,6 +21,7 @@ _MOST_STEPS = 40  # a variable with more levels gets a spline too
 _LEAST_MASS = 1e-3  # a stated law's rarer levels are ruled out, since a round may not hold them
 _OUTER_KNOTS = np.array([0.002, 0.01, 0.99, 0.998])  # the levels of a stated law's outermost knots
 _MARGIN = 2  # standard deviations beyond the measured values, where their law is cut
+_BEYOND_REACH = 10  # samples of the prior's round, on each side
 _BLUR = np.linspace(-3, 3, 13)
 
 
@@ -70,8 +71,10 @@ class Expansion:
         return [replace(p, value=v) for p, v in zip(self.parts, values.tolist(), strict=True)]
 
 
-def expand(target: Distribution, levels: Array | None, bounds: tuple[float, float]) -> Expansion:
-    """Return the parts for a variable with the given `bounds` and, if it is discrete, `levels`."""
+def expand(
+    target: Distribution, prior: Array, levels: Array | None, bounds: tuple[float, float]
+) -> Expansion:
+    """Return the parts, from the variable's `prior` sample, its `bounds` and any `levels`."""
     from scipy.fft import dct
 
     values, masses = target.atoms
@@ -85,8 +88,10 @@ def expand(target: Distribution, levels: Array | None, bounds: tuple[float, floa
         allowed = (masses @ _spline(knots, basis, values) >= _LEAST_MASS) | target.measured
         basis, fence = basis[:, allowed], (knots, 1.0 * ~allowed)
     else:
-        knots, anywhere = _knots(target), np.linspace(values[0], values[-1], 200)
-        basis, (low, high) = np.eye(len(knots) - 3), knots[[0, -1]]
+        cuts = values[[0, -1]] + target.measured * _MARGIN * values.std() * np.array([-1, 1])
+        knots = _knots(target, cuts, np.sort(prior)[[_BEYOND_REACH, -1 - _BEYOND_REACH]])
+        basis, anywhere = np.eye(len(knots) - 3), np.linspace(values[0], values[-1], 200)
+        low, high = cuts
         slack = 1e-7 * (high - low)
         ends = np.array([2 * low - high, low - slack, high + slack, 2 * high - low])
         fence = ends, np.array([1.0, 0.0, 1.0])
@@ -126,29 +131,34 @@ def _scatter(offsets: Array, masses: Array) -> Array:
     return (flat.T * masses.ravel()) @ flat
 
 
-def _knots(target: Distribution) -> Array:
-    """Space the knots half by probability and half by length, so that a gap gets some too."""
+def _knots(target: Distribution, cuts: Array, reach: Array) -> Array:
+    """Space the knots half by probability and half by length, so that a gap gets some too.
+
+    A spline that went on beyond the prior's `reach` would be fitted to a few samples there. So it
+    ends early, and that tail of the law gets its share with the prior's shape.
+    """
     values, masses = target.atoms
     if target.measured:
-        pieces, margin = (
-            min(round(2 * len(values) ** (1 / 3)), _MOST_PIECES),
-            _MARGIN * values.std(),
-        )
-        steps, (first, last), outer = np.arange(1, pieces) / pieces, values[[0, -1]], np.zeros(0)
+        pieces = min(round(2 * len(values) ** (1 / 3)), len(set(values)) // 2, _MOST_PIECES)
+        first, last = values[[0, -1]]
+        outer = np.clip(reach, [cuts[0], last], [first, cuts[1]])
     else:
-        steps, margin = np.arange(1, _MOST_PIECES - 2) / (_MOST_PIECES - 2), 0
-        outer = weighted_quantiles(values, masses, _OUTER_KNOTS)
-        first, last = outer[1:3]
+        pieces, outer = _MOST_PIECES, weighted_quantiles(values, masses, _OUTER_KNOTS)
+        (first, last), outer = outer[1:3], np.r_[outer, cuts]
+        outer = outer[(min(reach[0], first) <= outer) & (outer <= max(reach[1], last))]
     inside = (first <= values) & (values <= last)
     way = (masses.cumsum() - masses / 2)[inside] + (values[inside] - first) / (last - first or 1)
-    inner = np.union1d(np.interp(way[0] + steps * np.ptp(way), way, values[inside]), outer)
-    low, high = values[0] - margin, values[-1] + margin
-    return np.r_[[low] * 3, inner[(low < inner) & (inner < high)], [high] * 3]
+    steps = way[0] + np.arange(1, pieces) / pieces * np.ptp(way)
+    return np.pad(np.union1d(np.interp(steps, way, values[inside]), outer), 2, "edge")
 
 
 def _blurred(values: Array, low: float, high: float) -> tuple[Array, Array]:
-    """Spread each value by s / √n, which gives the law the variance s² and no spike at a value."""
-    widths = np.minimum(values - low, high - values).clip(0) / _BLUR[-1]
-    widths = np.minimum(widths, values.std(ddof=1) / np.sqrt(len(values)))
+    """Spread each value as far as its neighbours, lest the law have a spike there.
+
+    The limit s / √n gives the law the variance s².
+    """
+    spacing = np.median(np.diff(np.unique(values)))
+    width = min(2 * spacing, values.std(ddof=1) / np.sqrt(len(values)))
+    widths = (np.minimum(values - low, high - values) / _BLUR[-1]).clip(0, width)
     shares = np.exp(-(_BLUR**2) / 2)
     return values[:, None] + widths[:, None] * _BLUR, shares / shares.sum()

@@ -64,21 +64,36 @@ class StatisticGoals(UserGoals):
         targets = [on_levels(*pair, table) for pair in zip(targets, found, strict=True)]
         _refuse_repeats(targets)
         laws.refuse_overruled(targets)
+        self._stated = [
+            (target, own[0], [places.index(position) for position in own])
+            for target, own in zip(targets, found, strict=True)
+        ]
+        self._laws: dict[Distribution, tuple[int, Expansion]] = {}  # with the first part's position
+        self._arrange(None)
+
+    def inspect(self, space: Space, eta: Array, quantities: Array) -> None:
+        has_law = any(isinstance(target, Distribution) for target, *_ in self._stated)
+        if has_law and not self._laws:  # A refit keeps the parts of the fit.
+            self._arrange(quantities)
+
+    def _arrange(self, prior: Array | None) -> None:
+        """List what the solver meets. A law's parts wait for the quantities of the `prior`."""
         self.statistics: list[Statistic] = []
         self._places: list[list[int]] = []
-        self._laws: dict[Distribution, tuple[int, Expansion]] = {}  # with the first part's position
-        for target, own in zip(targets, found, strict=True):
-            parts = self._expanded(target, own[0]) if isinstance(target, Distribution) else [target]
+        for target, position, own in self._stated:
+            parts: Sequence[Statistic] = [target] if isinstance(target, Statistic) else []
+            if isinstance(target, Distribution) and prior is not None:
+                parts = self._expanded(target, position, prior[:, own[0]])
             self.statistics += parts
-            self._places += [[places.index(position) for position in own]] * len(parts)
+            self._places += [own] * len(parts)
         self.unbounded = np.array([not isinstance(each, LawPart) for each in self.statistics], bool)
         self.problem = _problem(self.statistics)
         self.movable = bool(self._tangents({}).free)
 
-    def _expanded(self, law: Distribution, position: int) -> Sequence[Statistic]:
+    def _expanded(self, law: Distribution, position: int, prior: Array) -> Sequence[Statistic]:
         table = self._table
         levels = np.unique(table.values[:, position]) if position in table.discrete else None
-        expansion = expand(law, levels, table.bounds.get(position, (-np.inf, np.inf)))
+        expansion = expand(law, prior, levels, table.bounds.get(position, (-np.inf, np.inf)))
         self._laws[law] = len(self.statistics), expansion
         return expansion.parts
 
