@@ -16,7 +16,7 @@ def test_a_named_law_measured_values_and_a_text_level(fit, training):
     loads = np.random.default_rng(1).normal(3.6e6, 2e5, 20)
     pd.DataFrame({"peak load": loads}).to_csv("measured.csv", index=False)
     Path("known.csv").write_text(
-        "variable;statistic;value;equals\nlength;distribution;uniform:11,0:12,5\n"
+        "variable;statistic;value;equals\nlength;distribution;uniform:11:12.5\n"
         "grade;probability;0,7;B, hard\n"
     )
     options = "--targets known.csv --measured measured.csv --distribution peak_load"
@@ -45,6 +45,7 @@ def test_the_flag_needs_measured_values(capsys, tmp_path):
         ("a,distribution,normal:1", "takes mean, std"),
         ("a,distribution,normal:1:-2", "positive std"),
         ("a,distribution,normal:1:2,0.1", "has no 'uncertainty'"),
+        ('a,distribution,"normal:1,250:2"', "is ambiguous"),
         ("a,mean,1,,,B", "'equals' is for a probability"),
         ("a,probability,0.3,,B", "Give it in the column 'equals'"),
     ],

@@ -84,7 +84,7 @@ def test_users_see_text_after_a_file_too(posterior, tmp_path):
     assert set(loaded.given({"strength": 20.0}).to_dataframe()["grade"]) == {"B"}
     assert loaded.statistics == posterior.statistics
     assert tuple(t.get_text() for t in loaded.plot("grade").axes[0].get_xticklabels()) == GRADES
-    with pytest.raises(InputError, match="'noen' is no level. Did you mean 'none'"):
+    with pytest.raises(InputError, match=r"'noen' is no level. Did you mean 'none'"):
         loaded.given({"grade": "noen"})
     with pytest.raises(InputError, match="holds text"):
         loaded.quantile("grade", 0.5)

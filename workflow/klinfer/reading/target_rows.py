@@ -10,6 +10,7 @@ from klinfer.reading.common.sheet import Row, Sheet
 from klinfer.reading.common.spelling import (
     INEQUALITY,
     Cell,
+    evident_mark,
     is_missing,
     is_number,
     number,
@@ -130,7 +131,10 @@ def _law(variable: str, cell: Cell, mark: str, where: str) -> Any:
             f"{where}: {shown(cell)} is no law. Write one as in normal:2.8:0.5 or uniform:11:14. "
             "For measured values, give --measured and --distribution."
         )
-    numbers = [number(part, mark, where) for part in parts]
+    own, doubtful = evident_mark(parts)  # A spreadsheet leaves the marks inside a text as typed.
+    if not own and doubtful and "," in doubtful and mark != ",":
+        raise InputError(f"{where}: {shown(doubtful)} is ambiguous. Use a point, and no grouping.")
+    numbers = [number(part, own or mark, where) for part in parts]
     try:
         return named_law(variable, key(family), numbers)
     except InputError as error:

@@ -49,7 +49,7 @@ def read_targets(
     _check_count(table.where, len(rows))
     numerical = [columns[name] for name in NUMERICAL if name in columns]
     mark = table.decimal_mark(
-        part for row in rows for column in numerical for part in _numbers(row.cell(column))
+        part for row in rows for column in numerical for part in numbers_in(row.cell(column))
     )
     return [read_row(table, header, row, columns, mark) for row in rows], (*table.notes, *notes)
 
@@ -137,13 +137,9 @@ def _header(sheet: Sheet) -> tuple[Row, dict[str, int], list[str]]:
     return header, {name: names.index(name) for name in COLUMNS if name in names}, notes
 
 
-def _numbers(cell: Cell) -> list[Cell]:
-    """Return the parts of a cell that may be numbers, those of a law such as normal:2:1 too."""
-    return [part.strip() for part in str(cell).split(":")[1:]] or numbers_in(cell)
-
-
 def _has_value(row: Row, columns: Mapping[str, int]) -> bool:
-    return any(map(is_number, _numbers(row.cell(columns["value"]))))
+    cell = row.cell(columns["value"])
+    return any(map(is_number, [*numbers_in(cell), *str(cell).split(":")[1:]]))  # or a law's
 
 
 def _gives_units(row: Row, columns: Mapping[str, int]) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.learning.weights import weighted_quantiles
 from klinfer.targets.distribution import Distribution
+from klinfer.targets.intervals import Value
 from klinfer.targets.statistics import Statistic, Tangent
 
 _MOST_PIECES = 16
@@ -32,7 +33,7 @@ class LawPart(Statistic):
     number: int
     knots: Sequence[float]
     coefficients: Sequence[float]
-    value: float
+    value: Value
     uncertainty: float = 0.0
     linear = True
 

@@ -18,10 +18,10 @@ def on_levels(
     """Return a target with its level looked up. Refuse any other target on a column of text."""
     if not isinstance(target, Probability) or target.equals is None:
         for position in set(positions).intersection(table.labels):
-            name, level = table.label(position), table.labels[position][0]
+            name, first = table.label(position), table.labels[position][0]
             raise InputError(
                 f"{target.where}: {name} holds text, which has only shares. Give a level's, as in "
-                f"Probability({name}, 0.3, equals={level!r}), or in a file's column 'equals'."
+                f"Probability({name}, 0.3, equals={first!r}), or in a file's column 'equals'."
             )
         return target
     (position,), level = positions, target.equals

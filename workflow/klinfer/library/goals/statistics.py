@@ -92,7 +92,8 @@ class StatisticGoals(UserGoals):
 
     def _expanded(self, law: Distribution, position: int, prior: Array) -> Sequence[Statistic]:
         table = self._table
-        levels = np.unique(table.values[:, position]) if position in table.discrete else None
+        discrete = position in table.discrete
+        levels = np.unique(table.values[:, position]).astype(float) if discrete else None
         expansion = expand(law, prior, levels, table.bounds.get(position, (-np.inf, np.inf)))
         self._laws[law] = len(self.statistics), expansion
         return expansion.parts

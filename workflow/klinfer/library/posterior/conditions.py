@@ -38,7 +38,8 @@ class Condition(NamedTuple):
         if isinstance(wanted, Bound):
             return cls(name, position, values, *limits_of(wanted))
         if not isinstance(wanted, tuple | list):
-            return cls(name, position, values, *[finite(wanted, place)] * 2)
+            value = finite(wanted, place)
+            return cls(name, position, values, value, value)
         if len(wanted) == 2 and all(isinstance(end, Real | None) for end in wanted):
             low, high = (
                 o if end is None else end for end, o in zip(wanted, (-inf, inf), strict=True)

@@ -175,7 +175,7 @@ class Posterior(Sample):
         from klinfer.library.posterior.plotting import draw
 
         chosen = [variables] if np.isscalar(variables) else variables
-        listed = None if chosen is None else list(chosen)  # type: ignore[arg-type]
+        listed: Any = None if chosen is None else list(chosen)  # type: ignore[arg-type]
         return draw(as_stated(self), listed, pairs)
 
     def to_xarray(self, *, samples: bool = True) -> "xr.Dataset":
