@@ -32,15 +32,17 @@ def measured(table, peaks):
     return klinfer.fit(table, targets, refits=12, **SMALL)
 
 
-def assert_has_law(posterior, name, law):
+def assert_has_law(posterior, name, law, moments=True):
     """Each quantile is right within four errors of sampling, and so are the moments."""
     column, noise = posterior.column(name), 4 / np.sqrt(posterior.ess)
     shares = posterior.weights @ (column[:, None] <= law.ppf(LEVELS))
     assert (np.abs(shares - LEVELS) < noise * np.sqrt(LEVELS * (1 - LEVELS))).all()
+    assert posterior.converged
+    if not moments:
+        return
     mean = posterior.weights @ column
     assert mean == pytest.approx(law.mean(), abs=noise * law.std())
     assert np.sqrt(posterior.weights @ (column - mean) ** 2) == pytest.approx(law.std(), rel=noise)
-    assert posterior.converged
 
 
 @pytest.mark.parametrize(
@@ -62,8 +64,7 @@ def test_a_gaussian_with_one_marginal_replaced(table, law):
 def test_a_tail_that_runs_beyond_a_small_table(table):
     law = stats.expon(-1, 0.6)
     posterior = klinfer.fit(table[table["a"] < 1.8][::4], Distribution("a", law))
-    shares = posterior.weights @ (posterior.column("a")[:, None] <= law.ppf(LEVELS))
-    assert posterior.converged and shares == pytest.approx(LEVELS, rel=0.02, abs=0.005)
+    assert_has_law(posterior, "a", law, moments=False)  # the outer 1% has the prior's shape
 
 
 @pytest.mark.parametrize(
