@@ -12,6 +12,7 @@ from scipy import stats
 import klinfer
 from klinfer import Mean, Std
 from klinfer.cli.main import main
+from klinfer.emulation.families import named_law
 
 pytestmark = [
     pytest.mark.filterwarnings("error::klinfer.ConvergenceWarning"),
@@ -299,3 +300,31 @@ def test_the_command_takes_inputs_with_and_without_a_law(tmp_path, monkeypatch, 
     assert pd.read_csv("out/samples.csv")["a"].std() == pytest.approx(0.5, rel=0.1)
     assert main([*command.split(), "a=nromal:1:0.5"]) == 1
     assert "Did you mean 'normal'" in capsys.readouterr().err
+
+
+def test_a_whole_law_of_an_output_works_with_inputs(tmp_path):
+    target = klinfer.Distribution("y", stats.norm(2, 2))  # which is what TARGETS come to
+    klinfer.fit(grid(), target, inputs=LAWS, refits=5).save(tmp_path / "saved.nc")
+    law = klinfer.Posterior.load(tmp_path / "saved.nc").given({"a": 3})
+    assert law.ess > 10_000
+    assert_near(law, "b", "mean", MEAN[1] + COVARIANCE[0, 1] / COVARIANCE[0, 0] * (3 - MEAN[0]))
+
+
+@pytest.mark.parametrize("stated", [None, named_law("grade", "choice", ["C", "A", "B"])])
+def test_texts_may_be_inputs_and_outputs(stated):
+    random = rng(6)
+    table = pd.DataFrame({"x": random.uniform(0, 1, 90), "grade": random.choice([*"ABC"], 90)})
+    table["y"] = table.x + table.grade.map({"A": 0, "B": 5, "C": 1})
+    table["mode"] = table.grade.map({"A": "shear", "B": "bending", "C": "torsion"})
+    law = klinfer.fit(
+        table,
+        klinfer.Probability("grade", 0.5, equals="B"),
+        inputs={"x": stats.uniform(), "grade": stated},
+        discrete=["grade", "mode"],
+        **QUICK,
+    )
+    assert (law.to_dataframe()["mode"] == "bending").mean() == pytest.approx(0.5, abs=0.03)
+    assert law.given({"grade": "C", "x": 0.25}).quantile("y", 0.5) == pytest.approx(1.25)
+    points = law.suggest(6)
+    expected = points.grade.map({"A": "shear", "B": "bending", "C": "torsion"})
+    assert list(law.predict(points)["mode"]) == list(expected)

@@ -78,7 +78,8 @@ def _solved_again(posterior: Posterior, run: Run, frame: Frame, history: list[Pr
         )
         outcome = again.solve(frame)
         result, frame = outcome.result, outcome.frame
-        fields = again.goals.review(outcome, True).fields
+        review = again.goals.review(outcome, True)
+        fields, met = review.fields, result.converged or bool(review.verdict.met.all())
         kept = systematic(fields.get("weights", result.weights), _KEPT, random)
         absent = np.full(len(result.weights), np.nan)
         refit = posterior.with_points(
@@ -87,7 +88,7 @@ def _solved_again(posterior: Posterior, run: Run, frame: Frame, history: list[Pr
             {name: fields["derived"].get(name, absent)[kept] for name in posterior.derived},
             replace(rows, points=drawn[result.kernels[kept]]),
         )
-        yield refit, result.converged, again.history[-1]
+        yield refit, met, again.history[-1]
 
 
 def _reweighted(

@@ -15,6 +15,7 @@ from klinfer.reading.common.sheet import Row, Sheet
 from klinfer.reading.common.spelling import Cell, is_missing, is_number, numbers_in
 from klinfer.reading.source import choose_sheet, open_source
 from klinfer.reading.target_rows import COLUMNS, NUMERICAL, read_row
+from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Statistic
 
 _REQUIRED = COLUMNS[:3]
@@ -24,7 +25,7 @@ _TEMPLATE = "variable, statistic, value, and optionally uncertainty, threshold, 
 
 def read_targets(
     path: str | Path, *, encoding: str | None = None, sheet: str | None = None
-) -> tuple[list[Statistic], tuple[str, ...]]:
+) -> tuple[list[Statistic | Distribution], tuple[str, ...]]:
     """Return the targets of a file, and notes on how it was read."""
     options = Options(encoding=encoding)
     sheets, arrays = open_source(path, options, text_limit=limits.SMALL_TEXT_BYTES)
@@ -65,7 +66,7 @@ def _check_count(where: str, count: int) -> None:
 
 def _column_name(cell: Cell) -> str:
     name = key(str(cell))
-    return {"uncertainties": "uncertainty"}.get(name, name.removesuffix("s"))
+    return {"uncertainties": "uncertainty", "equals": "equals"}.get(name, name.removesuffix("s"))
 
 
 def _likeliest_header(sheet: Sheet) -> tuple[Row, int]:
@@ -137,7 +138,8 @@ def _header(sheet: Sheet) -> tuple[Row, dict[str, int], list[str]]:
 
 
 def _has_value(row: Row, columns: Mapping[str, int]) -> bool:
-    return any(map(is_number, numbers_in(row.cell(columns["value"]))))
+    cell = row.cell(columns["value"])
+    return any(map(is_number, [*numbers_in(cell), *str(cell).split(":")[1:]]))  # or a law's
 
 
 def _gives_units(row: Row, columns: Mapping[str, int]) -> bool:

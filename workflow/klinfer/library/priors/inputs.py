@@ -44,6 +44,8 @@ def read_laws(table: Table, given: Any) -> tuple[Table, dict[int, Law | None]]:
         if law is not None:
             table = _recoded(table, column, law)
             _check_rows(table, column, law)
+            if law.kind == "discrete":
+                table = replace(table, discrete=sorted({*table.discrete, column}))
             laws[column] = _within(law, *table.bounds[column]) if column in table.bounds else law
     return table, dict(sorted(laws.items()))
 
