@@ -15,6 +15,7 @@ from klinfer.library.arguments.checks import numbers, whole
 from klinfer.library.arguments.columns import as_frame, named_columns
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.cheap import CheapModel, as_point, kinds_of
+from klinfer.library.posterior import describing
 from klinfer.library.priors.emulated import EmulatedSpace
 from klinfer.names import counted, find, listed
 
@@ -37,7 +38,7 @@ def space_of(law: Any, asked: str) -> EmulatedSpace:
 
 
 def _names(law: Any, columns: Any) -> list[Any]:
-    return [(law.variables or range(law.space.width))[column] for column in columns]
+    return [describing.names(law)[column] for column in columns]
 
 
 def left_out_errors(law: Any) -> "pd.DataFrame":

@@ -105,7 +105,7 @@ class Posterior(Sample):
         """The training points (N_d, ν) in the coordinates η, if the file holds them."""
         return self.rows.eta if self.rows and isinstance(self.space, Space) else None
 
-    def _stated(self, position: int) -> dict[float, float]:
+    def stated_quantiles(self, position: int) -> dict[float, float]:
         return {
             target.level: float(self.targets[index])
             for index, target in self.statistics.items()

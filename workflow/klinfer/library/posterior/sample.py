@@ -1,7 +1,7 @@
 """A weighted sample, and the questions that it answers."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
@@ -19,7 +19,7 @@ from klinfer.library.conditions import conditioning
 from klinfer.library.conditions.nearby import Nearby
 from klinfer.library.conditions.rederived import Derive
 from klinfer.library.goals.tilt import Tilt
-from klinfer.library.posterior import answers
+from klinfer.library.posterior import answers, describing
 from klinfer.library.posterior.rows import Rows
 from klinfer.library.priors.space import Space
 from klinfer.targets.statistics import Variable
@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from klinfer.library.priors.emulated import EmulatedSpace
 
 _LEVELS = (0.05, 0.5, 0.95)
-_BLOCK = 2**22  # entries of the samples that are built at a time
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -148,7 +147,9 @@ class Sample:
         levels, position = _levels(level), self.position(variable)
         if position in self.labels:
             raise InputError(f"quantile: {variable!r} holds text. `describe` gives its shares.")
-        values, _, flagged = self._answers(position, self.column(variable), levels.ravel())
+        values, _, flagged = describing.answered(
+            self, position, self.column(variable), levels.ravel()
+        )
         warn(answers.in_words({k: v for k, v in flagged.items() if k[1].endswith("%")}))
         return values[2:].reshape(levels.shape) if levels.ndim else float(values[2])
 
@@ -170,98 +171,13 @@ class Sample:
             >>> posterior.describe().loc["mass", ["mean", "mean_error", "95%"]].shape
             (3,)
         """
-        from scipy.special import stdtrit
+        table, messages = describing.table(self, np.atleast_1d(_levels(levels)))
+        warn(messages)
+        return table
 
-        from klinfer.library.posterior.frames import RemarkedFrame
-
-        levels = np.atleast_1d(_levels(levels))
-        found = [self._answers(*numbered, levels) for numbered in enumerate(self._columns())]
-        values, errors = (np.array([each[part] for each in found]) for part in (0, 1))
-        if (count := len(self.refits)) > 1:
-            others = [
-                [
-                    answers.described(column, refit.weights, levels, {})[0]
-                    for column in refit._columns()
-                ]
-                for refit in self.refits
-            ]
-            # So that 1.96 errors hold 95%, though the spread of few refits is itself uncertain.
-            spread = np.std(others, axis=0, ddof=1) * stdtrit(count - 1, 0.975) / 1.96
-            for position, row in enumerate(spread):
-                row[2:][np.isin(levels, list(self._stated(position)))] = 0
-            # Refits with an emulator share the posterior's points, and so do not show their noise.
-            errors = (np.fmax if isinstance(self.space, Space) else np.hypot)(errors, spread)
-        if self.nearby:
-            own = slice(self.space.width)
-            errors[own] = np.maximum(errors[own], self.nearby.least_errors(values[own]))
-        names = answers.labels(levels)
-        frame = RemarkedFrame(
-            np.hstack([values, errors]),
-            index=[*self._labels(), *self.derived, *self._levels()],
-            columns=[*names, *(f"{name}_error" for name in names)],
-        ).rename_axis("variable")
-        frame = frame.drop(index=frame.index[list(self.labels)])
-        flagged = {key: reason for each in found for key, reason in each[2].items()}
-        warn(doubts := answers.in_words(flagged))
-        frame.attrs = {
-            "flagged": [(*key, reason) for key, reason in flagged.items()],
-            "remarks": (*self.messages, *doubts),
-            "errors": self.caveat,
-        }
-        return frame
-
-    def _answers(
-        self, position: int, column: Array, levels: Array
-    ) -> tuple[Array, Array, dict[tuple[object, str], str]]:
-        """Return a variable's statistics, their errors of sampling, and those in doubt."""
-        width, stated = self.space.width, self._stated(position)
-        name = (
-            (self.variables or range(width))[position]
-            if position < width
-            else [*self.derived, *self._levels()][position - width]
-        )
-        if not np.isfinite(column).all():
-            raise InputError(
-                f"{name} is not finite at some of the points that meet the condition. Give a range "
-                "as the condition, or make the function finite there."
-            )
-        values, errors = answers.described(column, self.weights, levels, stated)
-        flag = np.isin(column, (0, 1)).all() and (position >= width or bool(np.ptp(column)))
-        reasons = answers.doubts(
-            column, self.weights, values, self._rows_behind(column), flag=bool(flag)
-        )
-        reasons[:] = "" if position in self.held else reasons
-        reasons[2:][np.isin(levels, list(stated))] = ""
-        named = zip(answers.labels(levels), reasons, strict=True)
-        return values, errors, {(name, label): reason for label, reason in named if reason}
-
-    def _rows_behind(self, column: Array) -> Rows | None:
-        """Return the rows if they decide a variable. With `inputs`, they may not."""
-        if isinstance(self.space, Space) or self.rows is None:
-            return self.rows
-        learned = self.space.inputs.learned
-        return self.rows if learned and self.rows.explain(column, self.weights) > 0.5 else None
-
-    def _stated(self, position: int) -> dict[float, float]:
+    def stated_quantiles(self, position: int) -> dict[float, float]:
         """Return the quantiles of a variable that targets fix, by level."""
         return {}
-
-    def _labels(self) -> list[Variable]:
-        return list(self.variables or range(self.space.width))
-
-    def _levels(self) -> list[str]:
-        return [f"{self._labels()[at]} = {t}" for at, texts in self.labels.items() for t in texts]
-
-    def _columns(self) -> Iterator[Array]:
-        """Yield the columns, with 0 for one of text, then `derived`, then a flag for each level."""
-        step = max(1, _BLOCK // len(self.eta))
-        for first in range(0, self.space.width, step):
-            block = self.space.points(self.eta, slice(first, first + step)).T
-            yield from (0 * c if at in self.labels else c for at, c in enumerate(block, first))
-        yield from self.derived.values()
-        for position, texts in self.labels.items():
-            codes = self.column(position)
-            yield from (1.0 * (codes == code) for code in range(len(texts)))
 
     def given(self, conditions: Mapping[Variable, Any]) -> "Sample":
         """Return the conditional law: what the other variables do if these are known.
@@ -335,7 +251,7 @@ class Sample:
         import pandas as pd
 
         rows = self.resampled_rows(round(self.ess) if n is None else n, seed)
-        frame = pd.DataFrame(self.space.points(self.eta[rows]), columns=self._labels())
+        frame = pd.DataFrame(self.space.points(self.eta[rows]), columns=describing.names(self))
         for position, texts in self.labels.items():
             frame.isetitem(position, np.array(texts, object)[frame.iloc[:, position].astype(int)])
         for name, values in self.derived.items() if derived else ():
