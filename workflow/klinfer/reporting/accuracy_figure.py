@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from klinfer.reporting.accuracy import Estimates, label
-from klinfer.reporting.style import STYLES, finish
+from klinfer.reporting.style import STYLES, finish, new_figure
 
 _SHOWN = ("bulk", "delta", "std_delta", "std_c11", "std_c14", "q01_c11")
 
@@ -32,7 +32,7 @@ def accuracy_figure(estimates: Estimates) -> Figure:
         STYLES["training"] | {"marker": "^"},
     ]
     noise = 100 * estimates.of("bootstrap").std() / estimates.truth().abs()
-    figure = Figure((7.05, 4.4))
+    figure = new_figure(7.05, 4.4)
     for axes, quantity in zip(figure.subplots(2, 3, sharex=True).ravel(), _SHOWN, strict=True):
         for (name, errors), style in zip(series.items(), styles, strict=True):
             heights = [error[quantity] for error in errors.values()]

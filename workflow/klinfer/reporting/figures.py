@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 from klinfer.arrays import Array
 from klinfer.homogenization.material import DELTA_CAP
 from klinfer.reporting.digest import Digests, modulus_exponent
-from klinfer.reporting.style import STYLES, finish, named, panels
+from klinfer.reporting.style import STYLES, finish, named, new_figure, panels
 
 _VISIBLE = 0.005  # of its peak: below that, a density has met the axis
 _PUBLISHED_N = 10_000
@@ -30,7 +30,7 @@ _BY_SIZE = [
 
 def eigenvalues(digests: Digests) -> Figure:
     """Figure 1."""
-    figure = Figure((3.6, 2.7))
+    figure = new_figure(3.6, 2.7)
     axes = figure.subplots()
     lines = [
         axes.semilogy(*digest.curve("training", "eigenvalues"), marker=marker, markersize=2.5)[0]

@@ -19,7 +19,6 @@ PRINT: dict[Any, Any] = {
     "lines.markersize": 3.5,
     "legend.frameon": False,
     "figure.dpi": 200,
-    "figure.constrained_layout.use": True,
     "pdf.fonttype": 42,
 }
 # Lines differ in pattern as well as in colour, so that they can be told apart in grey.
@@ -42,12 +41,17 @@ STYLES: dict[str, dict[str, Any]] = {
 _COLUMNS = 3
 
 
+def new_figure(width: float, height: float) -> Figure:
+    """Return an empty figure, with its size in inches."""
+    return Figure((width, height), layout="constrained")
+
+
 def panels(
     digests: Digests, rows: int = 1, **options: Any
 ) -> tuple[Figure, Iterator[tuple[Digest, list[Axes]]]]:
     """Return a figure with a column of `rows` panels for each case, three cases abreast."""
     columns, bands = min(len(digests), _COLUMNS), -(-len(digests) // _COLUMNS)
-    figure = Figure((max(4.2, 2.35 * columns), 0.8 + 1.7 * rows * bands))
+    figure = new_figure(max(4.2, 2.35 * columns), 0.8 + 1.7 * rows * bands)
     grid = figure.subplots(rows * bands, columns, squeeze=False, **options)
     stacks = [list(stack) for band in np.split(grid, bands) for stack in band.T]
     for digest, stack in zip(digests, stacks, strict=False):
