@@ -85,7 +85,8 @@ def _posterior(table: Table, run: Run, outcome: Outcome) -> Posterior:
     result, frame, pooled, first, eta, first_eta = outcome
     emulated = not isinstance(prior.space, Space)
     if options.method == "importance" and (goals.caller or emulated):  # else h has light tails
-        result = with_tail_verdict(result, goals.constraints(frame, first.quantities))
+        values = goals.constraints(frame, first.quantities) * goals.unbounded
+        result = with_tail_verdict(result, values)
     review = goals.review(outcome._replace(result=result), options.extrapolate)
     verdict, problem = review.verdict, goals.problem
     distances = np.abs(problem.ranges - verdict.moments[:, None])
