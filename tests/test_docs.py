@@ -90,7 +90,9 @@ def test_the_readme_leads_to_the_tables_and_figures(after_the_readme):
         assert (after_the_readme / "results" / study / "figures/figure6.pdf").is_file()
 
 
-@pytest.mark.parametrize("page", sorted({*WITH_EXAMPLES[1:]} - {"docs/tutorial.md", "docs/bracket.md"}))
+@pytest.mark.parametrize(
+    "page", sorted({*WITH_EXAMPLES[1:]} - {"docs/tutorial.md", "docs/bracket.md"})
+)
 def test_a_pages_examples_run(page, request, run_examples, tmp_path):
     if re.search(r"snakemake|klinfer study", "".join(code for _, code in fences(ROOT / page))):
         shutil.copytree(request.getfixturevalue("after_the_readme"), tmp_path, dirs_exist_ok=True)

@@ -171,6 +171,11 @@ def test_a_broken_model_stops_early_and_is_tried_again_by_the_next_run(
     assert_same(calibrate(licensed, checkpoint=tmp_path), plain)
 
 
+def test_one_good_solve_passes_the_trial():
+    with pytest.warns(ConvergenceWarning, match="3 of 24 solves failed"):
+        calibrate(lambda point: plane(point) | ({} if len(calls) > 3 else {"y": None}))
+
+
 def test_a_failure_is_retried_if_asked(plain):
     attempts = iter(range(100))
     assert_same(calibrate(lambda p: plane(p) if next(attempts) % 2 else None, retries=1), plain)
@@ -213,6 +218,16 @@ def test_seeds_levels_bounds_and_derived_quantities():
     assert min(point["a"] for point in calls) > 0 and len({p["seed"] for p in calls}) == 40
     assert found.mean[3] == pytest.approx(1.5, abs=0.05)
     assert found.emulation().loc["y", "noise"] == pytest.approx(0.2, rel=0.4)
+
+
+def test_targets_on_a_whole_law_and_on_a_level():
+    targets = [
+        klinfer.Distribution("y", stats.norm(3, 1.5)),
+        klinfer.Probability("b", 0.1, equals=0),
+    ]
+    found = calibrate(laws=LAWS | {"b": stats.randint(0, 6)}, targets=targets, n_samples=4000)
+    assert found.quantile("y", 0.8413) == pytest.approx(4.5, abs=0.15)
+    assert found.weights @ (found.column("b") == 0) == pytest.approx(0.1, abs=0.02)
 
 
 def test_a_model_with_few_possible_points_is_solved_once_at_each():

@@ -19,13 +19,14 @@ from klinfer.library.posterior.posterior import Posterior
 from klinfer.library.solution import warning_of
 from klinfer.simulator.function import Function
 from klinfer.simulator.store import Record, Store
+from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Statistic
 
 
 def calibrate(
     model: Callable[[dict[str, Any]], Any],
     laws: Mapping[str, Any],
-    targets: Iterable[Statistic] | Statistic,
+    targets: Iterable[Statistic | Distribution] | Statistic | Distribution,
     *,
     solves: int = 50,
     cheap: Callable[[Any], Any] | None = None,

@@ -21,7 +21,7 @@ from klinfer.reading.targets import read_targets
 from klinfer.simulator.program import Program
 from klinfer.simulator.user_code import UserFunction, sources, split_reference
 
-Paths = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v or [])]
+Texts = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v or [])]
 
 
 class _Section(BaseModel):
@@ -33,8 +33,8 @@ class Model(_Section):
 
     command: Any = None
     function: str | None = None
-    templates: Paths = []
-    files: Paths = []
+    templates: Texts = []
+    files: Texts = []
     outputs: str | None = None
     timeout: Positive | None = None
     retries: Annotated[Integer, Field(ge=0)] = 0
@@ -59,6 +59,7 @@ class Problem(_Section):
     solves: Count = 50
     max_failed: Annotated[Number, Field(ge=0, le=1)] = 0.2
     bounds: dict[str, tuple[Number | None, Number | None]] | None = None
+    discrete: Texts = []
     refits: Integer = 0
 
     def program(self) -> dict[str, Any]:
@@ -91,6 +92,7 @@ class Problem(_Section):
             folder=results / self.name,
             seed=self.seed,
             bounds=self.bounds,
+            discrete=self.discrete,
             refits=self.refits,
             **functions,
         )

@@ -5,6 +5,7 @@ import json
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from klinfer.calibration.review import reviewed
 from klinfer.emulation.emulator import least_solves
 from klinfer.emulation.laws import Law, latin_hypercube
 from klinfer.errors import ConvergenceWarning, InputError
+from klinfer.library.arguments.levels import entries
 from klinfer.library.arguments.table import Table
 from klinfer.library.calls.cheap import as_point, kinds_of
 from klinfer.library.fitting import prepared, statistics_of
@@ -66,7 +68,12 @@ class Calibration:
             if function is not None and not callable(function):
                 raise InputError(f"{name}: is {function!r:.60}. Give a function.")
         self.laws = _laws(laws, options.get("bounds"))
-        self._targets, self._options = statistics_of(targets), options
+        self._targets = statistics_of(targets)
+        # Whether a number is a level shows only once there are enough solves.
+        self._early_targets = [t for t in self._targets if not _on_a_number(t)]
+        levels = [t.variable for t in self._targets if _on_a_number(t)]
+        known = [n for n, law in self.laws.items() if n in levels and law.kind == "discrete"]
+        self._options = options | {"discrete": [*entries(options.get("discrete")), *known]}
         self._cheap, self._derived, self._folder = cheap, derived, folder
         self._kept: dict[tuple[str, ...], Kept] = {}
         self._tried = False
@@ -98,7 +105,8 @@ class Calibration:
                     return Batch(_distinct(points), redo=True)
                 raise stop
             if outputs and not self._tried:  # for a misspelled target, a wrong `cheap` or `derived`
-                self._prepared([record for record in records if record.status == "ok"], outputs)
+                good = [record for record in records if record.status == "ok"]
+                self._prepared(2 * good, outputs, self._early_targets)  # a table has two rows
                 self._tried = True
             if unsolved := [p for p, record in zip(points, found, strict=True) if not record]:
                 return Batch(_distinct(unsolved))
@@ -144,7 +152,7 @@ class Calibration:
                 f"solves: only {len(good)} are left to learn from, without the failures and the "
                 f"check, and these inputs need {self.budget.least}. Raise `solves`."
             )
-        table, goals, options, laws, cheap = self._prepared(good, outputs)
+        table, goals, options, laws, cheap = self._prepared(good, outputs, self._targets)
         options = replace(options, noisy=False)  # unless an input is a seed
         if draft:
             size = min(options.n_samples, max(_DRAFT_SAMPLES, 20 * len(goals.problem.targets)))
@@ -168,10 +176,10 @@ class Calibration:
             self._kept[names] = Kept(folder, len(self.laws))
         return self._kept[names]
 
-    def _prepared(self, good: list[Record], outputs: list[str]) -> Any:
+    def _prepared(self, good: list[Record], outputs: list[str], targets: list[Any]) -> Any:
         values = [[record.outputs[name] for name in outputs] for record in good]
         table = self._table(self._coded(good), outputs, np.array(values))
-        return prepared(table, self._targets, self.laws, self._cheap, self._derived, self._options)
+        return prepared(table, targets, self.laws, self._cheap, self._derived, self._options)
 
     def _rehearsed(self) -> Any:
         """Check the targets and the options before any solve, with stand-ins for the outputs."""
@@ -183,7 +191,7 @@ class Calibration:
         stand_ins = latin_hypercube(len(inputs), len(outputs), 0)
         options = self._options | {"bounds": None, "discrete": None}
         table = self._table(inputs, outputs, stand_ins)
-        return prepared(table, self._targets, self.laws, None, None, options)[2]
+        return prepared(table, self._early_targets, self.laws, None, None, options)[2]
 
     def _table(self, inputs: Array, outputs: list[str], values: Array) -> Table:
         return Table(np.hstack([inputs, values]), (*self.laws, *outputs), labels=self._labels)
@@ -225,6 +233,10 @@ def _laws(given: Any, bounds: Any) -> dict[str, Law]:
     empty = Table(np.empty((0, len(laws))), tuple(laws), labels=labels)
     cut: Any = read_laws(replace(empty, bounds=empty._bounds(bounds)), laws)[1]
     return dict(zip(laws, cut.values(), strict=True))
+
+
+def _on_a_number(target: Any) -> bool:
+    return isinstance(getattr(target, "equals", None), Real)
 
 
 def _distinct(points: list[Point]) -> list[Point]:
