@@ -24,6 +24,8 @@ STEPS = {
     "collect_estimates": "validation.report:collect_estimates",
     "report_validation": "validation.report:report_validation",
     "run_trial": "validation.trials:run_trial",
+    "report_peers": "benchmarks.peers:report_peers",
+    "run_peers": "benchmarks.peers:run_peers",
     "measure_scaling": "benchmarks.scaling:measure_scaling",
     "run_benchmarks": "benchmarks.speed:run_benchmarks",
 }
