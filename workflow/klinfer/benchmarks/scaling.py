@@ -1,6 +1,7 @@
 """How the time and the memory of `infer` grow when N, N_d or n_x is ten times larger.
 
-Likewise for `fit` with ten times the targets.
+Likewise for `fit` with ten times the targets, and with `inputs` for ten times the solves, inputs
+or outputs.
 And what a second process gains, for an h that is expensive.
 """
 
@@ -14,20 +15,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import qmc, uniform
 
 from klinfer.arrays import Array
+from klinfer.benchmarks.plain import from_unit, plain_process, require_scikit_learn, reweighted
 from klinfer.files import write_text
 from klinfer.library.fitting import fit
 from klinfer.library.inference import ConvergenceWarning, infer
 from klinfer.library.measured import targets_from
 from klinfer.study.job import Job
 from klinfer.study.reports.provenance import machine
+from klinfer.targets.statistics import Mean
 
 _ROUNDS = 3  # the same in every run, so that times compare
 _POINT_SECONDS = 0.005  # of processor time, in the expensive h
 _TURNS = 3
 _TARGETS = 40, 400
 _CURVES, _MEASURED, _HARMONICS, _SHIFT = 100, 30, 12, 0.1
+_EMULATED = {"solves": 200, "inputs": 10, "outputs": 5}
 _LINE = (
     "{method}, {prior} prior, N = {n_samples}, N_d = {n_d}, n_x = {n_x}, {targets} targets: "
     "{seconds:.2f} s, {megabytes:.0f} MB"
@@ -37,16 +42,22 @@ _LINE = (
 def measure_scaling(job: Job) -> None:
     """Time each usual problem of the settings, and then each of its sizes multiplied by ten."""
     records: list[dict[str, Any]] = []
+    require_scikit_learn()
     with job.working():
         for problem in job.settings["problems"]:
             method, prior, usual = problem["method"], problem["prior"], problem["sizes"]
             _measure(method, prior, n_samples=200, n_d=10, n_x=3)  # loads and compiles
-            grown = [usual | {name: 10 * size} for name, size in usual.items()]
-            records += _compared(job, (_measure(method, prior, **each) for each in (usual, *grown)))
+            records += _compared(job, (_measure(method, prior, **each) for each in _grown(usual)))
+        records += _emulated_records(job)
         records += _compared(job, map(_measure_targets, _TARGETS))
     for rows, path in ((records, job.output.scaling), (_workers(job), job.output.workers)):
         table = pd.DataFrame(rows).assign(machine=machine())
         write_text(table.to_csv(index=False, float_format="%.4g", lineterminator="\n"), path)
+
+
+def _grown(usual: dict[str, int]) -> list[dict[str, int]]:
+    """Return the usual sizes, and then each in turn multiplied by ten."""
+    return [usual, *(usual | {name: 10 * size} for name, size in usual.items())]
 
 
 def _compared(job: Job, records: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
@@ -103,6 +114,56 @@ def _measure_targets(count: int) -> dict[str, Any]:
     options: dict[str, Any] = {"method": "importance", "prior": "paper", "n_samples": 10_000}
     cost = _cost(lambda: fit(curves[:_CURVES], targets, **options))
     return options | {"n_d": _CURVES, "n_x": n_x, "targets": len(targets)} | cost
+
+
+class _Emulated:
+    """A Latin hypercube of solves of a smooth model, and a raised mean for five of its outputs."""
+
+    def __init__(self, solves: int, inputs: int, outputs: int) -> None:
+        self.laws = {f"x{index}": uniform(-1, 2) for index in range(inputs)}
+        self.x = from_unit(self.laws, qmc.LatinHypercube(inputs, rng=0).random(solves))
+        # Each output has two directions of its own, along which the inputs vary by about 0.6.
+        directions = np.random.default_rng(0).normal(size=(outputs, 2, inputs)) / np.sqrt(inputs)
+        self.y = np.sin(self.x @ directions[:, 0].T) + (self.x @ directions[:, 1].T) ** 2 / 2
+        aimed = self.y[:, : _EMULATED["outputs"]]
+        self.means, self.stds = aimed.mean(axis=0) + 0.3 * aimed.std(axis=0), aimed.std(axis=0)
+
+    def by_klinfer(self) -> int:
+        """Fit with the default options, and return the number of points that it drew."""
+        table = dict(zip(self.laws, self.x.T, strict=True))
+        table |= {f"y{index}": column for index, column in enumerate(self.y.T)}
+        targets = [Mean(f"y{index}", mean) for index, mean in enumerate(self.means)]
+        return fit(table, targets, inputs=self.laws).evaluations
+
+    def by_plain_processes(self, count: int) -> None:
+        """Take the plain route with `count` points. With no restarts it is at its quickest."""
+        points = from_unit(self.laws, np.random.default_rng(0).random((count, len(self.laws))))
+        outputs = np.column_stack([plain_process(self.x, y, restarts=0)(points) for y in self.y.T])
+        reweighted((outputs[:, : len(self.means)] - self.means) / self.stds)
+
+
+def _emulated_records(job: Job) -> list[dict[str, Any]]:
+    """Return the records of `fit` with `inputs`. The first has the plain route's time beside it."""
+    usual, turns = _Emulated(**_EMULATED), []
+    for _ in range(_TURNS):  # the best turn has nothing left to load
+        start = time.process_time()
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            count = usual.by_klinfer()
+        middle = time.process_time()
+        usual.by_plain_processes(count)
+        turns.append((middle - start, time.process_time() - middle))
+    ours, plain = np.min(turns, axis=0)
+    job.say(f"fit with inputs takes {ours:.2f} s, and the plain route {plain:.2f} s")
+    first, *others = _compared(job, (_measure_emulated(**each) for each in _grown(_EMULATED)))
+    return [first | {"plain_seconds": plain, "plain_ratio": ours / plain}, *others]
+
+
+def _measure_emulated(solves: int, inputs: int, outputs: int) -> dict[str, Any]:
+    """Return the record of `fit` with `inputs`."""
+    problem = _Emulated(solves, inputs, outputs)
+    record = {"method": "importance", "prior": "emulated", "n_samples": 10_000, "n_d": solves}
+    sizes = {"n_x": inputs + outputs, "targets": len(problem.means), "inputs": inputs}
+    return record | sizes | _cost(problem.by_klinfer)
 
 
 def _cost(run: Callable[[], object]) -> dict[str, float]:
