@@ -14,6 +14,7 @@ from scipy.stats import gmean, qmc
 from klinfer.arrays import Array
 from klinfer.benchmarks.models import MODELS, Model
 from klinfer.benchmarks.plain import from_unit, plain_process, require_scikit_learn, reweighted
+from klinfer.calibration.loop import calibrate
 from klinfer.errors import ConvergenceWarning, KlinferError
 from klinfer.files import write_text
 from klinfer.library.fitting import fit
@@ -135,6 +136,8 @@ def _runs(problem: Problem, count: int, design: int) -> Iterator[tuple[str, Any,
     emulated, seconds = _timed(partial(fit, table, targets, inputs=laws, seed=design))
     yield PROCESS, *_timed(partial(_by_process, problem, solves, emulated.evaluations, design))
     yield INPUTS, emulated, seconds
+    placing = partial(calibrate, problem.model, laws, targets, solves=count, seed=design)
+    yield CALIBRATE, *_timed(placing)
 
 
 def compare(name: str, solves: int, designs: list[int], points: int) -> Iterator[dict[str, Any]]:
