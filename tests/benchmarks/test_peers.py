@@ -10,6 +10,7 @@ from scipy import stats
 import klinfer
 from klinfer.benchmarks import peers, plain
 from klinfer.benchmarks.models import MODELS, Model
+from support.study import ROOT
 
 LINEAR = Model(lambda a, b: 3 * a + 4 * b, {"a": stats.norm(1, 1), "b": stats.norm(2, 1)}, "y")
 
@@ -78,3 +79,13 @@ def test_a_missing_scikit_learn_names_the_extra(monkeypatch):
 def test_the_figure_is_the_root_mean_square_in_per_cent():
     records = pd.DataFrame({"model": "m", "solves": 5, "route": "r", "error": [0.01, 0.07]})
     assert peers.rms(records, "error").loc[("m", 5), "r"] == pytest.approx(5)
+
+
+def test_the_shipped_runs_give_the_shipped_tables_and_the_page_shows_them():
+    shipped = ROOT / "results/reference/peers"
+    records = pd.read_csv(shipped / "peers.csv")
+    runs = records.groupby(["model", "solves", "route"])["design"].nunique()
+    assert list(runs) == [8] * (len(MODELS) * 3 * 5)
+    tables, page = peers.tables(records), (ROOT / "docs/peers.md").read_text(encoding="utf-8")
+    assert "\n".join(tables) == (shipped / "peers.md").read_text(encoding="utf-8")
+    assert [table for table in tables if table not in page] == []
