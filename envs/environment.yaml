@@ -24,6 +24,7 @@ dependencies:
   - psutil>=5.9
   - pydantic>=2.9
   - pyyaml>=6.0
+  - scikit-learn>=1.5
   - scipy>=1.15
   - snakemake>=9.27,<10
   - snakemake-executor-plugin-slurm>=2.8,<3

@@ -111,6 +111,8 @@ def reference_files(wildcards):
     if plan.config.name == "paper":
         made_by += [rules.draw_figures, rules.run_benchmarks, rules.report_validation]
         made_by += [rules.collect_estimates]
+        if Path(rules.report_peers.output.tables).exists():  # it is no part of the study
+            made_by += [rules.report_peers]
     elif plan.config.name != SIDE_STUDY:
         sys.exit(
             "The target `reference` ships the study named `paper`. Run it with the default config."

@@ -121,7 +121,7 @@ class Costs:
 
     def scaling(self, _wildcards: Any) -> Cost:
         """The problems have fixed sizes."""
-        return Cost(1500, 120)
+        return Cost(1500, 300)
 
     def threads(self, wildcards: Any, local_cores: int) -> int:
         """Share the cores among the chains, which run side by side, in proportion to their N."""
