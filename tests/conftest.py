@@ -1,4 +1,5 @@
 import fcntl
+import os
 import shutil
 from pathlib import Path
 
@@ -6,6 +7,9 @@ import pytest
 from hypothesis import settings
 
 from support.study import copy_code, snakemake, write_config
+
+# The workers share the cores, on which BLAS threads that wait for each other would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, max_examples=25, database=None
@@ -33,6 +37,8 @@ def pytest_collection_modifyitems(items):
         in_slow_path = any(map(item.path.is_relative_to, SLOW_PATHS))
         if in_slow_path or SLOW_FIXTURES.intersection(item.fixturenames):
             item.add_marker(pytest.mark.slow)
+    # The installation takes minutes, and must not be left to run alone at the end.
+    items.sort(key=lambda item: item.path.name != "test_packaging.py")
 
 
 @pytest.fixture(scope="session")

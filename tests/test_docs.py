@@ -140,7 +140,8 @@ def test_only_the_pages_on_setting_up_have_commands_that_are_not_run(page):
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_to_files_and_headings(page):
     path = ROOT / page
-    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", path.read_text()):
+    prose = re.sub(r"```.*?```", "", path.read_text(), flags=re.DOTALL)
+    for file, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", prose):
         linked = path.parent / file if file else path
         assert linked.exists(), file
         if anchor:

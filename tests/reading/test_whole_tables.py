@@ -6,15 +6,17 @@ import subprocess
 import sys
 from importlib.util import find_spec
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
 
 from klinfer import Mean
 from klinfer.errors import InputError
+from klinfer.hdf5 import import_apart
 from klinfer.reading.targets import read_targets
 from klinfer.reading.training import Options, read_training
+
+h5py = import_apart("h5py")  # another test may have loaded DOLFINx
 
 X = np.random.default_rng(0).normal([40, 7, 300], [2, 0.5, 20], (9, 3)).round(3)
 NAMES = ["span", "depth", "sag"]

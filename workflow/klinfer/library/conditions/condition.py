@@ -12,6 +12,7 @@ from klinfer.library.arguments.levels import code_of
 from klinfer.library.priors.space import Space
 from klinfer.targets.intervals import Bound, finite, limits_of
 
+_ROUNDING = 1e-11
 _LEAST_AT_LEVEL = 3  # rows
 _MOST_LEVELS = 20, 0.25  # distinct values of a column of a grid, and their share of the rows
 
@@ -50,8 +51,9 @@ class Condition(NamedTuple):
 
     @property
     def holds(self) -> Array:
-        """Flag the points (n,) that meet it as they are."""
-        return (self.low <= self.values) & (self.values <= self.high)
+        """Flag the points (n,) that meet it as they are, give or take the rounding of η."""
+        slack = _ROUNDING * np.abs([self.low, self.high])
+        return (self.low - slack[0] <= self.values) & (self.values <= self.high + slack[1])
 
     def is_continuous(self, space: Any) -> bool:
         """Tell whether it is a value that no point has, though points may have any near it."""
