@@ -328,3 +328,12 @@ def test_texts_may_be_inputs_and_outputs(stated):
     points = law.suggest(6)
     expected = points.grade.map({"A": "shear", "B": "bending", "C": "torsion"})
     assert list(law.predict(points)["mode"]) == list(expected)
+
+
+@pytest.mark.parametrize("conditions", [{"a": 1, "twice": 0}, {"k": 4}, {"a": 1, 0: 2}])
+def test_values_that_no_point_can_have_together_are_refused(conditions):
+    table = grid().assign(twice=lambda rows: 2 * rows.a, k=3.0)
+    law = klinfer.fit(table, [], inputs=["a", "b", "twice", "k"], n_samples=500)
+    np.testing.assert_allclose(law.given({"a": 1, "twice": 2, "k": 3}).column("a"), 1)
+    with pytest.raises(klinfer.InputError, match="too few points support"):
+        law.given(conditions)

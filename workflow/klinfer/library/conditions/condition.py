@@ -12,7 +12,7 @@ from klinfer.library.arguments.levels import code_of
 from klinfer.library.priors.space import Space
 from klinfer.targets.intervals import Bound, finite, limits_of
 
-_ROUNDING = 1e-11
+_ROUNDING = 5e-12
 _LEAST_AT_LEVEL = 3  # rows
 _MOST_LEVELS = 20, 0.25  # distinct values of a column of a grid, and their share of the rows
 

@@ -34,7 +34,8 @@ def conditional(law: Any, conditions: Mapping[Any, Any]) -> Any:
     read, start, refits = _read(law, conditions), law, []
     if values := exact_values(law, read):
         start = on_inputs(law, values)
-        conditions = {c.name: conditions[c.name] for c in read if c.position not in values}
+        left = [c.name for c in read if not c.low == c.high == values.get(c.position)]
+        conditions = {name: conditions[name] for name in left}
         _require_support(start.weights, read, LEAST_ESS)
     found = _conditioned(start, conditions, LEAST_ESS)
     for refit in start.refits:

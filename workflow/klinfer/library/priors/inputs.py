@@ -16,6 +16,7 @@ from klinfer.emulation.laws import Law
 from klinfer.errors import InputError
 from klinfer.learning.kde import Kde
 from klinfer.learning.priors.mixture import Mixture, times
+from klinfer.learning.weights import column_norms
 from klinfer.library.arguments.options import Options
 from klinfer.library.arguments.table import Table
 from klinfer.library.priors.prior import Prior
@@ -225,7 +226,8 @@ class Inputs:
                 wanted[place] = shape.encode(wanted[place])
                 for _, mark in shape.marks:  # a point on a bound has no other value
                     gains[space.smoothed(coordinates, np.array([mark]))[:, 0] > 0.5] = -np.inf
-        unit = np.maximum(np.linalg.norm(space.loadings[:, own], axis=0), 1e-300)
+        unit = column_norms(space.loadings[:, own])
+        unit = np.where(unit > 0, unit, np.abs(space.mean[own]) + np.abs(wanted) + 1e-300)
         factors = self.kernels.factors
         reach = (space.loadings[:, own] / unit).T @ factors
         covariances = reach @ reach.mT + 1e-14 * np.eye(len(own))
@@ -235,4 +237,8 @@ class Inputs:
         gains -= (squares + np.linalg.slogdet(covariances)[1])[rows] / 2
         offsets = (wanted - space.smoothed(coordinates, own)) / unit
         coordinates += times(factors @ reach.mT @ precisions, rows, offsets)
+        # Values that break a relation which every row keeps are out of every kernel's reach.
+        gains[
+            (np.abs(wanted - space.smoothed(coordinates, own)) > 1e-4 * unit).any(axis=1)
+        ] = -np.inf
         return eta, gains
