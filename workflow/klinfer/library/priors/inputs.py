@@ -230,11 +230,11 @@ class Inputs:
         unit = np.where(unit > 0, unit, np.abs(space.mean[own]) + np.abs(wanted) + 1e-300)
         factors = self.kernels.factors
         reach = (space.loadings[:, own] / unit).T @ factors
-        covariances = reach @ reach.mT + 1e-14 * np.eye(len(own))
-        precisions = np.linalg.inv(covariances)
+        covariances = reach @ reach.mT  # singular if the inputs keep a linear relation
+        precisions = np.linalg.pinv(covariances, 1e-12, hermitian=True)
         gaps = (wanted - space.smoothed(self.kernels.centres, own)) / unit
         squares = np.einsum("ja,ja->j", gaps, (precisions @ gaps[..., None])[..., 0])
-        gains -= (squares + np.linalg.slogdet(covariances)[1])[rows] / 2
+        gains -= (squares + np.linalg.slogdet(covariances + 1e-12 * np.eye(len(own)))[1])[rows] / 2
         offsets = (wanted - space.smoothed(coordinates, own)) / unit
         coordinates += times(factors @ reach.mT @ precisions, rows, offsets)
         # Values that break a relation which every row keeps are out of every kernel's reach.
