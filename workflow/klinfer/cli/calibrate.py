@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from klinfer.cli import study
 from klinfer.errors import InputError, KlinferError, suggestion
-from klinfer.files import atomic, write_text
+from klinfer.files import write_text
 
 if TYPE_CHECKING:
     from klinfer.calibration.problem import Model
@@ -185,11 +185,5 @@ def _copy_example(name: str, examples: Path) -> None:
             f"{', '.join(names)}, and no other argument."
         )
     for source in sorted(filter(Path.is_file, (examples / name).iterdir())):
-        copy = Path(name, source.name)
-        if os.path.lexists(copy):
-            print(f"kept  {copy}, which exists")
-            continue
-        with atomic(copy) as scratch:
-            scratch.write_bytes(source.read_bytes())
-        print(f"wrote {copy}")
+        study.copy_out(source, Path(name, source.name))
     print(f"Run it with `klinfer calibrate {name}/problem.yaml`.")

@@ -109,15 +109,19 @@ def inspects(options: Namespace) -> bool:
     return any(getattr(options, name, None) for name in _INSPECTIONS.split())
 
 
+def copy_out(source: Path, copy: Path) -> None:
+    """Copy a packaged file to where the user can edit it, unless something is there already."""
+    if os.path.lexists(copy):
+        print(f"kept  {copy}, which exists")
+        return
+    with atomic(copy) as scratch:
+        scratch.write_bytes(source.read_bytes())
+    print(f"wrote {copy}")
+
+
 def _write_config(root: Path) -> None:
     for source in sorted(path for path in (root / "config").rglob("*") if path.is_file()):
-        copy = source.relative_to(root)
-        if os.path.lexists(copy):
-            print(f"kept  {copy}, which exists")
-            continue
-        with atomic(copy) as scratch:
-            scratch.write_bytes(source.read_bytes())
-        print(f"wrote {copy}")
+        copy_out(source, source.relative_to(root))
     print("Edit config/config.yaml, then run `klinfer study` here.")
 
 

@@ -58,7 +58,7 @@ def on_inputs(law: Any, values: Mapping[int, float]) -> Any:
         with np.errstate(divide="ignore"):
             logs = np.log(found.weights) + gains[among] + each.tilt.exponent(found.column) - before
         return replace(
-            found, weights=normalized(logs) if np.isfinite(logs.max()) else 0 * gains[among]
+            found, weights=normalized(logs) if np.isfinite(logs.max()) else np.zeros(len(logs))
         )
 
     refits = [moved(refit, every[: len(shared)], kept.searchsorted(shared)) for refit in law.refits]
