@@ -42,6 +42,7 @@ def test_recovers_a_tilted_mixture(dimension, kind):
 
 
 @pytest.mark.parametrize(("dimension", "seeds"), [(2, 120), (49, 50)])
+@pytest.mark.slow
 def test_standard_errors_cover_the_truth_at_their_nominal_rate(dimension, seeds):
     kde = PRIORS[dimension]
     exact = Tilt(kde, [-1.0, 0.5], [1.0])
@@ -103,6 +104,7 @@ def test_probability_has_the_multiplier_of_its_odds(dimension, n):
 
 
 @pytest.mark.xfail(strict=True, reason="docs/importance.md, 'A bias at small N'")
+@pytest.mark.slow
 def test_a_rare_events_multiplier_is_unbiased_at_small_n_in_many_dimensions():
     scores = [odds_score(PRIORS[49], 2000, seed) for seed in range(9)]
     assert abs(np.mean(scores)) < 3 / np.sqrt(len(scores))

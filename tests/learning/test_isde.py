@@ -33,6 +33,7 @@ def test_the_chains_spread_by_the_bandwidth_unless_stopped_early():
         assert (spread == pytest.approx(kde.bandwidth, rel=0.02)) == mixed
 
 
+@pytest.mark.slow
 def test_the_iteration_approaches_the_closed_form_multipliers_of_a_mean_constraint():
     kde, target, count = prior(60, 2), np.array([0.5, -0.3]), 4000
 

@@ -67,6 +67,7 @@ def test_regression_finds_linear_and_quadratic_directions_among_49():
     assert found.shape == (49, 3) and subspace_angles(found, truth).max() < 0.1
 
 
+@pytest.mark.slow
 def test_thousands_of_kernels_need_no_table_of_points_by_kernels():
     kde = skewed_prior(3000, 2)
     tracemalloc.start()

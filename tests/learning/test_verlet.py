@@ -70,6 +70,7 @@ def test_a_parabola_too_steep_for_the_step_keeps_its_variance():
     assert ends(steep, tolerance=0.01).position.var() == pytest.approx(1 / 101, rel=0.1)
 
 
+@pytest.mark.slow
 def test_both_schemes_converge_to_the_same_ends_as_the_step_shrinks():
     limit = ends(wall, 200, scheme="plain", steps=8, halvings=9).position
 

@@ -54,6 +54,7 @@ def test_rows_that_contradict_the_answer_name_the_remedy(power, at):
     assert cured.given({"x": at}).quantile("y", 0.75) == pytest.approx(1.027 * at**power, rel=0.02)
 
 
+@pytest.mark.slow
 def test_rows_seldom_contradict_a_sound_answer():
     alarms = 0
     for seed in range(40):

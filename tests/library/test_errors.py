@@ -167,6 +167,7 @@ def test_a_posterior_with_a_lambda_can_be_sent_to_another_process():
         )
 
 
+@pytest.mark.slow
 def test_the_coverage_script_can_tell_good_errors_from_bad(monkeypatch):
     monkeypatch.setattr(coverage, "REFITS", 10)
     good = coverage.summary(coverage.answers("shifted_means", range(5)))

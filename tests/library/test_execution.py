@@ -55,6 +55,7 @@ def test_processes_change_no_bit_and_report_failures(serial):
             run(workers.crashing, executor=pool)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_changes_no_bit_and_logs_no_failure(serial, monkeypatch, capfd):
     from distributed import Client, LocalCluster
 

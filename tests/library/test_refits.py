@@ -29,6 +29,7 @@ def scores(seed, refits=30):
     return (values - exact) / errors
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_truth_only_with_refits():
     assert np.mean([np.abs(scores(seed, 10)) < 1.96 for seed in range(12)]) > 0.8
     assert np.mean([np.abs(scores(seed, 0)) < 1.96 for seed in range(12)]) < 0.6

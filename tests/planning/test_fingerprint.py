@@ -5,6 +5,7 @@ import pytest
 
 from klinfer.planning.jobs import fingerprint
 from klinfer.planning.jobs.fingerprint import Code, short_hash, standard_form
+from klinfer.planning.jobs.pinning import Pins
 from klinfer.planning.steps import STEPS
 
 # What the versions of Python unparse, dump or parse differently.
@@ -64,3 +65,18 @@ def test_every_step_exists_and_has_a_digest_of_its_own():
     code = Code()
     assert all(callable(resolve_name(f"klinfer.{step}")) for step in STEPS.values())
     assert len(set(map(code.digest, STEPS.values()))) == len(STEPS)
+
+
+def test_kept_digests_are_those_of_the_code_and_a_spoiled_cache_does_no_harm(tmp_path, monkeypatch):
+    monkeypatch.setenv("KLINFER_CACHE", str(tmp_path))
+    steps = {"one": "learning.kde:Kde", "other": "storage:write_arrays"}
+    first = Pins.of(steps)
+    assert first.recorded == {name: Code().digest(step) for name, step in steps.items()}
+    with monkeypatch.context() as patched:
+        patched.delattr(Code, "digest")
+        assert Pins.of(steps) == first
+    for path in tmp_path.glob("digests/*"):
+        path.write_text("[1")
+    assert Pins.of(steps) == first
+    monkeypatch.setenv("KLINFER_CACHE", str(path))  # a file, in which nothing can be written
+    assert Pins.of(steps) == first

@@ -92,6 +92,7 @@ def test_every_file_of_a_study_opens_and_the_case_gives_the_stored_observations(
         assert (abs(observed - stored).max(["i", "j"]) < 1e-4 * stored.max(["i", "j"])).all()
 
 
+@pytest.mark.slow
 def test_a_study_is_concluded_and_reported_again_from_its_rounds_empty_ones_too(tmp_path):
     unpack("study", tmp_path)
     shutil.copy(STORED / "tiny.yaml", tmp_path)

@@ -69,7 +69,7 @@ def test_eight_training_jobs_start_together_on_a_cold_cache(finished, tmp_path):
         xr.load_dataset(f / "results/tiny/SC2/reduction.nc") for f in (tmp_path, finished)
     )
     np.testing.assert_array_equal(ours["c_eff"], theirs["c_eff"][:8])
-    assert [path.name[:6] for path in (tmp_path / "cache").iterdir()] == ["forms-"]
+    assert sorted(path.name[:6] for path in (tmp_path / "cache").iterdir()) == ["digest", "forms-"]
 
 
 @pytest.mark.parametrize("fault", ["truncated", "foreign", "newer"])

@@ -15,14 +15,15 @@ _WORD = (
     r"|dimensionless|[kM]N|[kMG]Pa|mm|kg"
 )
 _FACTOR = rf"(?:{_SYMBOL}|(?i:{_WORD}))(?:\^?-?[1-4]|[⁻¹²³⁴]+)?"
-_UNIT = re.compile(rf"-|1|[(\[].*[)\]]|(?:1?/)?{_FACTOR}(?:(?:[ *·.-]|/\(?){_FACTOR}\)?){{0,5}}")
+# Compiled on first use: that takes a tenth of a second, and every start of Snakemake imports this.
+_UNIT = rf"-|1|[(\[].*[)\]]|(?:1?/)?{_FACTOR}(?:(?:[ *·.-]|/\(?){_FACTOR}\)?){{0,5}}"
 # The names of quantities, such as m, A1 or dV, are often spelled like units.
 _AS_NAME = re.compile(r"[-1]|(?:[a-zε]|[dhpu][a-z]|in|min|day|year|hour|amp|pas)\d?", re.I)
 
 
 def is_unit(text: str) -> bool:
     """Tell whether a cell may be a unit. Anything in brackets may, and so may a dash."""
-    return len(text) < 60 and bool(_UNIT.fullmatch(text))
+    return len(text) < 60 and bool(re.fullmatch(_UNIT, text))
 
 
 def is_only_unit(text: str) -> bool:
