@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.learning.dual.dual import Dual, Problem, is_constant, typical_size
+from klinfer.learning.dual.dual import Dual, Problem, is_constant, medians, typical_size
 from klinfer.learning.dual.staging import Fault
 from klinfer.learning.weights import effective_size, weighted_mean
 
@@ -154,7 +154,7 @@ def judge_targets(
     pinned = problem.pinned(multipliers, moments)
     expected, critical = pinned.expected(multipliers), critical_ratio(len(moments))
     # Where the noise vanishes, as for a probability of 0, the solver's own tolerance is left.
-    slack = 1e-10 * typical_size(values - np.median(values, axis=0))
+    slack = 1e-10 * typical_size(values - medians(values))
     slack += 1e-13 * np.abs(moments) + 0.01 * problem.deviations
     tolerance = critical * errors + slack
     agrees = (np.abs(moments - expected) <= tolerance) | is_constant(values)  # the fit saw to those
