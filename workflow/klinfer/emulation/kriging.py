@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.linalg import cholesky, lapack, qr, solve_triangular
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from klinfer.arrays import Array
 
@@ -63,12 +63,14 @@ class Kriging:
         self.metric, self.ridge = parts.metric, np.exp(parts.ridge[0])
         self._scaled = features @ self.metric
         self.nugget = np.exp(np.minimum(parts.nugget + features @ parts.slopes, 30))
-        distance = cdist(self._scaled, self._scaled) * 5**0.5
+        distance = pdist(self._scaled) * 5**0.5  # each pair once
         decay = np.exp(-distance)
-        self._fall = (1 + distance) * decay  # the kernel's slope by the squared distance, times −6
-        covariance = self._fall + distance**2 * decay / 3
-        covariance.flat[:: count + 1] += self.nugget + JITTER
-        self._root = cholesky(covariance, lower=True, check_finite=False)
+        fall = (1 + distance) * decay
+        self._fall = squareform(fall)  # the kernel's slope by the squared distance, times −6
+        covariance = squareform(fall + distance**2 * decay / 3)
+        covariance.flat[:: count + 1] = 1 + (self.nugget + JITTER)
+        # The transpose is in LAPACK's order, which spares a copy.
+        self._root = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
         # QR, since the normal equations would be singular for inputs that repeat each other.
         stacked = np.vstack([self._whiten(self._basis), self.ridge**0.5 * np.eye(size + 1)[1:]])
         axes, triangle = qr(stacked, mode="economic", check_finite=False)
@@ -77,7 +79,7 @@ class Kriging:
         self.trend_root = lapack.dtrtri(self._triangle)[0]
 
     def _whiten(self, columns: Array, trans: int = 0) -> Array:
-        return solve_triangular(self._root, columns, trans, lower=True, check_finite=False)
+        return lapack.dtrtrs(self._root, columns, lower=True, trans=trans)[0]
 
     def solve(self, values: Array) -> tuple[Array, Array, float]:
         """Return the kernel's weights (n,), the trend (p + 1,) and the likeliest variance."""
@@ -125,8 +127,7 @@ class Kriging:
         by_variance = 1 / variance + 1 / (variance + _HUGE_VARIANCE)
         excess = self.precision() - np.outer(weights, weights * by_variance)
         by_nugget = (np.diag(excess) * self.nugget) @ self._basis / 2
-        excess *= self._fall
-        np.fill_diagonal(excess, 0)
+        excess *= self._fall  # whose diagonal is 0
         pulled = excess @ self.features - excess.sum(axis=0)[:, None] * self.features
         slopes = trend[1:] @ trend[1:] * by_variance + (self.trend_root[1:] ** 2).sum()
         by_ridge = (self.ridge * slopes - len(self.metric)) / 2

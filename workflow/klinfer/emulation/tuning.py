@@ -23,6 +23,7 @@ _OBLIQUE_GAIN = 1.5  # for each input of the oblique coordinate, from which it i
 _LEAST_NOISE = 1e-6  # of the output's standard deviation
 _TUNING_ROWS = 300  # the settings come from at most so many rows
 _FOLDS = 5
+_HALVED_ROWS = 150  # from more, half of them give good settings, in a fraction of the time
 _DIGITS = 9  # the search sees no rounding errors, so other units cannot send it another way
 
 
@@ -102,7 +103,8 @@ def left_out(table: Array, values: Array, tuning: Tuning, rows: Array) -> tuple[
     features, order = features_of(table[rows], table, tuning.logs), _shuffled(len(rows))
     errors, variances = np.empty((2, len(rows)))
     large = len(rows) > _TUNING_ROWS
-    for fold in [order] if large else np.array_split(order, _FOLDS):
+    folds = 1 if large else 2 if len(rows) > _HALVED_ROWS else _FOLDS
+    for fold in np.array_split(order, folds):
         others = order if large else np.setdiff1d(order, fold)
         fit = tuning if large else _Search(table, values, rows[others]).fitted(tuning)
         error, variance = Kriging(features, fit.settings).left_out(values[rows])
