@@ -67,14 +67,18 @@ class _Batch(NamedTuple):
     points: Array
 
 
+def text_of(error: BaseException) -> str:
+    """Return what `error` says, after the notes that were added to it."""
+    return ": ".join(filter(None, [*getattr(error, "__notes__", ()), str(error)]))
+
+
 def _call(
     function: Callable[[Any], Any], points: Array, variables: Names | None, labels: Labels
 ) -> Any:
     try:
         return function(Points.named(points.copy(), variables, labels))  # it may write to them
     except (Exception, SystemExit) as error:
-        text = ": ".join(filter(None, [*getattr(error, "__notes__", ()), str(error)]))
-        return _Raised(type(error).__name__, text, isinstance(error, _MISUSE), error)
+        return _Raised(type(error).__name__, text_of(error), isinstance(error, _MISUSE), error)
 
 
 @dataclass(frozen=True)

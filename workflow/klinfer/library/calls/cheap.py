@@ -11,7 +11,7 @@ from klinfer.arrays import Array
 from klinfer.emulation.laws import Law
 from klinfer.errors import InputError, suggestion
 from klinfer.library.arguments.table import Table
-from klinfer.library.calls.caller import BadResult, Caller
+from klinfer.library.calls.caller import BadResult, Caller, text_of
 from klinfer.names import listed
 
 _FORM = "Return a dict of numbers, under the names of some of the table's outputs."
@@ -57,8 +57,7 @@ class _Pointwise:
             try:
                 results.append(self.function(as_point(self.names, self.kinds, row)))
             except (Exception, SystemExit) as error:
-                text = ": ".join(filter(None, [*getattr(error, "__notes__", ()), str(error)]))
-                return [*results, _Failure(f"raised {type(error).__name__} ({text})")]
+                return [*results, _Failure(f"raised {type(error).__name__} ({text_of(error)})")]
         return results
 
 
