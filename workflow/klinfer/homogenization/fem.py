@@ -18,6 +18,7 @@ from klinfer.errors import InputError, KlinferError
 from klinfer.homogenization.grid import VOIGT, Grid
 from klinfer.homogenization.material import UPPER
 from klinfer.native.cache import build_once
+from klinfer.native.target import HAS_AVX2
 
 # Each solve is serial. Under Slurm's srun, these would make MPI join a parallel job and abort.
 # A program that was started as several tasks keeps them, since it means to be parallel.
@@ -44,6 +45,7 @@ except ImportError as error:
 
 # FFCx writes many terms of a matrix with a common factor, which the compiler may only then collect.
 _C_FLAGS = ["-O3", "-g0", "-fassociative-math", "-fno-signed-zeros", "-fno-trapping-math"]
+_C_FLAGS += ["-mavx2", "-mfma"] if HAS_AVX2 else []
 
 
 def _strain(displacement: Any) -> Any:

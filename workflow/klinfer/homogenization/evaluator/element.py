@@ -1,8 +1,9 @@
-"""Compiled arithmetic of one hexahedron, for a learned point in each lane and the six loads.
+"""Compiled arithmetic of hexahedra, for a learned point in each lane and the six loads.
 
 All is on the unit cube: `Evaluator` folds the element's size and every other constant into the
-inputs. Nodal data are (3 components, 6 loads). Gauss point (p, q, r) has index 4p + 2q + r. A
-derivative of a trilinear function is constant along its own direction, so it has four values.
+inputs. A line of nodes along z holds its fluctuation and then its forces, each (nz + 1 nodes,
+3 components, 6 loads). Gauss point (p, q, r) has index 4p + 2q + r. A derivative of a trilinear
+function is constant along its own direction, so it has four values.
 
 The three stages share one scratch array, (6 loads, 6 components, 8 points), in which the stresses
 replace the strains.
@@ -12,27 +13,50 @@ from klinfer.homogenization.evaluator.packing import FAR, NODE
 from klinfer.homogenization.field import COMPONENTS
 from klinfer.native.lanes import Cursor, Floats, Lanes, inlined, prefetch, registers, routine, splat
 
+Lines = tuple[Cursor, Cursor, Cursor, Cursor]  # of nodes, at an element's four (x, y)
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
 Six = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 _LINE = 16  # float32 values in a cache line
-AHEAD = 8 * 6 * _LINE  # values that `apply_hooke` prefetches
+_TRAINING, _NODES = 6, 5  # cache lines of each that are prefetched at a Gauss point
 
 
 @routine
-def differentiate(low: Cursor, high: Cursor, row: int, strains: Cursor) -> None:
-    """Fill `strains` from the nodes at the element's low and high x.
+def column(
+    matrices: Cursor,
+    nz: int,
+    macro: Cursor,
+    lines: Lines,
+    scratch: Cursor,
+    sums: Cursor,
+    ahead: tuple[Floats, Floats],
+) -> None:
+    """Add the nodal forces of a column of elements, and its stresses to `sums` (6 loads, 6).
 
-    `row` is the distance from a node to the next one in y. A normal strain is stored only at the
-    four points that are the last along its own direction.
+    `matrices` is (nz, 8 points, 21), and `macro` has the affine strain of each load. `ahead` are
+    the training values and the nodes of the next column.
+    """
+    training, nodes = ahead
+    for k in range(nz):
+        _differentiate(lines, k * NODE, scratch)
+        soon = training + k * 8 * _TRAINING * _LINE, nodes + k * 8 * _NODES * _LINE
+        _apply_hooke(matrices + 8 * COMPONENTS * k, macro, scratch, soon)
+        _integrate(scratch, lines, (nz + 1 + k) * NODE, sums)
+
+
+@routine
+def _differentiate(lines: Lines, node: int, strains: Cursor) -> None:
+    """Fill `strains` from the nodes, of which the lowest lie at `node` in the `lines`.
+
+    A normal strain is stored only at the four points that are the last along its own direction.
     """
     for load in range(6):
-        e = strains + 48 * load
-        (e[4], e[5], e[6], e[7]), uy, uz = _gradient(low + load, high + load, row)
-        vx, (e[10], e[11], e[14], e[15]), vz = _gradient(low + (6 + load), high + (6 + load), row)
+        e, at = strains + 48 * load, node + load
+        (e[4], e[5], e[6], e[7]), uy, uz = _gradient(lines, at)
+        vx, (e[10], e[11], e[14], e[15]), vz = _gradient(lines, at + 6)
         e[40], e[41], e[42], e[43] = _add(vx, (uy[0], uy[1], uy[0], uy[1]))
         e[44], e[45], e[46], e[47] = _add(vx, (uy[2], uy[3], uy[2], uy[3]))
-        wx, wy, (e[17], e[19], e[21], e[23]) = _gradient(low + (12 + load), high + (12 + load), row)
+        wx, wy, (e[17], e[19], e[21], e[23]) = _gradient(lines, at + 12)
         e[24], e[25], e[28], e[29] = _add(wy, (vz[0], vz[0], vz[2], vz[2]))
         e[26], e[27], e[30], e[31] = _add(wy, (vz[1], vz[1], vz[3], vz[3]))
         e[32], e[33], e[34], e[35] = _add(wx, (uz[0], uz[0], uz[1], uz[1]))
@@ -40,9 +64,9 @@ def differentiate(low: Cursor, high: Cursor, row: int, strains: Cursor) -> None:
 
 
 @inlined
-def _gradient(low: Cursor, high: Cursor, row: int) -> tuple[Four, Four, Four]:
+def _gradient(lines: Lines, at: int) -> tuple[Four, Four, Four]:
     """Return ∂x at the four (q, r), ∂y at the (p, r) and ∂z at the (p, q), of one component."""
-    a, b = _face(low, row), _face(high, row)
+    a, b = _face(lines[0] + at, lines[1] + at), _face(lines[2] + at, lines[3] + at)
     dz = _fast(_slow((a[1] - a[0], a[3] - a[2], b[1] - b[0], b[3] - b[2])))
     a, b = _fast(a), _fast(b)
     dx = _slow((b[0] - a[0], b[1] - a[1], b[2] - a[2], b[3] - a[3]))
@@ -50,8 +74,8 @@ def _gradient(low: Cursor, high: Cursor, row: int) -> tuple[Four, Four, Four]:
 
 
 @inlined
-def _face(nodes: Cursor, row: int) -> Four:
-    return nodes[0], nodes[NODE], nodes[row], nodes[row + NODE]
+def _face(a: Cursor, b: Cursor) -> Four:
+    return a[0], a[NODE], b[0], b[NODE]
 
 
 @inlined
@@ -74,7 +98,9 @@ def _add(a: Four, b: Four) -> Four:
 
 
 @routine
-def apply_hooke(matrices: Cursor, macro: Cursor, scratch: Cursor, ahead: Floats) -> None:
+def _apply_hooke(
+    matrices: Cursor, macro: Cursor, scratch: Cursor, ahead: tuple[Floats, Floats]
+) -> None:
     """Replace the strains by the stresses, from `matrices` (8 points, 21) and the affine strains.
 
     This is the longest stretch of pure arithmetic, so it also asks for the memory at `ahead`.
@@ -83,8 +109,10 @@ def apply_hooke(matrices: Cursor, macro: Cursor, scratch: Cursor, ahead: Floats)
         c = registers(COMPONENTS)
         for k in range(COMPONENTS):
             c[k] = matrices[COMPONENTS * point + k]
-        for k in range(6):
-            prefetch(ahead + _LINE * (6 * point + k))
+        for k in range(_TRAINING):
+            prefetch(ahead[0] + _LINE * (_TRAINING * point + k))
+        for k in range(_NODES):
+            prefetch(ahead[1] + _LINE * (_NODES * point + k))
         s = scratch + point
         normal = scratch + (point | 4), scratch + (point | 2), scratch + (point | 1)
         _stress(c, normal, s, macro, 0)
@@ -116,23 +144,23 @@ def _dot(a: Six, b: Cursor) -> Lanes:
 
 
 @routine
-def integrate(stresses: Cursor, low: Cursor, high: Cursor, row: int, sums: Cursor) -> None:
-    """Add the element's nodal forces to `low` and `high`, and its stresses to `sums` (6 loads, 6).
+def _integrate(stresses: Cursor, lines: Lines, node: int, sums: Cursor) -> None:
+    """Add the element's nodal forces to the `lines`, and its stresses to `sums` (6 loads, 6).
 
-    The forces come from the transpose of `differentiate`.
+    The forces come from the transpose of `_differentiate`.
     """
     for load in range(6):
         s, total = stresses + 48 * load, sums + 6 * load
         xx, xy, xz = _over_p(s), _over_p(s + 40), _over_p(s + 32)
         yx, zx = _over_q(s + 40), _over_r(s + 32)
         total[0], total[4], total[5] = _sum(total[0], xx), _sum(total[4], xz), _sum(total[5], xy)
-        _add_force(xx, yx, zx, low + load, high + load, row)
+        _add_force(xx, yx, zx, lines, node + load)
         yy, yz, zy = _over_q(s + 8), _over_q(s + 24), _over_r(s + 24)
         total[1], total[3] = _sum(total[1], yy), _sum(total[3], yz)
-        _add_force(xy, yy, zy, low + (6 + load), high + (6 + load), row)
+        _add_force(xy, yy, zy, lines, node + 6 + load)
         zz = _over_r(s + 16)
         total[2] = _sum(total[2], zz)
-        _add_force(xz, yz, zz, low + (12 + load), high + (12 + load), row)
+        _add_force(xz, yz, zz, lines, node + 12 + load)
 
 
 @inlined
@@ -156,13 +184,13 @@ def _sum(total: Lanes, v: Four) -> Lanes:
 
 
 @inlined
-def _add_force(x: Four, y: Four, z: Four, low: Cursor, high: Cursor, row: int) -> None:
+def _add_force(x: Four, y: Four, z: Four, lines: Lines, at: int) -> None:
     """Add one component of the force, from the duals of what `_gradient` returns."""
     x, y, z = _slow(x), _slow(y), _fast(_slow(z))
-    _add_edge(low, -(x[0] + y[0]), -(x[1] + y[1]), z[0])
-    _add_edge(low + row, y[0] - x[2], y[1] - x[3], z[1])
-    _add_edge(high, x[0] - y[2], x[1] - y[3], z[2])
-    _add_edge(high + row, x[2] + y[2], x[3] + y[3], z[3])
+    _add_edge(lines[0] + at, -(x[0] + y[0]), -(x[1] + y[1]), z[0])
+    _add_edge(lines[1] + at, y[0] - x[2], y[1] - x[3], z[1])
+    _add_edge(lines[2] + at, x[0] - y[2], x[1] - y[3], z[2])
+    _add_edge(lines[3] + at, x[2] + y[2], x[3] + y[3], z[3])
 
 
 @inlined

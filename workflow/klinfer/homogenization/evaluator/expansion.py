@@ -22,7 +22,7 @@ from klinfer.native.target import LANES
 _COLUMNS = 3
 _ELEMENTS = LANES // 8  # AVX-512 also has twice the registers
 _BLOCK, _HALVES = 2 * _ELEMENTS * _COLUMNS, 2 * GROUP  # accumulators
-_THIN, _THIN_BASIS = 6, 12  # the modes across a box of about one correlation length
+_THIN_BASIS = 10  # two points of up to five modes
 
 
 @routine
@@ -66,28 +66,32 @@ def expand(
 @routine
 def expand_element(amplitudes: Cursor, modes: int, basis: Floats, out: Cursor) -> None:
     """Do as `expand` for one element and a width of 21."""
-    if modes == _THIN:
-        _expand_thin(amplitudes, basis, out)
+    if modes == 4:
+        _expand_thin(amplitudes, 4, basis, out)
+    elif modes == 5:
+        _expand_thin(amplitudes, 5, basis, out)
     else:
         _strip(amplitudes, modes, basis, 2, out, out + 3 * COMPONENTS, COMPONENTS)
 
 
 @inlined
-def _expand_thin(amplitudes: Cursor, basis: Floats, out: Cursor) -> None:
-    """Few modes leave room to keep the basis in registers."""
+def _expand_thin(amplitudes: Cursor, modes: int, basis: Floats, out: Cursor) -> None:
+    """The few modes across a box of about one correlation length keep the basis in registers."""
     f = registers(_THIN_BASIS)
-    for k in range(_THIN_BASIS):
+    for k in range(2 * modes):
         f[k] = splat(basis[k])
     for column in range(COMPONENTS):
-        a, o = amplitudes + _THIN * column, out + column
-        first, second = _mirrored(a, f), _mirrored(a, f + _THIN)
+        a, o = amplitudes + modes * column, out + column
+        first, second = _mirrored(a, modes, f), _mirrored(a, modes, f + modes)
         o[0], o[3 * COMPONENTS] = first
         o[COMPONENTS], o[2 * COMPONENTS] = second
 
 
 @inlined
-def _mirrored(a: Cursor, f: Cursor) -> tuple[Lanes, Lanes]:
-    even, odd = a[0] * f[0] + a[2] * f[2] + a[4] * f[4], a[1] * f[1] + a[3] * f[3] + a[5] * f[5]
+def _mirrored(a: Cursor, modes: int, f: Cursor) -> tuple[Lanes, Lanes]:
+    even, odd = a[0] * f[0] + a[2] * f[2], a[1] * f[1] + a[3] * f[3]
+    if modes == 5:
+        even += a[4] * f[4]
     return even + odd, even - odd
 
 
@@ -101,6 +105,10 @@ def _strip(
             amplitudes = source + (column * modes + 2 * pair)
             _add_mode(even, amplitudes, basis + 2 * pair, modes, points)
             _add_mode(odd, amplitudes + 1, basis + (2 * pair + 1), modes, points)
+        if modes & 1:
+            _add_mode(
+                even, source + (column * modes + modes - 1), basis + (modes - 1), modes, points
+            )
         for point in range(points):
             for k in range(_COLUMNS):
                 a, b = even[_COLUMNS * point + k], odd[_COLUMNS * point + k]

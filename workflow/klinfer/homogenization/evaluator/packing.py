@@ -11,6 +11,7 @@ from klinfer.native.target import LANES, aligned
 NEAR, FAR = (1 + GAUSS) / 2, (1 - GAUSS) / (1 + GAUSS)
 
 NODE = 18  # values at a node: (3 components, 6 loads)
+SHIFT = 4  # spare lines of nodes in the ring of `sweep`
 GROUP = 6  # training values that are combined together
 BAND = 2  # elements along y that are expanded together, with their mirror images
 SUMS = 39  # the stresses (6 loads, 6), then the squared forces (3 components)
@@ -24,13 +25,13 @@ POLYNOMIALS = 42  # (terms, 6): L_jj as a polynomial, the constant term first
 
 TOTALS = 6 * 6 * 8  # where the sums start in the local scratch, after an element's stresses
 
-_NEGLIGIBLE = 1e-5  # the share of the germ's standard deviation that an axis may drop
+_NEGLIGIBLE = 1e-4  # the share of the germ's standard deviation that an axis may drop
 
 
 def grouped(values: Array) -> Array:
     """Lay out `values` (rows, N_d) as (groups, pairs of points, GROUP, 2), for `combine`."""
-    if values.shape[1] % 2:
-        values = np.pad(values, ((0, 0), (0, 1)))
+    if len(values) % GROUP or values.shape[1] % 2:
+        values = np.pad(values, ((0, -len(values) % GROUP), (0, values.shape[1] % 2)))
     # As one complex number, a pair moves in one piece.
     pairs = np.ascontiguousarray(values, np.float32).view(np.complex64)
     by_group = pairs.reshape(-1, GROUP, pairs.shape[1]).swapaxes(1, 2)
@@ -56,11 +57,13 @@ def compressed(amplitudes: Array, bases: list[Array]) -> tuple[Array, list[Array
         sizes = np.sqrt(np.einsum("abcde,abcde->a", modes, modes), dtype=float)
         sizes[sizes == 0] = 1
         even, odd = (np.linalg.svd((basis * sizes)[:, k::2], full_matrices=False) for k in (0, 1))
-        tail = np.cumsum((even.S**2 + odd.S**2)[::-1])[::-1]
-        pairs = np.count_nonzero(tail > _NEGLIGIBLE**2 * tail[0])
-        if 2 * pairs < len(sizes):
-            rotation = np.zeros((2 * pairs, len(sizes)))
-            rotation[::2, ::2], rotation[1::2, 1::2] = even.Vh[:pairs], odd.Vh[:pairs]
+        squares = np.column_stack([even.S, odd.S]).ravel() ** 2
+        tail = np.cumsum(squares[::-1])[::-1]
+        count = np.count_nonzero(tail > _NEGLIGIBLE**2 * tail[0])
+        if count < len(sizes):
+            rotation = np.zeros((count, len(sizes)))
+            rotation[::2, ::2] = even.Vh[: (count + 1) // 2]
+            rotation[1::2, 1::2] = odd.Vh[: count // 2]
             basis = (basis * sizes) @ rotation.T / sizes.max()
             to_new = (rotation * sizes.max() / sizes).astype(np.float32)
             amplitudes = np.moveaxis(np.tensordot(to_new, modes, 1), 0, axis)
@@ -72,11 +75,11 @@ def workspace(cells: tuple[int, ...], modes: tuple[int, ...]) -> tuple[Array, ..
     """Allocate one thread's scratch arrays."""
     (nx, ny, nz), (mx, my, mz) = cells, modes
     sizes = (
-        COMPONENTS * mz * my * mx,  # the germ's amplitudes
+        COMPONENTS * mz * my * mx + GROUP,  # the germ's amplitudes
         2 * nx * COMPONENTS * mz * my,  # summed over the modes of x
         2 * 4 * BAND * COMPONENTS * mz,  # and of y, for one band
         4 * 2 * nz * COMPONENTS,  # the matrices of one column of elements
-        4 * ((ny + 1) * nz + 1) * NODE,  # the fluctuation on a slab's two sides, then the forces
+        (ny + 1 + SHIFT) * 2 * (nz + 1) * NODE,  # a ring of lines of nodes
         TOTALS + SUMS,
     )
     return tuple(aligned(size * LANES) for size in sizes)

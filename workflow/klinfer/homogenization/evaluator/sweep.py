@@ -5,9 +5,17 @@ that it is about to use, so that the work stays in the processor's cache.
 """
 
 from klinfer.homogenization.evaluator.constitutive import to_matrices
-from klinfer.homogenization.evaluator.element import AHEAD, apply_hooke, differentiate, integrate
+from klinfer.homogenization.evaluator.element import column
 from klinfer.homogenization.evaluator.expansion import combine, expand, expand_element
-from klinfer.homogenization.evaluator.packing import BAND, GERM_SCALES, MACRO, NODE, SUMS, TOTALS
+from klinfer.homogenization.evaluator.packing import (
+    BAND,
+    GERM_SCALES,
+    MACRO,
+    NODE,
+    SHIFT,
+    SUMS,
+    TOTALS,
+)
 from klinfer.homogenization.field import COMPONENTS
 from klinfer.native.lanes import Cursor, Doubles, Floats, floats, inlined, prefetch, routine, splat
 from klinfer.native.target import LANES
@@ -46,14 +54,16 @@ def sweep(
     polynomials of `terms` terms. The six arrays before `out` are the `workspace`.
     """
     line, free = COMPONENTS * mz, (nz - 1) * NODE
-    row = nz * NODE  # A line of nodes ends on the boundary's zeros, with which the next one starts.
-    sheet, side, stride = line * my, (ny + 1) * row + NODE, 2 * pairs * free
+    sheet, stride, gap, slots = line * my, 2 * pairs * free, (nz + 1) * NODE, ny + 1 + SHIFT
     combine(spectra, pairs, weights, sheet * mx, amplitudes)
     _scale(amplitudes, mz * my * mx, constants + GERM_SCALES)
     expand(amplitudes, sheet, mx, basis_x, (nx + 1) // 2, along_x, 2 * nx)
-    _clear(nodal, 4 * side)
+    _clear(nodal, 2 * gap * slots)
     for i in range(nx):
-        low, high = nodal + i % 2 * side, nodal + (i + 1) % 2 * side
+        low = nodal, 2 * gap, slots, SHIFT * (nx - i)
+        high = nodal, 2 * gap, slots, SHIFT * (nx - i - 1)
+        _clear(_nodes(high, 0) + NODE, free)
+        _clear(_nodes(high, 1) + NODE, free)
         training = fluctuations + (i * (ny - 1) - 1) * stride
         # Columns are taken from both ends in turn, since a mirror image comes almost free.
         for turn in range(ny):
@@ -63,12 +73,12 @@ def sweep(
                 for p in range(2):
                     source, band = along_x + (2 * i + p) * sheet, along_y + p * 4 * BAND * line
                     expand(source, line, my, basis_y + 2 * first * my, size, band, 4 * size)
-            j, fresh = _column_at(turn, ny)
+            inner, fresh = min(turn + 2, ny), training + _inner_line(turn, ny) * stride
             if turn < ny - 1:
-                nodes = high + (fresh * row + NODE)
-                _clear(nodes + 2 * side, free)
+                nodes = _nodes(high, inner) + NODE
+                _clear(nodes + gap, free)
                 if i < nx - 1:
-                    combine(training + fresh * stride, pairs, weights, free, nodes)
+                    combine(fresh, pairs, weights, free, nodes)
                 else:
                     _clear(nodes, free)
             place = turn // 2 - first if turn % 2 == 0 else 2 * size - 1 - (turn // 2 - first)
@@ -77,22 +87,34 @@ def sweep(
                 soon = along_x + (2 * (i + 1) * sheet + (4 * turn + pq) * ((nz + 1) >> 1) * _SOON)
                 own = matrices + 2 * pq * COMPONENTS
                 _line_of_matrices(source, mz, basis_z, nz, constants, terms, own, local, soon)
-            ahead = training + _column_at(turn + 1, ny)[1] * stride
-            _column(matrices, nz, constants, low + j * row, high + j * row, 2 * side, local, ahead)
+            a, b = (inner, turn) if turn & 1 else (turn, inner)
+            lines = _nodes(low, a), _nodes(low, b), _nodes(high, a), _nodes(high, b)
+            ahead = training + _inner_line(turn + 1, ny) * stride, floats(_nodes(low, turn + 3))
+            column(matrices, nz, constants + MACRO, lines, local, local + TOTALS, ahead)
             if i > 0:  # The forces on the low side are complete behind the columns done.
                 if turn > 1:
-                    _add_squares(low + (2 * side + (2 * j + 1 - fresh) * row), nz, local + TOTALS)
+                    _add_squares(_nodes(low, turn) + gap, nz, local + TOTALS)
                 if turn == ny - 1 and turn > 0:
-                    _add_squares(low + (2 * side + fresh * row), nz, local + TOTALS)
+                    _add_squares(_nodes(low, inner) + gap, nz, local + TOTALS)
             if turn % 4 == 3 or turn == ny - 1:
                 _flush(local + TOTALS, out)
 
 
 @inlined
-def _column_at(turn: int, ny: int) -> tuple[int, int]:
-    """Return the column of elements of a turn, and its line of nodes that is nearer the middle."""
-    half = turn >> 1
-    return (ny - 1 - half, ny - 1 - half) if turn & 1 else (half, half + 1)
+def _nodes(side: tuple[Cursor, int, int, int], number: int) -> Cursor:
+    """Return a line of nodes on one side of a slab. They are numbered from both ends in turn.
+
+    The lines lie in a ring, in which the high side starts SHIFT places before the low one. So each
+    new line replaces one that has just been finished, and is still in the cache.
+    """
+    ring, size, slots, start = side
+    return ring + (start + number) % slots * size
+
+
+@inlined
+def _inner_line(turn: int, ny: int) -> int:
+    """Return the place along y of that line of a turn's column which is nearer the middle."""
+    return ny - 1 - (turn >> 1) if turn & 1 else (turn >> 1) + 1
 
 
 @routine
@@ -119,25 +141,6 @@ def _line_of_matrices(
         if 2 * k < nz - 1:
             image = out + 8 * COMPONENTS * (nz - 1 - k)
             to_matrices(germs + 2 * COMPONENTS, constants, terms, image)
-
-
-@routine
-def _column(
-    matrices: Cursor,
-    nz: int,
-    constants: Cursor,
-    low: Cursor,
-    high: Cursor,
-    gap: int,
-    local: Cursor,
-    ahead: Floats,
-) -> None:
-    """Integrate a column of elements along z. A node's force lies `gap` after its fluctuation."""
-    for k in range(nz):
-        a, b = low + k * NODE, high + k * NODE
-        differentiate(a, b, nz * NODE, local)
-        apply_hooke(matrices + 8 * COMPONENTS * k, constants + MACRO, local, ahead + k * AHEAD)
-        integrate(local, a + gap, b + gap, nz * NODE, local + TOTALS)
 
 
 @routine
