@@ -255,7 +255,11 @@ def homogenize(stiffness: ArrayLike, size: ArrayLike) -> Array:
     _require(np.isfinite(matrices).all(axis=(3, 4)), "is not finite")
     asymmetry = np.abs(matrices - matrices.swapaxes(3, 4)).max(axis=(3, 4))
     _require(asymmetry <= 1e-6 * np.abs(matrices).max(axis=(3, 4)), "is not symmetric")
-    _require(np.linalg.eigvalsh(matrices)[..., 0] > 0, "is not positive definite")
+    try:
+        np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:  # The eigenvalues say where, and cost as much as a small solve.
+        least = np.linalg.eigvalsh(matrices)[..., 0]
+        _require(least > max(least.min(), 0), "is not positive definite")
     grid = Grid(tuple(edges.tolist()), tuple(count // 2 for count in points))
     return elastic_box(grid).solve(matrices)[1]
 
