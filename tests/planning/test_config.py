@@ -1,5 +1,6 @@
 import copy
 import json
+from collections import defaultdict
 
 import pytest
 import yaml
@@ -7,6 +8,7 @@ from pydantic import BaseModel
 from snakemake.cli import parse_config
 
 from klinfer import InputError
+from klinfer.planning import handover
 from klinfer.planning.closing import misses
 from klinfer.planning.config import schema
 from klinfer.planning.config.validation import Sources, validate
@@ -39,6 +41,21 @@ def test_the_default_is_the_papers_study():
     assert [plan.steps("isde", case, 1000) for case in plan.config.run_cases] == [30, 30, 20]
     assert plan.steps("importance", "SC1", 10_000) == 5
     assert all(published_values(plan, case) for case in plan.config.run_cases)
+
+
+@pytest.mark.parametrize("changes", [{}, {"isde__relaxation": 0.5, "validation__n_solves": 500}])
+def test_a_job_on_a_cluster_spells_every_setting_as_the_submitter_does(
+    changes, tmp_path, monkeypatch
+):
+    """Snakemake compares them as text, and a job that saw a change would redo those before it."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(handover.VARIABLE, "")
+    monkeypatch.setattr(handover, "_names", defaultdict(list))
+    plan, submitter, job = plan_with(**changes), object(), object()
+    handover.offer(submitter, plan)
+    received = handover.receive(job, ROOT)
+    spelled = [json.dumps([p.config.model_dump(), p.target_means]) for p in (plan, received)]
+    assert spelled[0] == spelled[1]
 
 
 def test_the_readme_describes_every_key():

@@ -26,7 +26,9 @@ _names: defaultdict[int, list[str]] = defaultdict(list)
 
 def offer(workflow: Any, plan: Plan) -> None:
     """Store a plan, and add its name to the variable."""
-    study = {"config": plan.config.model_dump(), "means": plan.target_means}
+    # A default that came back as given would turn from 0 to 0.0. A job would take that for changed
+    # settings, and redo the jobs before it.
+    study = {"config": plan.config.model_dump(exclude_unset=True), "means": plan.target_means}
     study |= {"pins": asdict(plan.pins)}
     text = json.dumps(study | {"planner": planner_digest(plan.root, "planning.plan")}).encode()
     path = _FOLDER / short_hash([text])
