@@ -133,6 +133,12 @@ def test_a_level_of_a_grid_has_the_values_of_its_rows(grid, prior, condition):
     assert found.loc["thin", "mean"] == pytest.approx((rows.t <= 2.5).mean(), abs=0.02)
 
 
+def test_a_level_and_a_derived_range_need_no_function_after_loading(grid, tmp_path):
+    klinfer.fit(grid, [], derived=lambda x: {"twice": 2 * x["e"]}).save(tmp_path / "grid.nc")
+    law = klinfer.Posterior.load(tmp_path / "grid.nc").given({"t": (2, None), "twice": (2, None)})
+    assert law.column("e").min() >= 1 and law.column("t").min() >= 2
+
+
 def test_a_level_of_a_grid_follows_the_targets(grid):
     law = klinfer.fit(grid, klinfer.Mean("e", 1.05)).given({"t": 2.5})
     rows = grid.e[grid.t == 2.5]

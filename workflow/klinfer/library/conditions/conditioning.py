@@ -105,7 +105,8 @@ def _conditioned(law: Any, conditions: Mapping[Any, Any], least: int) -> Any:
         _require_support(law.weights, read, least)
         return law
     near = [each.name for each in read if each.is_continuous(space)]
-    if _has_level(law, read):
+    # On the rows, a derived quantity is known only through its function.
+    if _has_level(law, read) and (law.derive or all(each.position < space.width for each in read)):
         near = [each.name for each in read if each.name in near and not _has_level(law, [each])]
         law = _on_rows(law)
         read = _read(law, conditions)
