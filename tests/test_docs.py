@@ -34,7 +34,7 @@ command -v dot >/dev/null || dot() { grep digraph; }
 dry() {
     case " $* " in
         *" --unlock "*) ;;
-        *" --profile "* | *" name="* | *no-residual*) echo --dry-run ;;
+        *" --profile "* | *" name="* | *no-residual* | *cube.yaml*) echo --dry-run ;;
         *" --configfile "* | *" --write-config "* | *" --rulegraph "* | *" reference_tables "*) ;;
         *) echo --dry-run ;;
     esac
@@ -46,6 +46,7 @@ klinfer() {
     if [[ $1 == study ]]; then set -- "$@" $(dry "$@"); fi
     case "$1 $2" in
         "calibrate oscillator/"*) set -- "$@" --dry-run ;;  # test_packaging.py runs it
+        "calibrate specimen/"*) set -- "$@" --dry-run ;;  # test_calibrated.py runs it, smaller
         "calibrate bracket/"*) set -- "$@" --config solves=16 ;;
     esac
     python -m klinfer "$@"
@@ -75,7 +76,8 @@ def after_the_readme(made_once, run_examples):
 
     def follow(folder):
         (folder / "config").mkdir()
-        shutil.copy(ROOT / "config/no-residual.yaml", folder / "config")
+        for name in ("no-residual", "cube"):
+            shutil.copy(ROOT / f"config/{name}.yaml", folder / "config")
         shutil.copytree(ROOT / "workflow/profiles", folder / "workflow/profiles")
         small = TINY | {"name": "quick", "run_cases": ["SC1"]}
         (folder / "config/quick.yaml").write_text(yaml.safe_dump(small))

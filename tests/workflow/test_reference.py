@@ -8,6 +8,7 @@ import xarray as xr
 import yaml
 
 from klinfer.planning.config.schema import Config
+from klinfer.reporting import calibration
 from klinfer.reporting.accuracy import Estimates, validation_csv
 from klinfer.reporting.digest import Digest
 from klinfer.reporting.tables import summary
@@ -51,6 +52,18 @@ def test_the_shipped_validation_has_a_sound_reference_in_every_case():
         assert len(estimates.of("importance", case)) >= 16
 
 
+def test_the_shipped_calibration_is_within_one_per_cent_and_its_whole_runs_agree():
+    estimates = Estimates.read(REFERENCE / "calibration/estimates.csv")
+    shipped = (REFERENCE / "tables/calibration.csv").read_text()
+    assert calibration.calibration_csv(estimates) == shipped
+    for case in ("SC1", "SC2", "SC3"):
+        errors = estimates.percent("corrected", case)
+        assert len(estimates.of("corrected", case)) >= 8 and len(errors) == 14 and errors.max() < 1
+    gaps = pd.read_csv(REFERENCE / "tables/whole_runs.csv")["gap"]
+    # Of 42 standard normal numbers, one passes 3.2 about one time in twenty.
+    assert len(gaps) == 42 and gaps.abs().max() < 3.2
+
+
 def test_only_the_papers_study_is_shipped(study):
     process = snakemake(study, "reference", check=False)
     assert process.returncode and "ships the study named `paper`" in process.stdout
@@ -81,6 +94,9 @@ def test_a_published_study_is_rebuilt_from_its_data_alone(tmp_path):
     assert trial["bulk"] == pytest.approx(
         (posterior["weight"] @ posterior["bulk"]).item(), rel=1e-3
     )
+    corrected = pd.read_csv(results / "reference/tables/calibration.csv")
+    assert corrected["brute_force"].equals(table["brute_force"])
+    assert (corrected["rms_error"] < table["rms_error"]).mean() > 0.7
     assert planned(tmp_path, "reference").keys() == {"reference"}
     shutil.rmtree(results / "paper")
 
@@ -89,6 +105,7 @@ def test_a_published_study_is_rebuilt_from_its_data_alone(tmp_path):
         "rewrite_tables",
         "redraw_figures",
         "rewrite_validation",
+        "rewrite_calibration",
         "reference_tables",
     }
     assert (
@@ -103,7 +120,7 @@ def test_a_published_study_is_rebuilt_from_its_data_alone(tmp_path):
         output = snakemake(tmp_path, "reference_tables").stdout
         assert "are stale" in output and "digests differ for update_isde." in output
     rebuilt = [*results.glob("regenerated/tables/*"), *results.glob("regenerated/figures/*.png")]
-    assert len(rebuilt) == 2 + 10 * 4 + 9
+    assert len(rebuilt) == 3 + 13 * 4 + 9
     for path in rebuilt:
         assert (
             path.read_bytes() == (results / "reference" / path.parent.name / path.name).read_bytes()

@@ -97,23 +97,44 @@ def solves_of(kind):
     return files
 
 
+def formatted(folder, *names):
+    return expand(f"{folder}/{{name}}.{{form}}", name=names, form=("csv", "md", "tex", "html"))
+
+
 def validation_files(folder):
-    names = "accuracy", "variants", "plain_solves", "ablation"
-    tables = expand(
-        f"{folder}/tables/{{name}}.{{form}}", name=names, form=("csv", "md", "tex", "html")
-    )
+    tables = formatted(f"{folder}/tables", "accuracy", "variants", "plain_solves", "ablation")
     figure = multiext(f"{folder}/figures/validation", ".pdf", ".png")
     return [f"{folder}/tables/validation.csv", *tables, *figure]
 
 
+def calibration_files(folder):
+    tables = formatted(f"{folder}/tables", "corrected", "whole_runs", "emulation")
+    return [f"{folder}/tables/calibration.csv", *tables]
+
+
+def specimen_files(folder):
+    return formatted(f"{folder}/specimen", "specimen", "specimen_runs")
+
+
+def specimen_estimates(wildcards):
+    cases = plan.config.run_cases
+    if others := [case for case in cases if case not in PROBLEMS]:
+        sys.exit(f"The example `specimen` has the paper's cases, and no {others[0]}.")
+    return expand(f"{RESULTS}/specimen/{{case}}/{{by}}.nc", case=cases, by=("study", "example"))
+
+
 def reference_files(wildcards):
-    made_by = [rules.write_tables, rules.record_provenance]
+    study = [rules.write_tables, rules.record_provenance]
+    calibration = [rules.report_calibration, rules.collect_calibration, rules.record_calibration]
     if plan.config.name == "paper":
-        made_by += [rules.draw_figures, rules.run_benchmarks, rules.report_validation]
-        made_by += [rules.collect_estimates]
-        if Path(rules.report_peers.output.tables).exists():  # it is no part of the study
-            made_by += [rules.report_peers]
-    elif plan.config.name != SIDE_STUDY:
+        made_by = [*study, *calibration, rules.draw_figures, rules.run_benchmarks]
+        made_by += [rules.report_validation, rules.collect_estimates]
+        for others in (  # These are no part of the study, and are shipped if they have been run.
+            [rules.report_peers, rules.record_peers],
+            [rules.report_specimen, rules.collect_specimen, rules.record_specimen],
+        ):
+            made_by += others * Path(others[0].output[0]).exists()
+    elif not (made_by := {SIDE_STUDY: study, CUBE: calibration}.get(plan.config.name)):
         sys.exit(
             "The target `reference` ships the study named `paper`. Run it with the default config."
         )

@@ -1,6 +1,39 @@
 REGENERATED = "results/regenerated"
-SIDE_STUDY = "no-residual"  # It is shipped in a folder of that name, with tables alone.
-SHIPPED_TO = f"reference/{SIDE_STUDY}" if plan.config.name == SIDE_STUDY else "reference"
+# These are shipped in folders of their names: the one with its tables, the other's `calibration`.
+SIDE_STUDY, CUBE = "no-residual", "cube"
+SHIPPED_TO = "reference" if plan.config.name == "paper" else f"reference/{plan.config.name}"
+PARTS = {  # with a record of their own, since they rest on the library's code too
+    "calibration": (
+        rules.collect_calibration,
+        ["solve_prior", "find_truth", "correct_cheap_model", "run_calibration"],
+    ),
+    "specimen": (rules.collect_specimen, ["calibrate_example", "describe_study"]),
+    "peers": (rules.report_peers, ["run_peers"]),
+}
+
+for part, (maker, steps) in PARTS.items():
+
+    rule:
+        """Record the versions, the commit and the config of a part."""
+        name:
+            f"record_{part}"
+        input:
+            maker.output,
+        output:
+            provenance=f"{RESULTS}/{part}/provenance.yaml",
+        log:
+            f"{LOGS}/record_{part}.log",
+        benchmark:
+            f"{TIMES}/record_{part}.tsv"
+        localrule: True
+        conda:
+            ENVIRONMENT
+        resources:
+            **requests(costs.report),
+        params:
+            **calls.params("record_provenance", plan.record(steps)),
+        shell:
+            calls.command("record_provenance")
 
 
 # `reference` and `reference_tables` must run whenever they are asked for. So they have no output,
@@ -9,7 +42,7 @@ rule reference:
     """Copy the finished study into the tracked results/reference/."""
     input:
         files=reference_files,
-        digests=DIGESTS,
+        digests=DIGESTS if plan.config.name != CUBE else [],
     log:
         f"{LOGS}/reference.log",
     localrule: True
@@ -79,13 +112,72 @@ use rule report_validation as rewrite_validation with:
     localrule: True
 
 
+use rule report_calibration as rewrite_calibration with:
+    input:
+        lambda _: shipped("calibration/estimates.csv"),
+    output:
+        calibration_files(REGENERATED),
+    log:
+        f"{REGENERATED}/logs/rewrite_calibration.log",
+    benchmark:
+        f"{REGENERATED}/benchmarks/rewrite_calibration.tsv"
+    localrule: True
+
+
+use rule report_calibration as rewrite_cube with:
+    input:
+        lambda _: shipped(f"{CUBE}/calibration/estimates.csv"),
+    output:
+        calibration_files(f"{REGENERATED}/{CUBE}"),
+    log:
+        f"{REGENERATED}/logs/rewrite_cube.log",
+    benchmark:
+        f"{REGENERATED}/benchmarks/rewrite_cube.tsv"
+    localrule: True
+
+
+use rule report_calibration as rewrite_specimen with:
+    input:
+        lambda _: shipped("specimen/estimates.csv"),
+    output:
+        specimen_files(REGENERATED),
+    log:
+        f"{REGENERATED}/logs/rewrite_specimen.log",
+    benchmark:
+        f"{REGENERATED}/benchmarks/rewrite_specimen.tsv"
+    localrule: True
+
+
+use rule report_peers as rewrite_peers with:
+    input:
+        lambda _: shipped("peers/peers.csv"),
+    output:
+        records=f"{REGENERATED}/peers/peers.csv",
+        tables=f"{REGENERATED}/peers/peers.md",
+    log:
+        f"{REGENERATED}/logs/rewrite_peers.log",
+    benchmark:
+        f"{REGENERATED}/benchmarks/rewrite_peers.tsv"
+    localrule: True
+
+
 rule reference_tables:
     """Rebuild every table and figure of results/reference/ from its data, with no solve."""
     input:
         rules.rewrite_tables.output,
         rules.redraw_figures.output,
-        rules.rewrite_validation.output if shipped("validation/*", required=False) else [],
-        rules.rewrite_side_tables.output if shipped(f"{SIDE_STUDY}/data", required=False) else [],
+        [
+            maker.output
+            for folder, maker in {
+                "validation": rules.rewrite_validation,
+                "calibration": rules.rewrite_calibration,
+                "specimen": rules.rewrite_specimen,
+                "peers": rules.rewrite_peers,
+                SIDE_STUDY: rules.rewrite_side_tables,
+                CUBE: rules.rewrite_cube,
+            }.items()
+            if shipped(f"{folder}/*", required=False)
+        ],
         records=shipped("**/provenance.yaml", required=False),
     log:
         f"{REGENERATED}/logs/reference_tables.log",

@@ -61,6 +61,7 @@ class Problem(_Section):
     bounds: dict[str, tuple[Number | None, Number | None]] | None = None
     discrete: Texts = []
     refits: Integer = 0
+    n_samples: Count = 10_000
 
     def program(self) -> dict[str, Any]:
         """Return the arguments of `Program`, but for its `base`."""
@@ -94,6 +95,7 @@ class Problem(_Section):
             bounds=self.bounds,
             discrete=self.discrete,
             refits=self.refits,
+            n_samples=self.n_samples,
             **functions,
         )
         settings = json.dumps([self.model_dump(), model.fingerprint]).encode()

@@ -29,7 +29,7 @@ Run your model at a few points, and learn the law that has the statistics that y
 Results go to results/<name>/, beside the problem file. Finished solves are never run again.
 
   --example NAME          copy an example to the folder NAME, and stop: `oscillator` is a
-                          Python function, and `bracket` needs CalculiX
+                          Python function, `bracket` needs CalculiX, and `specimen` DOLFINx
 
 Every other argument is Snakemake's (see `snakemake --help`). The usual ones:
   --cores N               use at most N cores, in place of all

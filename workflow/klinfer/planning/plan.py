@@ -176,6 +176,10 @@ class Plan:
             *["check_isde"] * ("isde" in self.methods),
         ]
         steps += [f"{step}_{m}" for m in self.methods for step in ("sample", "update", "conclude")]
+        return self.record(steps)
+
+    def record(self, steps: list[str]) -> Settings:
+        """Return the same for the results that `steps` have made."""
         return {
             "config": self.config.model_dump(mode="json", exclude={"chunks", "threads", "export"}),
             "code_digests": {step: self.pins.recorded[step] for step in steps},

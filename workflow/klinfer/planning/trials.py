@@ -12,6 +12,7 @@ from klinfer.planning.resources import Cost
 
 _BATCH = 500  # solves in a job
 _PILOT_SHARE = 8  # the pilot has an eighth of the solves
+_SOLVES, _LEAST_SAMPLES = (9, 2000), 100  # what `calibrate` takes for the specimen
 
 
 class Trials:
@@ -69,11 +70,24 @@ class Trials:
             mean[UPPER] = mean.T[UPPER] = [published.get(name, 0) for name in ENTRY_NAMES]
         return self.trial(case, number) | {"published_mean": mean.tolist() if published else None}
 
-    def collection(self) -> Settings:
+    def calibration(self, case: str) -> Settings:
+        """Return the settings of the jobs on `calibrate`."""
+        return self._exact(case) | self._calibration_sizes()
+
+    def _calibration_sizes(self) -> Settings:
+        """Those of `importance`, as far as `calibrate` takes them."""
+        return {
+            "n_training": int(np.clip(self._plan.config.training.n_samples, *_SOLVES)),
+            "n_samples": max(self._own.n_samples, _LEAST_SAMPLES),
+            "training_sets": self._own.training_sets,
+        }
+
+    def collection(self, *, calibration: bool = False) -> Settings:
         """Return the sizes that the tables' captions state."""
         sizes = self._own.model_dump(exclude={"mesh"})
         sizes |= {f"mesh_{axis}": cells for axis, cells in enumerate(self._own.mesh, 1)}
         sizes["n_training"] = self._plan.config.training.n_samples
+        sizes |= self._calibration_sizes() if calibration else {}
         return {"case": self.first_case, "cases": self._plan.config.run_cases, "sizes": sizes}
 
     def cost_of_solves(self, _wildcards: Any) -> Cost:
@@ -87,3 +101,14 @@ class Trials:
         each = 2e-7 * elements + 2e-7 * own.isde_samples + 4e-4
         seconds = count * 1e-4 * elements + 5 * points * each
         return Cost(100 + 5e-4 * count * elements + 3e-5 * points * (count + 64), seconds)
+
+    def cost_of_calibration(self, _wildcards: Any) -> Cost:
+        """The emulators of all training sets, or the cheap model's calls in a whole run."""
+        own, count = self._own, self._plan.config.training.n_samples
+        fits = own.training_sets * count * (0.15 + 1e-4 * prod(own.mesh))
+        calls = 15 * own.n_samples * (3e-3 + 1e-5 * prod(own.mesh))
+        return Cost(300 + 0.03 * prod(own.mesh) + 0.02 * own.n_samples, max(fits, calls))
+
+    def cost_of_example(self, _wildcards: Any) -> Cost:
+        """A case of the example `specimen`, whose sizes are its own."""
+        return Cost(800, 600)

@@ -19,7 +19,7 @@ from klinfer.learning.weights import effective_size
 from klinfer.storage import read_arrays
 from klinfer.study.goals import Moments
 from klinfer.study.job import Job
-from klinfer.study.layout import MATRICES, PASCAL
+from klinfer.study.layout import MATRICES, PASCAL, germ_field
 from klinfer.validation.quantities import as_variables, untargeted
 
 KINDS = ("pilot", "near", "plain")
@@ -28,7 +28,7 @@ _DEFENSIVE = 0.05  # the prior's share in a proposal, which bounds the base weig
 _WIDER = 1.1  # a proposal, than the posterior that the pilot found
 _PILOT_WIDTH = 1.6  # the pilot's proposal, in the target's dispersion
 _SOFTENING = 0.02  # standard deviations of h, where few solves cannot meet the targets exactly
-_TOLERANCE = 1e-6  # of a solve's residual. The effective matrix errs by its square.
+TOLERANCE = 1e-6  # of a solve's residual. The effective matrix errs by its square.
 _BOOTSTRAPS = 100
 
 
@@ -81,11 +81,14 @@ class ModuliLaw:
 
 
 def solve_prior(job: Job) -> None:
-    """Solve one batch of a kind: the "pilot", those "near" the posterior, or "plain" ones."""
+    """Solve one batch of a kind: the "pilot", those "near" the posterior, or "plain" ones.
+
+    Each also gets the volume average of its stiffness, which is the cheap model.
+    """
     from klinfer.study.steps.training import solves  # DOLFINx
 
     settings, kind, proposal = job.settings, job.wildcards.kind, None
-    log_base = []
+    field, log_base = germ_field(settings), []
 
     def redraw(controls: Array, rng: np.random.Generator) -> Array:
         ratio = 0.0
@@ -98,13 +101,17 @@ def solve_prior(job: Job) -> None:
         if kind == "pilot":
             proposal = ModuliLaw.guess(settings)
         elif kind == "near":
-            controls, c_eff, ratios = _solves(job.input.pilot)
+            controls, c_eff, ratios = read_solves(job.input.pilot)
             proposal = ModuliLaw.fit(controls, reweight(c_eff, ratios, settings)[0])
         keys = [(KINDS.index(kind), index) for index in range(*settings["samples"])]
-        solved = [(w, c) for w, _, _, c in solves(settings, keys, redraw, tolerance=_TOLERANCE)]
-    controls, c_eff = map(np.array, zip(*solved, strict=True))
+        solved = [
+            (w, c, material.stiffness(field.values(amplitudes), w).mean(axis=(0, 1, 2)))
+            for w, amplitudes, _, c in solves(settings, keys, redraw, tolerance=TOLERANCE)
+        ]
+    controls, c_eff, average = map(np.array, zip(*solved, strict=True))
     variables = {"controls": (("sample", "control"), controls), "log_base": ("sample", log_base)}
-    job.write({**variables, "c_eff": (MATRICES, c_eff, PASCAL)}, "solves")
+    matrices = {"c_eff": (MATRICES, c_eff, PASCAL), "average": (MATRICES, average, PASCAL)}
+    job.write({**variables, **matrices}, "solves")
 
 
 def reweight(c_eff: Array, log_base: Array, settings: dict[str, Any]) -> tuple[Array, bool]:
@@ -132,14 +139,14 @@ def find_truth(job: Job) -> None:
         checks = {"converged": exact, "ess": effective_size(weights)}
         return untargeted(controls, c_eff, weights) | checks
 
-    near, rng = _solves(job.input.near), generator(settings["seed"], Stream.RESAMPLE)
+    near, rng = read_solves(job.input.near), generator(settings["seed"], Stream.RESAMPLE)
     count = len(near[0])
     with job.working():
         rows = {("brute force", 0): trial(near, slice(None))}
         for number in range(1, _BOOTSTRAPS + 1):
             rows["bootstrap", number] = trial(near, rng.integers(count, size=count))
         if job.input.plain:
-            plain = _solves(job.input.plain)
+            plain = read_solves(job.input.plain)
             for size in settings["plain_sizes"]:
                 for number, first in enumerate(range(0, len(plain[0]) - size + 1, size), 1):
                     rows[f"{size} plain solves", number] = trial(plain, slice(first, first + size))
@@ -151,9 +158,9 @@ def find_truth(job: Job) -> None:
         job.say(f"  That is a weak reference: {cause}. Raise validation.n_solves.")
 
 
-def _solves(paths: list[str]) -> tuple[Array, ...]:
-    """Return the controls, the matrices and the base log-weights of the solves that have weight."""
+def read_solves(paths: list[str], matrices: str = "c_eff") -> tuple[Array, ...]:
+    """Return the controls, the `matrices` and the base log-weights of the solves with weight."""
     files = [read_arrays(path, "solves") for path in paths]
-    names = "controls", "c_eff", "log_base"
+    names = "controls", matrices, "log_base"
     parts = [np.concatenate([file[name] for file in files]) for name in names]
     return tuple(part[np.isfinite(parts[2])] for part in parts)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from klinfer.files import write_text
-from klinfer.reporting import accuracy
+from klinfer.reporting import accuracy, calibration
 from klinfer.reporting.accuracy_figure import accuracy_figure
 from klinfer.reporting.formats import FORMATS
 from klinfer.storage import read_arrays, stored_settings
@@ -31,3 +31,12 @@ def report_validation(job: Job) -> None:
     save_tables(accuracy.TABLES, estimates, paths)
     save_figure(lambda: accuracy_figure(estimates), [p for p in paths if p.suffix not in FORMATS])
     job.say(f"The validation is in {paths[0]}, and in the tables and the figure beside it")
+
+
+def report_calibration(job: Job) -> None:
+    """Do the same for the tables on `calibrate`."""
+    estimates, paths = accuracy.Estimates.read(job.input[0]), [Path(path) for path in job.output]
+    for path in (path for path in paths if path.name == "calibration.csv"):
+        write_text(calibration.calibration_csv(estimates), path)
+    save_tables(calibration.TABLES, estimates, paths)
+    job.say(f"The results of calibrate are in {paths[0]}, and in the tables beside it")

@@ -23,7 +23,7 @@ _COST = re.compile(r"^cost: cpu_s=(\S+) work_s=(\S+) peak_mb=(\S+)$", re.MULTILI
 
 
 def record_provenance(job: Job) -> None:
-    """Write provenance.yaml and the table of run times."""
+    """Write provenance.yaml and, if the rule asks for it, the table of run times."""
     installed = {package.name.casefold(): package.version for package in metadata.distributions()}
     record = {
         "written": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -38,7 +38,8 @@ def record_provenance(job: Job) -> None:
         "config": job.settings["config"],
     }
     write_text(yaml.safe_dump(record, sort_keys=False, allow_unicode=True), job.output.provenance)
-    write_text(_run_times(job.log.parent), job.output.run_times)
+    if hasattr(job.output, "run_times"):
+        write_text(_run_times(job.log.parent), job.output.run_times)
 
 
 def machine() -> str:

@@ -11,7 +11,7 @@ from klinfer.study.job import Job
 
 def publish_reference(job: Job) -> None:
     """Replace the reference's files with the study's, and remove those that it no longer has."""
-    study = Path(job.input.digests[0]).parents[1]  # with the prefix of a module, if there is one
+    study = job.log.parents[1]  # with the prefix of a module, if there is one
     reference = study.parent / job.settings["reference"]
     copies = {reference / Path(path).relative_to(study): path for path in job.input.files}
     for path in job.input.digests:
