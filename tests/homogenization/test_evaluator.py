@@ -21,8 +21,8 @@ GRIDS = [UNEVEN, Grid((3e-4, 2e-4, 5e-4), (3, 6, 7)), Grid((1.0, 1.0, 0.1), (2, 
 
 
 @cache
-def solved(grid):
-    field = GermField(grid, tuple(np.multiply(grid.size, [0.15, 0.2, 0.9])))
+def solved(grid, lengths=(0.15, 0.2, 0.9)):
+    field = GermField(grid, tuple(np.multiply(grid.size, lengths)))
     rng, columns = np.random.default_rng(0), []
     for _ in range(COUNT):
         controls = material.draw_controls(rng, (1e11, 7e10), (0.5, 0.25), (0.1, 0.5))
@@ -39,10 +39,11 @@ def learned(count, spread=1.0):
     return 1 / COUNT + spread * (centred - centred.mean(axis=1, keepdims=True)) / np.sqrt(COUNT)
 
 
-@pytest.mark.parametrize("grid", GRIDS)
+# Long correlations leave few modes, of which the evaluator drops as many as it may.
+@pytest.mark.parametrize("given", [*zip(GRIDS), (UNEVEN, (0.5, 1.0, 2.0)), (UNEVEN, (9, 40, 3))])
 @pytest.mark.parametrize("spread", [1.0, 2.0])
-def test_learned_points_match_dolfinx_assembly(grid, spread):
-    training, points = solved(grid)[0], learned(11, spread)
+def test_learned_points_match_dolfinx_assembly(given, spread):
+    grid, training, points = given[0], solved(*given)[0], learned(11, spread)
     # One point has δ_C beyond the model's bound.
     points[0] = np.eye(COUNT)[[training.controls[2].argmax(), training.controls[2].argmin()]].T @ [
         1.8,
