@@ -139,8 +139,10 @@ def install(folder: Path, prefix: Path, lock: str, guard: IO[str]) -> None:
             "real float64 PETSc. All but the study will work. For the study, use conda-forge's "
             "fenics-dolfinx: see docs/installation.md."
         )
+    # If the environment is activated, this Python is a link that is about to go with it.
+    python = lender or Path(sys.executable).resolve()
     empty(folder)
-    run(lender or sys.executable, "-m", "venv", *["--system-site-packages"] * bool(lender), folder)
+    run(python, "-m", "venv", *["--system-site-packages"] * bool(lender), folder)
     if lender:
         (folder / BORROWS).touch()
     # The locked setuptools comes first and builds what has no wheel: nothing unhashed is fetched.

@@ -105,8 +105,9 @@ def test_a_killed_build_a_new_lock_and_a_move_are_all_made_good(clone):
     assert first.communicate()[0] == ""
     assert clone.run(*REPORT).stdout == clone.report(1)
 
-    clone.lock("2")
-    assert clone.run(*REPORT).stdout == clone.report(2)
+    clone.lock("2")  # with the old environment's own Python, as if it were activated
+    own = str(clone.path / ".venv/bin/python")
+    assert clone.run(*REPORT, KLINFER_PYTHON=own).stdout == clone.report(2)
 
     clone.path = clone.path.rename(clone.path.with_name("moved"))
     assert clone.run(*REPORT).stdout == clone.report(2)
