@@ -1,22 +1,22 @@
-written: '2026-12-20T01:05:53+00:00'
-klinfer: 0.1.0
-git_commit: 3fee257bed9535696b35b602cc114ac7780d2491
+written: '2026-12-20T11:30:19+00:00'
+klinfer: 0.2.0
+git_commit: a1829cfdf05d48ad9b8e2aeb6f0cd931e75f1487
 code_digests:
-  solve_training_batch: f3b404be488063b6
-  reduce_training_set: 31c1ba655420357c
-  audit_posterior: 67302e078f8d0021
-  summarize_case: 691568706276aee6
-  solve_prior: 7d0be7b6448ee42e
-  find_truth: f2663ce85a6f9d3e
-  run_trial: 71189e077f2b9fa5
-  run_ablation: f2666b3285d22505
-  check_isde: 0dd74b6699f7f3c7
-  sample_isde: 40115bb9c15417e3
-  update_isde: 3193252b5da2de6d
-  conclude_isde: 020c14e2280296b8
-  sample_importance: 430d50f165277a26
-  update_importance: c6e6fe6184241374
-  conclude_importance: 66a7bcb7d553501a
+  solve_training_batch: 31983f5e5f340a02
+  reduce_training_set: 9ebc6e5b9a9953bb
+  audit_posterior: cf741a7980821e97
+  summarize_case: 58f21d1efd8e0de9
+  solve_prior: 0c74ffd3317c963c
+  find_truth: 86ecb4ea06145635
+  run_trial: 1f576860e3e2a3de
+  run_ablation: a682bc19640d25c6
+  check_isde: e6b5d56686ee7d0a
+  sample_isde: 229d6cd01178b2dd
+  update_isde: d13aa28c67e08e6f
+  conclude_isde: c347a65af9f0a605
+  sample_importance: a620a04722833096
+  update_importance: d2d0f3df7e848c5a
+  conclude_importance: 30efea6668ce6fc0
 python: 3.13.0
 packages:
   numpy: 2.5.5
@@ -30,7 +30,7 @@ packages:
   snakemake: 9.27.1
   dolfinx-solver-real: 0.11.0.post0
   fenics-ffcx: 0.11.0
-machine: Intel(R) Xeon(R) Processor @ 2.60GHz, 2 cores, Linux x86_64
+machine: AMD EPYC, 2 cores, Linux x86_64
 config:
   name: no-residual
   seed: 0
