@@ -226,6 +226,18 @@ def test_the_readme_gives_the_shipped_errors(method):
         assert cell == f"{value:.{len(cell) - 2}f}"
 
 
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("specimen/specimen", "specimen/specimen_runs", "tables/corrected"),
+        *("cube/tables/corrected", "cube/tables/emulation"),
+    ],
+)
+def test_the_specimens_page_shows_the_shipped_table(name):
+    table = (ROOT / f"results/reference/{name}.md").read_text()
+    assert table in (ROOT / "docs/specimen.md").read_text()
+
+
 @pytest.mark.parametrize("name", ["accuracy", "variants", "plain_solves", "ablation"])
 def test_the_validation_page_shows_the_shipped_table(name):
     table = (ROOT / f"results/reference/tables/{name}.md").read_text()

@@ -103,7 +103,7 @@ def test_probability_has_the_multiplier_of_its_odds(dimension, n):
     assert abs(odds_score(PRIORS[dimension], n)) < 4
 
 
-@pytest.mark.xfail(strict=True, reason="docs/importance.md, 'A bias at small N'")
+@pytest.mark.xfail(strict=True, reason="docs/two-methods.md, 'A bias at small N'")
 @pytest.mark.slow
 def test_a_rare_events_multiplier_is_unbiased_at_small_n_in_many_dimensions():
     scores = [odds_score(PRIORS[49], 2000, seed) for seed in range(9)]
