@@ -12,7 +12,7 @@ import yaml
 
 import klinfer
 from klinfer.calibration.problem import Problem
-from klinfer.planning.config.schema import Config
+from klinfer.study.planning.schema import Config
 from support.examples import fences, run_page
 from support.study import ROOT, TINY
 

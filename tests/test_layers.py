@@ -59,7 +59,7 @@ def test_a_name_can_be_the_first_that_is_imported(name):
 
 def test_the_command_line_has_no_means_to_compute_a_statistic():
     used = {found for name, path in MODULES.items() if ".cli." in name for found in imports(path)}
-    assert "klinfer.library.fitting.fit" in used
+    assert "klinfer.inference.fit.fit" in used
     numerical = ("numpy", "scipy", "pandas", "statistics", "klinfer.learning")
     assert not [name for name in used if name.startswith(numerical)]
 

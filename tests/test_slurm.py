@@ -15,7 +15,7 @@ from snakemake_executor_plugin_slurm import Executor
 
 import klinfer
 from klinfer.calibration.problem import read_problem
-from klinfer.planning.config.validation import Sources
+from klinfer.settings.validation import Sources
 from support import problems, slurm, study
 
 PROFILE = study.ROOT / "workflow/profiles/slurm"
@@ -149,7 +149,7 @@ def test_a_calibration_submits_its_open_solves_with_the_models_resources(tmp_pat
 
 def test_with_no_mpi_a_queued_solve_runs_unless_its_code_has_changed(tmp_path):
     edits = {
-        "klinfer/reporting/figures.py": None,
+        "klinfer/study/reporting/figures.py": None,
         "klinfer/homogenization/fem.py": "the code of solve_training_batch has changed",
         "rules/training.smk": "the rules have changed",
     }

@@ -9,8 +9,8 @@ import sys
 from itertools import count
 from pathlib import Path
 
-from klinfer.planning.jobs.calls import Calls
-from klinfer.planning.jobs.pinning import Pins
+from klinfer.jobs.calls import Calls
+from klinfer.jobs.pinning import Pins
 
 if "KLINFER_RUN" not in os.environ:
     sys.exit("Start these rules with `klinfer calibrate`, and let jobs inherit its environment.")
@@ -36,7 +36,7 @@ wildcard_constraints:
 
 
 onstart:
-    from klinfer.planning.start import spare_the_scheduler
+    from klinfer.jobs.scheduling import spare_the_scheduler
 
     spare_the_scheduler(workflow)
 

@@ -6,7 +6,7 @@ import pytest
 
 from klinfer.calibration.problem import read_problem
 from klinfer.cli.main import main
-from klinfer.planning.config.validation import Sources
+from klinfer.settings.validation import Sources
 from support.study import ROOT
 
 

@@ -13,7 +13,7 @@ import pytest
 
 from klinfer import Posterior
 from klinfer.cli.fitting import tables
-from klinfer.library.posterior import plotting
+from klinfer.posterior import plotting
 
 MEAN = "length,mean,12.3\n"
 OUTPUTS = {"posterior.nc", "samples.csv", "summary.csv", "marginals.png", "marginals.pdf"}

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import klinfer
-from klinfer.library.arguments import progress
+from klinfer.posterior import progress
 from support import workers
 
 FRAME = pd.DataFrame(np.random.default_rng(0).gamma(3, size=(60, 2)), columns=["load", "span"])

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import klinfer
+from klinfer import ConvergenceWarning
 from klinfer.learning.kde import Kde
-from klinfer.library.inference import ConvergenceWarning
-from klinfer.library.priors.space import Space
+from klinfer.priors.space import Space
 from tilted_mixture import tilted_moments
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import klinfer
-from klinfer.library.inference import ConstraintError
+from klinfer import ConstraintError
 
 FRAME = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)), columns=["load", "span"])
 GOOD = {"training": FRAME, "constraints": lambda x: x, "targets": [0.1, 0.2], "n_samples": 300}

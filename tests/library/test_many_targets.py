@@ -8,7 +8,7 @@ import pytest
 import klinfer
 from klinfer.learning.dual import inequalities
 from klinfer.learning.dual.dual import Problem, medians
-from klinfer.library.goals.tangents import Tangents
+from klinfer.targets.tangents import Tangents
 
 WIDTH, POINTS = 20, 6000
 

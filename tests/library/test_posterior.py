@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import klinfer
-from klinfer.library.priors.space import Space
+from klinfer.priors.space import Space
 
 FRAME = pd.DataFrame(np.random.default_rng(0).gamma(3, size=(60, 2)), columns=["load", "größe/2"])
 
@@ -55,7 +55,7 @@ def test_the_summary_sets_prior_and_posterior_beside_the_target(posterior):
     assert 0 < abs(row["posterior"] - 4.5) < 4 * row["std_error"] and row["target"] == 4.5
 
 
-@pytest.mark.filterwarnings("ignore::klinfer.library.inference.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::klinfer.inference.infer.ConvergenceWarning")
 @pytest.mark.parametrize("method", ["importance", "isde"])
 @pytest.mark.parametrize(("training", "target"), [(FRAME, 3.5), (FRAME.to_numpy(), 900)])
 def test_a_saved_posterior_loads_the_same(training, target, method, tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import klinfer
 from klinfer import AtMost, Correlation, Mean, Probability, Quantile, Std
-from klinfer.library.priors.transform import Bounded
+from klinfer.priors.transform import Bounded
 from support.closed_forms import Prior
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -11,9 +11,9 @@ import xarray as xr
 
 import klinfer
 from klinfer import InputError
-from klinfer.library.arguments.strays import strays
-from klinfer.library.arguments.table import Table
 from klinfer.reading.training import Options
+from klinfer.tables.outliers import outliers
+from klinfer.tables.table import Table
 
 RANDOM = np.random.default_rng(0)
 FRAME = pd.DataFrame(RANDOM.normal([40, 7, 300], [2, 0.5, 20], (60, 3)), columns=["a", "b", "c"])
@@ -126,7 +126,7 @@ def test_a_code_is_named_by_its_row_in_the_file(tmp_path):
 )
 def test_heavy_tails_are_seldom_taken_for_codes(law, parameters):
     draw = getattr(np.random.default_rng(1), law)
-    noted = [strays(draw(*parameters, n)).any() for n in (6, 12, 30, 200) for _ in range(250)]
+    noted = [outliers(draw(*parameters, n)).any() for n in (6, 12, 30, 200) for _ in range(250)]
     assert np.mean(noted) < 0.005
 
 

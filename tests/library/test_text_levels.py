@@ -9,8 +9,8 @@ import pytest
 
 import klinfer
 from klinfer import InputError, Probability
-from klinfer.library.arguments.table import Table
-from klinfer.library.calls.points import Points
+from klinfer.calls.points import Points
+from klinfer.tables.table import Table
 
 GRADES = ("=A", "B", "none")
 OPTIONS = {"discrete": ["grade", "plies"], "n_samples": 3000}

@@ -15,7 +15,7 @@ from scipy import stats
 
 import klinfer
 from klinfer.calibration.solve_job import solve
-from klinfer.study.job import Job
+from klinfer.jobs.job import Job
 from support.problems import COMMAND, ECHO, runs, variables, write_problem
 
 # Of a Latin hypercube of ten points, one lies in each tenth.

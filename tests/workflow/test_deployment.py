@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 import yaml
 
-from klinfer.planning.jobs.pinning import Pins
-from klinfer.planning.steps import STEPS
+from klinfer.jobs.pinning import Pins
+from klinfer.study.planning.steps import STEPS
 from support.study import ROOT, SUMMARY, TINY, append, snakemake, write_config
 
 PROVENANCE = "results/tiny/provenance.yaml"
@@ -26,7 +26,7 @@ def edit_at_the_start(checkout, module, line):
     )
 
 
-@pytest.mark.parametrize("module", ["reporting/formats.py", "storage.py"])
+@pytest.mark.parametrize("module", ["study/reporting/formats.py", "storage.py"])
 def test_a_job_refuses_code_that_changed_in_mid_run(study, checkout, module):
     edit_at_the_start(checkout, module, "print('the new code ran')")
     process = snakemake(study, SUMMARY, "--force", root=checkout, check=False)
@@ -36,7 +36,7 @@ def test_a_job_refuses_code_that_changed_in_mid_run(study, checkout, module):
 
 
 def test_code_that_changes_under_a_running_job_leaves_no_result(study, checkout):
-    formats = checkout / "workflow/klinfer/reporting/formats.py"
+    formats = checkout / "workflow/klinfer/study/reporting/formats.py"
     append(formats, "with open(__file__, 'a') as own:\n    own.write('CHANGED = True')\n")
     process = snakemake(study, SUMMARY, root=checkout, check=False)
     assert process.returncode and "the code of write_tables has changed" in process.stdout
@@ -77,7 +77,7 @@ def test_under_conda_the_clones_code_runs_in_the_environments_python(study, chec
         (home / name).write_text(f"{text}\n")
         (home / name).chmod(0o755)
     report = "import os\nprint('the clone ran with', os.environ['PYTHONPATH'])\n"
-    append(checkout / "workflow/klinfer/reporting/formats.py", report)
+    append(checkout / "workflow/klinfer/study/reporting/formats.py", report)
     arguments = (SUMMARY, "--sdm", "conda", "--rerun-triggers", "params")
     path = {"PATH": f"{home}/bin:{os.environ['PATH']}"}
     assert (

@@ -33,7 +33,7 @@ def test_a_job_gets_long_lists_of_files_long_settings_and_a_large_plan(
     write_config(tmp_path, export={"samples": rows, "n_drawn": 0})
     append(checkout / "workflow/klinfer/study/reports/publish.py", STEP)
     append(
-        checkout / "workflow/klinfer/planning/steps.py",
+        checkout / "workflow/klinfer/study/planning/steps.py",
         "STEPS['echo'] = 'study.reports.publish:echo'",
     )
     append(checkout / "Snakefile", RULE.format(name=name, files=files, text=text, repeats=repeats))

@@ -7,11 +7,11 @@ import pytest
 import xarray as xr
 import yaml
 
-from klinfer.planning.config.schema import Config
-from klinfer.reporting import calibration
-from klinfer.reporting.accuracy import Estimates, validation_csv
-from klinfer.reporting.digest import Digest
-from klinfer.reporting.tables import summary
+from klinfer.study.planning.schema import Config
+from klinfer.study.reporting import calibration
+from klinfer.study.reporting.accuracy import Estimates, validation_csv
+from klinfer.study.reporting.digest import Digest
+from klinfer.study.reporting.tables import summary
 from support.study import ROOT, planned, snakemake, write_config
 
 REFERENCE = ROOT / "results/reference"

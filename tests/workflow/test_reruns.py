@@ -77,9 +77,9 @@ def test_a_new_seed_redoes_everything(study):
 @pytest.mark.parametrize(
     ("module", "jobs"),
     [
-        ("reporting/figures.py", {"draw_figures": 1, "all": 1}),
-        ("reporting/formats.py", {"write_tables": 1, "all": 1}),
-        ("reporting/statistics.py", SUMMARIZING),
+        ("study/reporting/figures.py", {"draw_figures": 1, "all": 1}),
+        ("study/reporting/formats.py", {"write_tables": 1, "all": 1}),
+        ("study/reporting/statistics.py", SUMMARIZING),
         ("learning/isde/surrogate.py", inference("isde")),
         ("learning/importance/adaptation.py", inference("importance")),
         ("homogenization/evaluator/element.py", inference("isde", "importance")),
@@ -92,7 +92,7 @@ def test_a_change_of_code_redoes_what_depends_on_it(study, checkout, module, job
 
 
 def test_the_triggers_of_the_command_line_win(study, checkout):
-    append(checkout / "workflow/klinfer/reporting/figures.py")
+    append(checkout / "workflow/klinfer/study/reporting/figures.py")
     assert planned(study, "--rerun-triggers", "code", root=checkout).keys() == {
         "draw_figures",
         "all",

@@ -12,7 +12,7 @@ def test_iterations_and_rounds_import_no_slow_library(study):
     listing = {"PYTHONPROFILEIMPORTTIME": "1"}
     output = snakemake(study, *last, "--force", env=listing).stdout
     jobs = re.split(r"\| encodings$", output, flags=re.MULTILINE)[2:]  # after Snakemake's own start
-    assert sum("klinfer.study.job" in job for job in jobs) == 4
+    assert sum("klinfer.jobs.job" in job for job in jobs) == 4
     assert not re.findall(
         r"\| +(xarray|pandas|scipy|numba|matplotlib|snakemake)$", "".join(jobs), re.MULTILINE
     )

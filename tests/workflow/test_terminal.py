@@ -50,7 +50,7 @@ def test_met_targets_end_with_no_warning_and_one_flag_shows_everything(study):
 
 
 def test_a_failed_job_is_shown_with_its_log(study, checkout):
-    append(checkout / "workflow/klinfer/reporting/formats.py", "1 / 0\n")
+    append(checkout / "workflow/klinfer/study/reporting/formats.py", "1 / 0\n")
     process = snakemake(study, SUMMARY, root=checkout, check=False)
     told = process.stdout[process.stdout.index("Error in rule write_tables") :]
     assert process.returncode and "exit status 1" in told

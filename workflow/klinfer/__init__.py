@@ -2,22 +2,30 @@
 
 Start with `fit`. For targets on a function of your own, use `infer`. To have klinfer run
 your model, use `calibrate`.
+
+The package has three parts, and each uses only those above it in this list:
+
+    the methods, on arrays   learning, emulation
+    the library              tables, targets, priors, calls, posterior, inference
+                             calibration, simulator, reading, settings, jobs, cli
+    the paper's study        study, homogenization, native, benchmarks
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from klinfer import aliases
 from klinfer.errors import ConstraintError, ConvergenceWarning, InputError, KlinferError
 
 if TYPE_CHECKING:
-    from klinfer.calibration.loop import calibrate
+    from klinfer.calibration.calibrate import calibrate
     from klinfer.emulation.laws import Seed
-    from klinfer.library.arguments.progress import Progress
-    from klinfer.library.fitting import fit
-    from klinfer.library.homogenizing import homogenize
-    from klinfer.library.inference import infer
-    from klinfer.library.measured import targets_from
-    from klinfer.library.posterior.posterior import Posterior
+    from klinfer.homogenization.interface import homogenize
+    from klinfer.inference.fit import fit
+    from klinfer.inference.infer import infer
+    from klinfer.inference.targets_from import targets_from
+    from klinfer.posterior.posterior import Posterior
+    from klinfer.posterior.progress import Progress
     from klinfer.study.case import open_case
     from klinfer.targets.distribution import Distribution
     from klinfer.targets.intervals import AtLeast, AtMost, Between
@@ -52,20 +60,22 @@ __all__ = [
 # Loaded on first use, so that importing the package is quick.
 _MODULES = {
     "Distribution": "targets.distribution",
-    "Posterior": "library.posterior.posterior",
-    "Progress": "library.arguments.progress",
+    "Posterior": "posterior.posterior",
+    "Progress": "posterior.progress",
     "Seed": "emulation.laws",
-    "calibrate": "calibration.loop",
-    "fit": "library.fitting",
-    "homogenize": "library.homogenizing",
-    "infer": "library.inference",
+    "calibrate": "calibration.calibrate",
+    "fit": "inference.fit",
+    "homogenize": "homogenization.interface",
+    "infer": "inference.infer",
     "open_case": "study.case",
-    "targets_from": "library.measured",
+    "targets_from": "inference.targets_from",
     **dict.fromkeys(["AtLeast", "AtMost", "Between"], "targets.intervals"),
     **dict.fromkeys(
         ["Correlation", "Mean", "Probability", "Quantile", "Std"], "targets.statistics"
     ),
 }
+
+aliases.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 import re
 
-from klinfer.planning.jobs.calls import Calls
-from klinfer.planning.resources import Costs, mem_mb, runtime
+from klinfer.jobs.calls import Calls
+from klinfer.study.planning.resources import Costs, mem_mb, runtime
 
 costs = Costs(plan)
 deployments = {method.name for method in workflow.deployment_settings.deployment_method}

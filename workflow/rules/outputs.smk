@@ -1,6 +1,6 @@
 import sys
 
-from klinfer.planning.published import published_values
+from klinfer.study.planning.published import published_values
 
 DIGESTS = expand(f"{RESULTS}/{{case}}/digest.nc", case=plan.cases)
 TABLE_TITLES = {

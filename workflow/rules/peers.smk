@@ -1,4 +1,4 @@
-from klinfer.planning.resources import Cost
+from klinfer.study.planning.resources import Cost
 
 PEERS = f"{RESULTS}/peers"
 PEER_MODELS = ["borehole", "piston", "beam", "resonance", "ishigami"]

@@ -1,4 +1,4 @@
-from klinfer.planning.trials import Trials
+from klinfer.study.planning.trials import Trials
 
 trials = Trials(plan)
 TRIALS = f"{RESULTS}/validation"

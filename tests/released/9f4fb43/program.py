@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from klinfer.library.inference import ConstraintError, ConvergenceWarning, Progress, infer
 
 import klinfer
 from klinfer import AtLeast, AtMost, Between, Correlation, Mean, Probability, Quantile, Std
@@ -26,7 +27,6 @@ from klinfer.learning.importance import (
     round_weights,
     start,
 )
-from klinfer.library.inference import ConstraintError, ConvergenceWarning, Progress, infer
 from klinfer.reading.matrix import read_stiffness
 from klinfer.reading.training import Options, Training, read_training
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from klinfer.library.inference import ConstraintError, ConvergenceWarning, Progress, infer
 
 import klinfer
 from klinfer.cli.main import main
 from klinfer.learning.importance import Problem, Result, State, advance, conclude, draw, start
 from klinfer.learning.kde import Kde
-from klinfer.library.inference import ConstraintError, ConvergenceWarning, Progress, infer
 from klinfer.reading.matrix import read_stiffness
 from klinfer.reading.training import Options, Training, read_training
 

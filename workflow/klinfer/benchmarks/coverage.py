@@ -21,8 +21,8 @@ from klinfer.arrays import Array
 from klinfer.benchmarks.models import MODELS
 from klinfer.emulation.laws import latin_hypercube
 from klinfer.learning.dual.dual import Dual
-from klinfer.library.posterior.answers import described, labels
-from klinfer.library.posterior.sample import Sample
+from klinfer.posterior.sample import Sample
+from klinfer.posterior.samples.answers import described, labels
 
 REFITS = 30
 _QUARTILES, _TAILS = np.array([0.25, 0.5, 0.75]), np.array([0.01, 0.05, 0.95, 0.99])

@@ -14,13 +14,13 @@ from scipy.stats import gmean, qmc
 from klinfer.arrays import Array
 from klinfer.benchmarks.models import MODELS, Model
 from klinfer.benchmarks.plain import from_unit, plain_process, require_scikit_learn, reweighted
-from klinfer.calibration.loop import calibrate
+from klinfer.calibration.calibrate import calibrate
 from klinfer.errors import ConvergenceWarning, KlinferError
 from klinfer.files import write_text
-from klinfer.library.fitting import fit
-from klinfer.library.posterior.posterior import Posterior
-from klinfer.reporting.formats import Cell, ReportTable
-from klinfer.study.job import Job
+from klinfer.inference.fit import fit
+from klinfer.jobs.job import Job
+from klinfer.posterior.posterior import Posterior
+from klinfer.study.reporting.formats import Cell, ReportTable
 from klinfer.study.reports.provenance import machine
 from klinfer.targets.statistics import Mean, Statistic, Std
 

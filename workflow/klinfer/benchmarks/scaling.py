@@ -20,10 +20,10 @@ from scipy.stats import qmc, uniform
 from klinfer.arrays import Array
 from klinfer.benchmarks.plain import from_unit, plain_process, require_scikit_learn, reweighted
 from klinfer.files import write_text
-from klinfer.library.fitting import fit
-from klinfer.library.inference import ConvergenceWarning, infer
-from klinfer.library.measured import targets_from
-from klinfer.study.job import Job
+from klinfer.inference.fit import fit
+from klinfer.inference.infer import ConvergenceWarning, infer
+from klinfer.inference.targets_from import targets_from
+from klinfer.jobs.job import Job
 from klinfer.study.reports.provenance import machine
 from klinfer.targets.statistics import Mean
 

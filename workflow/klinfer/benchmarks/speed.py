@@ -11,6 +11,7 @@ import pandas as pd
 from klinfer.files import write_text
 from klinfer.homogenization.evaluator import Evaluator
 from klinfer.homogenization.fem import elastic_box
+from klinfer.jobs.job import Job
 from klinfer.learning import isde
 from klinfer.learning.blocks import BLOCK, chunk_blocks
 from klinfer.learning.isde.surrogate import Surrogate
@@ -18,7 +19,6 @@ from klinfer.learning.kde import Kde
 from klinfer.native import peak
 from klinfer.storage import read_arrays
 from klinfer.study.case import Case
-from klinfer.study.job import Job
 from klinfer.study.reports.provenance import machine
 
 _REPEATS = 3

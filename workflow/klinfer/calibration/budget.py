@@ -6,9 +6,9 @@ from itertools import count
 from numbers import Real
 from textwrap import indent
 
+from klinfer.checks import whole
 from klinfer.emulation.emulator import MOST_SOLVES
 from klinfer.errors import InputError, KlinferError
-from klinfer.library.arguments.checks import whole
 from klinfer.simulator.store import Record
 
 _TRIAL = range(3, 11)

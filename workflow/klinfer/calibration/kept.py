@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from klinfer.arrays import Array
+from klinfer.calls.caller import Caller
 from klinfer.files import atomic
-from klinfer.library.calls.caller import Caller
 
 
 class Kept(dict[bytes, Array]):

@@ -13,11 +13,11 @@ from klinfer.calibration.step import Calibration
 from klinfer.emulation.families import FAMILIES, named_law
 from klinfer.emulation.laws import Law
 from klinfer.errors import InputError
-from klinfer.planning.config.schema import Count, Integer, Name, Number, Positive
-from klinfer.planning.config.validation import Sources, validate_as
-from klinfer.planning.config.yaml_files import as_written
-from klinfer.planning.jobs.fingerprint import short_hash
+from klinfer.jobs.fingerprint import short_hash
 from klinfer.reading.targets import read_targets
+from klinfer.settings.fields import Count, Integer, Name, Number, Positive
+from klinfer.settings.validation import Sources, validate_as
+from klinfer.settings.yaml_files import as_written
 from klinfer.simulator.program import Program
 from klinfer.simulator.user_code import UserFunction, sources, split_reference
 

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from klinfer.arrays import Array
 from klinfer.calibration.budget import described
 from klinfer.emulation.laws import Law
-from klinfer.library.posterior.posterior import Posterior
 from klinfer.names import listed
+from klinfer.posterior.posterior import Posterior
 from klinfer.simulator.store import Record
 
 _SURPRISE = 3  # times the error that the emulator states

@@ -9,7 +9,7 @@ from klinfer.calibration.problem import Problem
 from klinfer.calibration.step import Batch
 from klinfer.errors import KlinferError
 from klinfer.files import write_text
-from klinfer.study.job import Job
+from klinfer.jobs.job import Job
 
 
 def take_step(job: Job) -> None:

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from klinfer.errors import KlinferError
 from klinfer.files import write_text
+from klinfer.jobs.job import Job
 from klinfer.simulator.program import Program
 from klinfer.simulator.store import Store
-from klinfer.study.job import Job
 
 
 def solve(job: Job) -> None:

@@ -17,22 +17,22 @@ from klinfer.calibration.budget import Budget
 from klinfer.calibration.kept import KeepingCaller, Kept
 from klinfer.calibration.ledger import Ledger, key_of, on_common_outputs
 from klinfer.calibration.review import reviewed
+from klinfer.calls.cheap import as_point, kinds_of
 from klinfer.emulation.emulator import least_solves
 from klinfer.emulation.laws import Law, latin_hypercube
 from klinfer.errors import ConvergenceWarning, InputError
-from klinfer.library.arguments.levels import entries
-from klinfer.library.arguments.table import Table
-from klinfer.library.calls.cheap import as_point, kinds_of
-from klinfer.library.fitting import prepared, statistics_of
-from klinfer.library.posterior.emulation import next_inputs
-from klinfer.library.posterior.posterior import Posterior
-from klinfer.library.priors.inputs import read_laws
-from klinfer.library.solution import solve
+from klinfer.inference.fit import prepared, statistics_of
+from klinfer.inference.solve import solve
 from klinfer.names import matches
+from klinfer.posterior.emulation import next_inputs
+from klinfer.posterior.posterior import Posterior
+from klinfer.priors.inputs import read_laws
 from klinfer.simulator.function import Function
 from klinfer.simulator.outputs import Point
 from klinfer.simulator.program import Program
 from klinfer.simulator.store import Record, Store
+from klinfer.tables.codes import discrete_entries
+from klinfer.tables.table import Table
 
 SOLVES = "solves"  # the store, within a calibration's folder
 _DRAFT_SAMPLES, _DRAFT_ROUNDS = 2000, 5  # of a fit that only places solves
@@ -73,7 +73,7 @@ class Calibration:
         self._early_targets = [t for t in self._targets if not _on_a_number(t)]
         levels = [t.variable for t in self._targets if _on_a_number(t)]
         known = [n for n, law in self.laws.items() if n in levels and law.kind == "discrete"]
-        self._options = options | {"discrete": [*entries(options.get("discrete")), *known]}
+        self._options = options | {"discrete": [*discrete_entries(options.get("discrete")), *known]}
         self._cheap, self._derived, self._folder = cheap, derived, folder
         self._kept: dict[tuple[str, ...], Kept] = {}
         self._tried = False
@@ -152,17 +152,19 @@ class Calibration:
                 f"solves: only {len(good)} are left to learn from, without the failures and the "
                 f"check, and these inputs need {self.budget.least}. Raise `solves`."
             )
-        table, goals, options, laws, cheap = self._prepared(good, outputs, self._targets)
+        table, constraints, options, laws, cheap = self._prepared(good, outputs, self._targets)
         options = replace(options, noisy=False)  # unless an input is a seed
         if draft:
-            size = min(options.n_samples, max(_DRAFT_SAMPLES, 20 * len(goals.problem.targets)))
+            size = min(
+                options.n_samples, max(_DRAFT_SAMPLES, 20 * len(constraints.problem.targets))
+            )
             small = {"n_samples": size, "solver": {"target_ess": size / 4}, "refits": 0}
             options = replace(options, max_rounds=_DRAFT_ROUNDS, **small)
         if cheap:
             plain = cheap.caller
             cheap.caller = KeepingCaller(**vars(plain), kept=self._kept_values(tuple(cheap.names)))
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            posterior = solve(table, goals, options, laws, cheap)
+            posterior = solve(table, constraints, options, laws, cheap)
         if cheap:
             cheap.caller = plain  # the posterior outlives the folder
         return posterior
@@ -231,7 +233,7 @@ def _laws(given: Any, bounds: Any) -> dict[str, Law]:
         bounds = {name: ends for name, ends in bounds.items() if matches(str(name), list(laws))}
     labels = {column: law.labels for column, law in enumerate(laws.values()) if law.labels}
     empty = Table(np.empty((0, len(laws))), tuple(laws), labels=labels)
-    cut: Any = read_laws(replace(empty, bounds=empty._bounds(bounds)), laws)[1]
+    cut: Any = read_laws(replace(empty, bounds=empty.checked_bounds(bounds)), laws)[1]
     return dict(zip(laws, cut.values(), strict=True))
 
 

@@ -53,9 +53,9 @@ def run(arguments: list[str]) -> int:
     if {"-h", "--help"} & set(arguments):
         print(_HELP, end="")
         return 0
-    from klinfer.planning.start import mend_sacct, study_root
+    from klinfer.jobs.scheduling import mend_sacct, workflow_root
 
-    root, first = study_root(), "".join(arguments[:1])
+    root, first = workflow_root(), "".join(arguments[:1])
     if first.partition("=")[0] == "--example":
         _copy_example(
             " ".join([first.partition("=")[2], *arguments[1:]]).strip(), root / "examples"
@@ -97,9 +97,9 @@ def _plan(path: Path, options: Namespace, home: Path) -> tuple[dict[str, Any], s
     from klinfer.calibration.problem import located, read_problem
     from klinfer.calibration.step import SOLVES
     from klinfer.cli.calibration_report import RESULTS
-    from klinfer.planning.config.validation import Sources
-    from klinfer.planning.jobs.fingerprint import short_hash
-    from klinfer.planning.jobs.pinning import Pins
+    from klinfer.jobs.fingerprint import short_hash
+    from klinfer.jobs.pinning import Pins
+    from klinfer.settings.validation import Sources
 
     overrides, base = parse_config(options.config), path.parent.absolute()
     origin = Sources([path], overrides, options.config or ())

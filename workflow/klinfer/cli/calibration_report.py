@@ -8,8 +8,8 @@ from typing import Any
 from klinfer.cli import fit
 from klinfer.cli.fitting.tables import csv_line
 from klinfer.files import write_text
-from klinfer.library.posterior.posterior import Posterior
-from klinfer.study.job import Job
+from klinfer.jobs.job import Job
+from klinfer.posterior.posterior import Posterior
 from klinfer.terminal import aligned_rows
 
 RESULTS = (*fit.OUTPUTS, "solves.csv")

@@ -13,7 +13,7 @@ from pathlib import Path
 import yaml
 
 from klinfer.errors import InputError
-from klinfer.planning.config.yaml_files import key_lines
+from klinfer.settings.yaml_files import key_lines
 
 
 def prepared(arguments: list[str]) -> list[str]:

@@ -15,15 +15,15 @@ from tqdm import tqdm
 
 from klinfer.cli.fitting.workers import workers
 from klinfer.errors import ConvergenceWarning, InputError, KlinferError
-from klinfer.library.arguments.progress import Progress, progress_bar
-from klinfer.library.arguments.table import Table
-from klinfer.library.fitting import fit
-from klinfer.library.measured import targets_of_table
-from klinfer.library.posterior.posterior import Posterior
+from klinfer.inference.fit import fit
+from klinfer.inference.targets_from import targets_of_table
 from klinfer.names import find
+from klinfer.posterior.posterior import Posterior
+from klinfer.posterior.progress import Progress, progress_bar
 from klinfer.reading.targets import read_targets
 from klinfer.reading.training import Options
 from klinfer.simulator.user_code import UserFunction, split_reference
+from klinfer.tables.table import Table
 from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Statistic
 

@@ -50,9 +50,9 @@ def run(arguments: list[str]) -> int:
     if {"-h", "--help"} & set(arguments):
         print(_HELP, end="")
         return 0
-    from klinfer.planning.start import study_root
+    from klinfer.jobs.scheduling import workflow_root
 
-    root = study_root()
+    root = workflow_root()
     if "--write-config" in arguments:
         if len(arguments) > 1:
             raise InputError("--write-config takes no other argument. It writes to config/ here.")

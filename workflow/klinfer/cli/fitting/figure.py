@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib
 
 from klinfer.files import atomic
-from klinfer.library.posterior.posterior import Posterior
+from klinfer.posterior.posterior import Posterior
 
 
 def write_figure(posterior: Posterior, paths: Iterable[Path]) -> None:

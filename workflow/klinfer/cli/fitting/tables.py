@@ -9,8 +9,8 @@ from pathlib import Path
 
 from klinfer.errors import ConvergenceWarning
 from klinfer.files import atomic, write_text
-from klinfer.library.goals.laws import as_stated
-from klinfer.library.posterior.posterior import Posterior
+from klinfer.inference.constraints.distributions import as_stated
+from klinfer.posterior.posterior import Posterior
 from klinfer.terminal import aligned_rows
 
 NOT_CONVERGED = "NOT CONVERGED"

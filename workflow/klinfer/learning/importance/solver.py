@@ -9,7 +9,7 @@ from klinfer.arrays import Array
 from klinfer.learning import importance
 from klinfer.learning.importance.state import State
 from klinfer.learning.solving.result import Result
-from klinfer.learning.solving.solver import Blocks, Frame, Goals, Round, Solver, joined
+from klinfer.learning.solving.solver import Blocks, ConstraintSet, Parameters, Round, Solver, joined
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Importance(Solver[State]):
     """It stops at the effective sample size `target_ess`, or after `max_rounds`, check included."""
 
     prior: importance.Prior
-    goals: Goals
+    constraints: ConstraintSet
     target_ess: float
     max_rounds: int
 
@@ -28,35 +28,44 @@ class Importance(Solver[State]):
         return importance.draw(self.prior, state, seed, blocks)
 
     def step(self, state: State, rounds: Sequence[Round]) -> State:
-        goals, ready = self.goals, True
-        frame = goals.anchor(state.frame, rounds[-1].quantities)
-        weights = self.weights(replace(state, frame=frame), rounds)
-        if goals.movable and state.phase == "adapt":
+        constraints, ready = self.constraints, True
+        parameters = constraints.anchor(state.parameters, rounds[-1].quantities)
+        weights = self.weights(replace(state, parameters=parameters), rounds)
+        if constraints.movable and state.phase == "adapt":
             drawn, quantities = joined(rounds)
             sizes = [len(each.drawn) for each in rounds]
             state = importance.absorb(self.prior, state, drawn, sizes)
-            frame, ready = goals.settle(frame, quantities, -state.log_mixture, sizes)
+            parameters, ready = constraints.settle(
+                parameters, quantities, -state.log_mixture, sizes
+            )
             del drawn, quantities
         state = importance.advance(
             self.prior,
             state,
-            self._with_h(frame, rounds),
-            replace(goals.problem_in(frame), guess=frame.get("multipliers")),
+            self._with_h(parameters, rounds),
+            replace(constraints.problem_in(parameters), guess=parameters.get("multipliers")),
             target_ess=self.target_ess,
             rounds_left=self.max_rounds - len(rounds),
             ready=ready,
         )
-        error = goals.error(frame, rounds, weights, state.round_multipliers[len(rounds) - 1])
-        return replace(state, frame=frame, errors=np.append(state.errors, error))
+        error = constraints.error(
+            parameters, rounds, weights, state.round_multipliers[len(rounds) - 1]
+        )
+        return replace(state, parameters=parameters, errors=np.append(state.errors, error))
 
     def weights(self, state: State, rounds: Sequence[Round]) -> Array:
         """Return the weights (n,) of the last of `rounds` alone, under the λ that drew it."""
-        (last,) = self._with_h(state.frame, rounds[-1:])
+        (last,) = self._with_h(state.parameters, rounds[-1:])
         return np.exp(importance.round_weights(self.prior, state, len(rounds), *last))
 
     def conclude(self, state: State, rounds: Sequence[Round]) -> Result:
-        seen, problem = self._with_h(state.frame, rounds), self.goals.problem_in(state.frame)
+        seen, problem = (
+            self._with_h(state.parameters, rounds),
+            self.constraints.problem_in(state.parameters),
+        )
         return importance.conclude(self.prior, state, seen, problem)
 
-    def _with_h(self, frame: Frame, rounds: Sequence[Round]) -> importance.Rounds:
-        return ((each.drawn, self.goals.constraints(frame, each.quantities)) for each in rounds)
+    def _with_h(self, parameters: Parameters, rounds: Sequence[Round]) -> importance.Rounds:
+        return (
+            (each.drawn, self.constraints.values(parameters, each.quantities)) for each in rounds
+        )

@@ -18,7 +18,14 @@ from klinfer.learning.dual.staging import Fault
 from klinfer.learning.kde import Kde, locate
 from klinfer.learning.solving import verdict as judging
 from klinfer.learning.solving.result import Result
-from klinfer.learning.solving.solver import Blocks, Goals, Round, Solver, SolverState, Stored
+from klinfer.learning.solving.solver import (
+    Blocks,
+    ConstraintSet,
+    Round,
+    Solver,
+    SolverState,
+    Stored,
+)
 from klinfer.learning.weights import spread_of, weighted_mean
 
 _FLOWN = 1e3  # standard deviations: a chain beyond this has diverged, and h is not asked there
@@ -77,7 +84,7 @@ class Isde(Solver[Iterations]):
     """
 
     prior: Kde
-    goals: Goals
+    constraints: ConstraintSet
     dynamics: isde.Dynamics
     relaxation: tuple[float, float, int]
     max_rounds: float = np.inf
@@ -100,15 +107,21 @@ class Isde(Solver[Iterations]):
 
     @np.errstate(all="ignore")  # chains that overflow count as an infinite error
     def step(self, state: Iterations, rounds: Sequence[Round]) -> Iterations:
-        """Take a relaxed Newton step. The goals may need the first round, and no other is read."""
-        goals, (eta, quantities), number = self.goals, rounds[-1], len(state.errors) + 1
-        frame, equal = goals.anchor(state.frame, quantities), np.full(len(eta), 1 / len(eta))
-        values, problem = goals.constraints(frame, quantities), goals.problem_in(frame)
+        """Take a relaxed Newton step. Of the earlier rounds, only the first is read."""
+        constraints, (eta, quantities), number = self.constraints, rounds[-1], len(state.errors) + 1
+        parameters, equal = (
+            constraints.anchor(state.parameters, quantities),
+            np.full(len(eta), 1 / len(eta)),
+        )
+        values, problem = (
+            constraints.values(parameters, quantities),
+            constraints.problem_in(parameters),
+        )
         multipliers = state.drift.multipliers if state.drift else np.zeros(values.shape[1])
         done = number >= self.max_rounds
         if self.stops_early:
             moments, errors = weighted_mean(equal, values)
-            spread = spread_of(goals.constraints(frame, rounds[0].quantities))
+            spread = spread_of(constraints.values(parameters, rounds[0].quantities))
             noise = np.minimum(errors, spread / len(eta) ** 0.5)
             misfit = np.abs(moments - problem.expected(multipliers))
             done |= bool((misfit <= _SETTLED * noise).all())
@@ -117,17 +130,22 @@ class Isde(Solver[Iterations]):
             "done" if done else "iterate",
             isde.update(state.drift, eta, values, problem.targets, alpha, problem.deviations),
             np.array([*state.round_multipliers, multipliers]),
-            frame=frame,
-            errors=np.append(state.errors, goals.error(frame, rounds, equal, multipliers)),
+            parameters=parameters,
+            errors=np.append(
+                state.errors, constraints.error(parameters, rounds, equal, multipliers)
+            ),
         )
 
     def conclude(self, state: Iterations, rounds: Sequence[Round]) -> Result:
         """Judge the iteration of least error (Soize, section 5.9)."""
-        goals, (best,) = self.goals, state.kept_rounds
+        constraints, (best,) = self.constraints, state.kept_rounds
         first, (eta, quantities) = rounds[0].quantities, rounds[best]
-        frame = goals.anchor(state.frame, quantities)
-        values, problem = goals.constraints(frame, quantities), goals.problem_in(frame)
-        prior_values = goals.constraints(goals.anchor(state.frame, first), first)
+        parameters = constraints.anchor(state.parameters, quantities)
+        values, problem = (
+            constraints.values(parameters, quantities),
+            constraints.problem_in(parameters),
+        )
+        prior_values = constraints.values(constraints.anchor(state.parameters, first), first)
         return _judge(self.prior, eta, values, state.round_multipliers[best], problem, prior_values)
 
 

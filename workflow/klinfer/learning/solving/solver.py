@@ -16,11 +16,11 @@ from klinfer.learning.dual.dual import Problem
 from klinfer.learning.solving.result import Result
 from klinfer.learning.weights import misfit_size, spread_of
 
-Frame = Mapping[str, Array]  # the numbers within h that the rounds themselves decide
+Parameters = Mapping[str, Array]  # the numbers within h that the rounds themselves decide
 Stored = dict[str, tuple[tuple[str, ...], Array]]  # arrays with the names of their dimensions
 Blocks = Sequence[tuple[int, int]]
 
-_FRAME = "frame_"
+_PARAMETERS = "frame_"
 _OVERFLOW = 1e100  # beyond this, a value's square would soon overflow the covariance
 
 
@@ -31,39 +31,39 @@ class Round(NamedTuple):
     quantities: Array
 
 
-class Goals:
+class ConstraintSet:
     """Targets, and the way from a round's quantities to h. Here the quantities are h itself."""
 
-    movable = False  # whether `settle` can change the frame
+    movable = False  # whether `settle` can change the parameters
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
 
-    def constraints(self, frame: Frame, quantities: Array) -> Array:
+    def values(self, parameters: Parameters, quantities: Array) -> Array:
         """Return h (n, n_c)."""
         return quantities
 
-    def problem_in(self, frame: Frame) -> Problem:
-        """Return the targets that go with a frame."""
+    def problem_in(self, parameters: Parameters) -> Problem:
+        """Return the targets that go with a parameters."""
         return self.problem
 
-    def anchor(self, frame: Frame, quantities: Array) -> Frame:
-        """Return the frame for a new round, from that round alone."""
-        return frame
+    def anchor(self, parameters: Parameters, quantities: Array) -> Parameters:
+        """Return the parameters for a new round, from that round alone."""
+        return parameters
 
     def settle(
-        self, frame: Frame, quantities: Array, log_base: Array, sizes: list[int]
-    ) -> tuple[Frame, bool]:
-        """Fit the frame to the pooled rounds. Return it, and whether it will do as it is."""
-        return frame, True
+        self, parameters: Parameters, quantities: Array, log_base: Array, sizes: list[int]
+    ) -> tuple[Parameters, bool]:
+        """Fit the parameters to the pooled rounds. Return it, and whether it will do as it is."""
+        return parameters, True
 
     def error(
-        self, frame: Frame, rounds: Sequence[Round], weights: Array, multipliers: Array
+        self, parameters: Parameters, rounds: Sequence[Round], weights: Array, multipliers: Array
     ) -> float:
         """Return how far the last round, with its `weights`, is from the targets."""
-        moments = weights @ self.constraints(frame, rounds[-1].quantities)
-        expected = self.problem_in(frame).pinned(multipliers, moments).expected(multipliers)
-        spread = spread_of(self.constraints(frame, rounds[0].quantities))
+        moments = weights @ self.values(parameters, rounds[-1].quantities)
+        expected = self.problem_in(parameters).pinned(multipliers, moments).expected(multipliers)
+        spread = spread_of(self.values(parameters, rounds[0].quantities))
         return misfit_size(moments - expected, spread)
 
 
@@ -75,8 +75,13 @@ class SolverState:
     """
 
     phase: str
-    frame: Frame = field(default_factory=dict, kw_only=True)
+    parameters: Parameters = field(default_factory=dict, kw_only=True)
     errors: Array = field(default_factory=lambda: np.zeros(0), kw_only=True)
+
+    @property
+    def frame(self) -> Parameters:
+        """The name that `parameters` has in klinfer 0.2.0."""
+        return self.parameters
 
     @property
     def ess(self) -> float:
@@ -91,24 +96,24 @@ class SolverState:
     def to_arrays(self) -> Stored:
         """Return the numerical arrays that `from_arrays` needs."""
         arrays: Stored = {"errors": (("judged_round",), self.errors)}
-        for name, values in self.frame.items():
+        for name, values in self.parameters.items():
             axes = tuple(f"{name}_{axis}" for axis in range(np.ndim(values)))
-            arrays[_FRAME + name] = axes, values
+            arrays[_PARAMETERS + name] = axes, values
         return arrays
 
     @staticmethod
     def _shared(arrays: Mapping[Any, Any]) -> dict[str, Any]:
-        """Read `frame` and `errors`, which the files of 0.1.0 lack."""
-        names = [name for name in arrays if name.startswith(_FRAME)]
-        frame = {name.removeprefix(_FRAME): np.asarray(arrays[name]) for name in names}
-        return {"frame": frame, "errors": np.asarray(arrays.get("errors", ()))}
+        """Read `parameters` and `errors`, which the files of 0.1.0 lack."""
+        names = [name for name in arrays if name.startswith(_PARAMETERS)]
+        parameters = {name.removeprefix(_PARAMETERS): np.asarray(arrays[name]) for name in names}
+        return {"parameters": parameters, "errors": np.asarray(arrays.get("errors", ()))}
 
 
 S = TypeVar("S", bound=SolverState)
 
 
 class Solver(ABC, Generic[S]):
-    """A method, with its prior, its goals and its settings. It has no state of its own."""
+    """A method, with its prior, its constraints and its settings. It has no state of its own."""
 
     @abstractmethod
     def start(self) -> S:

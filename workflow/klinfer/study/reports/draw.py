@@ -10,10 +10,10 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from klinfer.files import atomic
-from klinfer.reporting import figures
-from klinfer.reporting.digest import Digest, read_cases
-from klinfer.reporting.style import PRINT
-from klinfer.study.job import Job
+from klinfer.jobs.job import Job
+from klinfer.study.reporting import figures
+from klinfer.study.reporting.digest import Digest, read_cases
+from klinfer.study.reporting.style import PRINT
 
 FIGURES = {
     "figure1": figures.eigenvalues,

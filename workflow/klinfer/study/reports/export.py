@@ -12,10 +12,10 @@ from klinfer.errors import InputError
 from klinfer.files import atomic
 from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
 from klinfer.homogenization.grid import VOIGT, Grid
-from klinfer.reporting.statistics import drawn_rows
+from klinfer.jobs.job import Job
 from klinfer.storage import read_arrays
 from klinfer.study.case import Case
-from klinfer.study.job import Job
+from klinfer.study.reporting.statistics import drawn_rows
 
 
 def export_realizations(job: Job) -> None:

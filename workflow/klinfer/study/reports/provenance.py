@@ -13,7 +13,7 @@ import yaml
 
 import klinfer
 from klinfer.files import write_text
-from klinfer.study.job import Job
+from klinfer.jobs.job import Job
 
 _PACKAGES = (
     *("numpy", "scipy", "numba", "llvmlite", "pandas", "xarray", "netCDF4", "matplotlib"),

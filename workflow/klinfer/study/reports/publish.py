@@ -6,7 +6,7 @@ from pathlib import Path
 import yaml
 
 from klinfer.files import atomic
-from klinfer.study.job import Job
+from klinfer.jobs.job import Job
 
 
 def publish_reference(job: Job) -> None:

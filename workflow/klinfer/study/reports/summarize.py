@@ -8,20 +8,20 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import ENTRY_NAMES
 from klinfer.homogenization.material import DELTA_CAP
+from klinfer.jobs.job import Job
 from klinfer.learning.weights import effective_size
-from klinfer.reporting import density
-from klinfer.reporting.digest import pack
-from klinfer.reporting.statistics import (
+from klinfer.storage import Arrays, Variables, read_arrays, stored_settings
+from klinfer.study.layout import METRE, PASCAL, reduction_of, training_set_of
+from klinfer.study.moments import constraints_of, residual
+from klinfer.study.reporting import density
+from klinfer.study.reporting.digest import pack
+from klinfer.study.reporting.statistics import (
     Estimates,
     drawn_rows,
     estimate,
     matrix_quantities,
     squared_deviations,
 )
-from klinfer.storage import Arrays, Variables, read_arrays, stored_settings
-from klinfer.study.goals import constraints_of, residual
-from klinfer.study.job import Job
-from klinfer.study.layout import METRE, PASCAL, reduction_of, training_set_of
 
 Curves = dict[str, tuple[Array, Array]]
 _CONTROLS = ("bulk", "shear", "delta")

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from klinfer.files import write_text
-from klinfer.reporting.digest import read_cases
-from klinfer.reporting.formats import FORMATS, ReportTable
-from klinfer.reporting.tables import TABLES, summary
-from klinfer.study.job import Job
+from klinfer.jobs.job import Job
+from klinfer.study.reporting.digest import read_cases
+from klinfer.study.reporting.formats import FORMATS, ReportTable
+from klinfer.study.reporting.tables import TABLES, summary
 
 T = TypeVar("T")
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from klinfer.homogenization.fem import elastic_box
+from klinfer.jobs.job import Job
 from klinfer.learning.blocks import Stream, generator
 from klinfer.storage import Variables, read_arrays
-from klinfer.study.job import Job
 from klinfer.study.layout import MATRICES, PASCAL, reduction_of, training_set_of
 
 _TOLERANCE = 6e-4  # of the residual; the effective matrix is then exact to less than its square

@@ -7,10 +7,10 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.jobs.job import Job
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.kde import Kde
 from klinfer.storage import read_arrays
-from klinfer.study.job import Job
 from klinfer.study.layout import learned_variables, reduction_of, training_set_of
 
 # From the prior and the blocks to η and any other variables of the set, by name.

@@ -1,8 +1,8 @@
 """The solution of `importance`: all rounds pooled, and judged by the last one alone."""
 
+from klinfer.jobs.job import Job
 from klinfer.storage import read_arrays
-from klinfer.study.goals import constraints_of, round_of
-from klinfer.study.job import Job
+from klinfer.study.moments import constraints_of, round_of
 from klinfer.study.steps.chunks import read_prior
 from klinfer.study.steps.importance_steps import solver_of, state_of
 from klinfer.study.steps.posterior import step_summary, write_posterior

@@ -6,13 +6,13 @@ from typing import Any
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.jobs.job import Job
 from klinfer.learning.importance.solver import Importance
 from klinfer.learning.importance.state import State
 from klinfer.learning.kde import Kde
 from klinfer.storage import read_arrays
-from klinfer.study.goals import Moments, references, round_of
-from klinfer.study.job import Job
 from klinfer.study.layout import learned_variables
+from klinfer.study.moments import Moments, references, round_of
 from klinfer.study.steps.chunks import evaluate_chunk, join_chunks, read_prior
 
 _STATE = "state_"  # the prefix of the solver's variables in a round's file
@@ -38,8 +38,10 @@ def update_multipliers(job: Job) -> None:
     with job.working():
         state = solver.step(before, rounds)
         learned["weight"] = solver.weights(state, rounds)
-    learned |= {**state.frame, "err": state.errors[-1], "done": int(state.phase == "done")}
-    arrays = {_STATE + name: value for name, value in replace(state, frame={}).to_arrays().items()}
+    learned |= {**state.parameters, "err": state.errors[-1], "done": int(state.phase == "done")}
+    arrays = {
+        _STATE + name: value for name, value in replace(state, parameters={}).to_arrays().items()
+    }
     job.write(learned_variables(learned) | arrays, "round")
     role = " (independent check)" if before.phase == "check" else ""
     stage = f", {state.stages[-1]:.0%} of the way to the targets" if state.stages[-1] < 1 else ""
@@ -54,7 +56,7 @@ def solver_of(kde: Kde, settings: Mapping[str, Any], max_rounds: int = 0) -> Imp
 def state_of(stored: Mapping[str, Array]) -> State:
     """Return the solver's state after a round."""
     own = {name.removeprefix(_STATE): stored[name] for name in stored if name.startswith(_STATE)}
-    return replace(State.from_arrays(own), frame=references(stored))
+    return replace(State.from_arrays(own), parameters=references(stored))
 
 
 def _label(job: Job) -> str:

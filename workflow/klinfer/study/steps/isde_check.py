@@ -12,13 +12,13 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import Constraints
 from klinfer.homogenization.evaluator import Evaluator
+from klinfer.jobs.job import Job
 from klinfer.learning import isde
 from klinfer.learning.blocks import chunk_blocks
 from klinfer.learning.kde import Kde
 from klinfer.storage import read_arrays
-from klinfer.study.goals import constraints_of, residual
-from klinfer.study.job import Job
 from klinfer.study.layout import learned_variables, reduction_of, training_set_of
+from klinfer.study.moments import constraints_of, residual
 from klinfer.study.steps.isde_steps import chain_ends, state_of
 
 FRESH = 2**40  # added to the seed, it gives paths that no iteration or replicate has used

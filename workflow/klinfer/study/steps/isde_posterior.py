@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from klinfer.jobs.job import Job
 from klinfer.learning.isde.chains import Iterations
 from klinfer.storage import read_arrays
-from klinfer.study.goals import references, round_of
-from klinfer.study.job import Job
+from klinfer.study.moments import references, round_of
 from klinfer.study.steps.chunks import read_prior
 from klinfer.study.steps.isde_steps import solver_of
 from klinfer.study.steps.posterior import step_summary, write_posterior
@@ -24,7 +24,7 @@ def conclude(job: Job) -> None:
     best = int(np.argmin([row["err"] for row in history]))
     first, kept = sets = [read_arrays(job.input.steps[index], "iteration") for index in (0, best)]
     errors, multipliers = (np.array([one[name] for one in sets]) for name in ("err", "multipliers"))
-    state = Iterations("done", None, multipliers, frame=references(first), errors=errors)
+    state = Iterations("done", None, multipliers, parameters=references(first), errors=errors)
     with job.working():
         solver = solver_of(read_prior(job), job.settings)
         result = solver.conclude(state, [round_of(first), round_of(kept)])

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from klinfer.arrays import Array
+from klinfer.jobs.job import Job
 from klinfer.learning import isde
 from klinfer.learning.isde.chains import DRIFT, Isde, Iterations
 from klinfer.learning.kde import Kde
 from klinfer.learning.solving.solver import Blocks
 from klinfer.storage import read_arrays
-from klinfer.study.goals import REFERENCES, Moments, references, residual, round_of
-from klinfer.study.job import Job
 from klinfer.study.layout import learned_variables
+from klinfer.study.moments import REFERENCES, Moments, references, residual, round_of
 from klinfer.study.steps.chunks import evaluate_chunk, join_chunks, read_prior
 
 
@@ -43,7 +43,7 @@ def update_multipliers(job: Job) -> None:
         solver = solver_of(read_prior(job), job.settings, (alpha, alpha, 1))
         learned |= recorded(solver.step(_previous(job), [round_of(learned)]))
         moment = np.mean(residual(learned) ** 2)
-    learned["constraint"] = solver.goals.problem.names
+    learned["constraint"] = solver.constraints.problem.names
     job.write(learned_variables(learned), "iteration")
     line = f"{_label(job)}: err {learned['err']:.4g}, E{{ρ²}} {moment:.4g}"
     if learned["overflowed"]:
@@ -65,7 +65,7 @@ def recorded(state: Iterations) -> dict[str, Any]:
     arrays = state.to_arrays()
     return (
         {name: arrays[name][1] for name in DRIFT}
-        | {name: state.frame[name] for name in (*REFERENCES, "overflowed")}
+        | {name: state.parameters[name] for name in (*REFERENCES, "overflowed")}
         | {"multipliers": state.round_multipliers[-1], "err": state.errors[-1]}
     )
 
@@ -74,7 +74,7 @@ def state_of(stored: Mapping[str, Any] | None) -> Iterations:
     """Return the state after a stored iteration. The history stays in the earlier files."""
     if stored is None:
         return Iterations()
-    return replace(Iterations.from_arrays(stored), frame=references(stored))
+    return replace(Iterations.from_arrays(stored), parameters=references(stored))
 
 
 def _label(job: Job) -> str:

@@ -7,9 +7,9 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.homogenization import material
+from klinfer.jobs.job import Job
 from klinfer.learning.priors.reduction import normalize
 from klinfer.storage import Variables, read_arrays
-from klinfer.study.job import Job
 from klinfer.study.layout import AMPLITUDE, FLUCTUATION, MATRICES, METRE, PASCAL, germ_field
 
 _BLOCK_VALUES = 2**22  # about how many values are held in float64 at a time

@@ -8,11 +8,11 @@ from klinfer.arrays import Array
 from klinfer.homogenization import material
 from klinfer.homogenization.constraints import mean_and_dispersion
 from klinfer.homogenization.training_set import combined_controls
+from klinfer.jobs.job import Job
 from klinfer.learning.solving.result import Result
 from klinfer.storage import Arrays, Variables, read_arrays
-from klinfer.study.goals import constraints_of, residual
-from klinfer.study.job import Job
 from klinfer.study.layout import MATRICES, NEWTON, PASCAL, delta_range, reduction_of
+from klinfer.study.moments import constraints_of, residual
 
 _SHOWN = 2  # of a verdict's messages, on the terminal
 

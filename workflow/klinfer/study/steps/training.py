@@ -8,9 +8,9 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.homogenization import material
 from klinfer.homogenization.fem import elastic_box
+from klinfer.jobs.job import Job
 from klinfer.learning.blocks import Stream, generator
 from klinfer.storage import Variables
-from klinfer.study.job import Job
 from klinfer.study.layout import AMPLITUDE, FLUCTUATION, MATRICES, METRE, PASCAL, germ_field
 
 

@@ -1,0 +1,89 @@
+"""A function that gives further quantities, and the names of what it returns."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from klinfer.arrays import Array
+from klinfer.calls.caller import MUST_BE_FINITE, BadResult, Caller
+from klinfer.errors import InputError
+from klinfer.names import listed, shown, tidy
+from klinfer.tables.columns import named_columns
+from klinfer.tables.table import Table
+
+_TRIAL_ROWS = 3
+_FORM = "Return a dict of arrays of shape (n,)."
+
+
+class Derived:
+    """The function `derived` of `fit`. A few training points show the `names` of its outputs.
+
+    Those in `required`, which the targets name, must be finite.
+    """
+
+    def __init__(
+        self, function: Callable[[Any], Any], table: Table, executor: Executor | None
+    ) -> None:
+        if not callable(function):
+            raise InputError(
+                f"derived: is a {type(function).__name__}. Give a function of the points. " + _FORM
+            )
+        name = getattr(function, "__name__", "")
+        self._name = name if name.isidentifier() else "derived"
+        self.names: list[str] = []
+        self.required: list[int] = []
+        self.caller = Caller(
+            function, self._read, table.names, executor, f"The function {self._name}", table.labels
+        )
+        self.caller(table.values[:_TRIAL_ROWS].astype(float))
+        if shared := sorted(set(self.names).intersection(table.names or ())):
+            raise InputError(
+                f"The function {self._name} returns {listed(shared)}, as the training data name a "
+                "column. Rename the output."
+            )
+
+    def at(self, points: Array) -> dict[str, Array]:
+        """Return the quantities (n,) at `points`, in this process: the executor may be gone."""
+        return dict(zip(self.names, replace(self.caller, executor=None)(points).T, strict=True))
+
+    def _read(self, result: Any, points: Array) -> Array:
+        outputs = self._named(result, len(points))
+        self.names = self.names or list(outputs)
+        if not outputs or set(outputs) != set(self.names):
+            remedy = "Return the same quantities for every batch." if outputs else _FORM
+            raise BadResult(f"returned {listed(list(outputs)) or 'nothing'}", remedy)
+        for label, column in outputs.items():
+            if (
+                column.shape not in ((len(points),), (len(points), 1))
+                or column.dtype.kind not in "biuf"
+            ):
+                raise BadResult(
+                    f"returned the output {shown(label)}, which has the shape {column.shape} and "
+                    f"the type {column.dtype} where {len(points)} real numbers are expected,",
+                    _FORM,
+                )
+        values = np.column_stack([outputs[label].astype(float) for label in self.names])
+        for row, index in np.argwhere(~np.isfinite(values[:, self.required])):
+            column = self.required[index]
+            cause = f"returned {values[row, column]} for {self.names[column]}"
+            raise BadResult(cause, MUST_BE_FINITE, row)
+        return values
+
+    def _named(self, result: Any, count: int) -> dict[str, Array]:
+        try:
+            result = named_columns(result, "its result")
+            if isinstance(result, Mapping) or hasattr(result, "columns"):
+                return {tidy(str(label)): np.asarray(column) for label, column in result.items()}
+            if not isinstance(result, tuple):
+                array = np.asarray(result)
+                if array.ndim != 2 or len(array) != count or array.shape[1] == 1:
+                    return {self._name: array}
+                result = array.T
+            return {f"{self._name}_{i + 1}": np.asarray(column) for i, column in enumerate(result)}
+        except InputError as error:
+            raise BadResult("was called", f"Then {error}") from None
+        except ValueError:
+            raise BadResult("returned rows of unequal length", _FORM) from None

@@ -1,0 +1,1 @@
+"""`fit` and `infer`: from a table and targets, through the solver's rounds, to a posterior."""

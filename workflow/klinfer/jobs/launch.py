@@ -1,0 +1,59 @@
+"""The start of every job: run a step with the package that holds this file, as it was planned.
+
+The rules call this file by its path. So it matters neither which klinfer the job's environment has
+nor whether it has one, and Snakemake's own start-up for scripts is saved.
+"""
+
+import gc
+import importlib.util
+import json
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+
+def main(step: str, recorded: str, log: str) -> None:
+    """Run a step. Its settings and its call, from `klinfer.jobs.calls`, are on stdin."""
+    gc.disable()  # Imports make many objects and no garbage.
+    _import_own_package()
+    settings, given = map(json.loads, sys.stdin)
+    _check_code(given, step, recorded, Path(log))
+    from klinfer.jobs.job import Job, run
+
+    module, function = given["function"].split(":")
+    job = Job.from_call(given, settings, Path(log))
+    run(job, lambda: getattr(importlib.import_module(f"klinfer.{module}"), function))
+    # Some modules are imported late. A failure here makes Snakemake remove the outputs.
+    _check_code(given, step, recorded, Path(log))
+
+
+def _import_own_package() -> None:
+    """Its parent folder on sys.path would not do: that may be another Python's site-packages."""
+    location = Path(__file__).resolve().parents[1] / "__init__.py"
+    spec = importlib.util.spec_from_file_location("klinfer", location)
+    assert spec and spec.loader
+    sys.modules["klinfer"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules["klinfer"])
+
+
+def _check_code(given: dict[str, Any], step: str, recorded: str, log: Path) -> None:
+    from klinfer.jobs.fingerprint import PACKAGE, Code
+
+    with suppress(OSError, SyntaxError):  # a file caught halfway through a change
+        code = Code()
+        if code.seal() == given["seal"]:
+            return
+        if code.digest(given["function"], plumbing=True) == given["checked"]:
+            return
+    message = (
+        f"error: {PACKAGE}: the code of {step} has changed since this run planned it as "
+        f"{recorded}. Run the same command again: it redoes only what the change affects."
+    )
+    with suppress(OSError):
+        log.write_text(f"{message}\n", encoding="utf-8")
+    sys.exit(message)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,37 @@
+"""What any workflow of the package needs at its start: its folder, and two mends of Snakemake."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from klinfer.errors import KlinferError
+from klinfer.jobs.fingerprint import PACKAGE
+
+
+def workflow_root() -> Path:
+    """Return the folder of the package's Snakefile: inside the installation, or the checkout."""
+    for root in (PACKAGE / "_study", PACKAGE.parents[1]):
+        if (root / "Snakefile").is_file():
+            return root
+    raise KlinferError(f"{PACKAGE}: this installation lacks the workflow. Install klinfer again.")
+
+
+def mend_sacct(root: Path) -> None:
+    """Put a filter before Slurm's sacct, so that the executor plugin sees cancelled jobs."""
+    folder = root.resolve() / "workflow" / "profiles" / "slurm" / "bin"
+    found = shutil.which("sacct")
+    if found and Path(found).parent != folder:
+        os.environ.setdefault("KLINFER_SACCT", found)
+        os.environ["PATH"] = os.pathsep.join([str(folder), os.environ["PATH"]])
+
+
+def spare_the_scheduler(workflow: Any) -> None:
+    """Lift Snakemake's default limit of 100 jobs a second from a local run, where it cannot bind.
+
+    Under any limit, each finished job leaves a timer that wakes the scheduler every second for as
+    long as jobs wait, and hundreds of them take much of a core. No option turns the limit off.
+    """
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if workflow.local_exec and limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None

@@ -1,1 +1,0 @@
-"""The method on users' own arrays and functions: `infer` and its `Posterior`."""

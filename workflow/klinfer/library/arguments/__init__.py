@@ -1,1 +1,0 @@
-"""What users pass to `fit` and `infer`, checked."""

@@ -1,1 +1,0 @@
-"""Conditional laws: what the other variables do if some are known."""

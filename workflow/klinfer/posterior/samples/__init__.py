@@ -1,0 +1,1 @@
+"""A weighted sample, its statistics, and its conditional distributions."""
