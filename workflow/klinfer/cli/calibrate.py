@@ -14,7 +14,7 @@ from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from klinfer.cli import study
+from klinfer.cli import exit_status, study
 from klinfer.errors import InputError, KlinferError, suggestion
 from klinfer.files import write_text
 
@@ -165,8 +165,6 @@ def _alone(folder: Path) -> Iterator[None]:
 
 def _close(folder: Path) -> int:
     """Say how the run ended."""
-    from klinfer.cli.fit import UNCONVERGED
-
     last: dict[str, Any] = {}
     for path in folder.glob("round-*.json"):
         last |= json.loads(path.read_bytes())
@@ -174,7 +172,7 @@ def _close(folder: Path) -> int:
         raise KlinferError(last["stop"])
     with suppress(FileNotFoundError):  # after --until, say
         print((folder / "report.txt").read_text(encoding="utf-8"), end="")
-    return 0 if last.get("converged", True) else UNCONVERGED
+    return 0 if last.get("converged", True) else exit_status.UNCONVERGED
 
 
 def _copy_example(name: str, examples: Path) -> None:

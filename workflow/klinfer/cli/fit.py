@@ -7,16 +7,19 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
+from klinfer.cli import exit_status
 from klinfer.cli.fitting.workers import workers
+from klinfer.cli.terms import command_line, error_text
 from klinfer.errors import ConvergenceWarning, InputError, KlinferError
 from klinfer.inference.fit import fit
 from klinfer.inference.targets_from import targets_of_table
+from klinfer.messages import worded
 from klinfer.names import find
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import Progress, progress_bar
@@ -27,7 +30,6 @@ from klinfer.tables.table import Table
 from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Statistic
 
-UNCONVERGED = 3
 OUTPUTS = ("posterior.nc", "samples.csv", "summary.csv", "marginals.png", "marginals.pdf")
 DESCRIPTION = "variables.csv"  # written with --refits alone
 _PASSED_ON = (
@@ -72,13 +74,19 @@ def run(arguments: Namespace) -> int:
             progress=progress,
             **{name: getattr(arguments, name) for name in _PASSED_ON},
         )
+    posterior = replace(
+        posterior,
+        messages=tuple(worded(message, command_line) for message in posterior.messages),
+        notes=tuple(worded(note, command_line) for note in posterior.notes),
+        caveat=worded(posterior.caveat, command_line),
+    )
     if laws:
         _say(f"\nThe emulator, on solves that were left out:\n{posterior.emulation().to_string()}")
     report(posterior, arguments.out, arguments.n_samples)
     _note(posterior.notes[len(table.notes) :])
     for message in posterior.messages:
         _say(message)
-    return 0 if posterior.converged else UNCONVERGED
+    return exit_status.SUCCEEDED if posterior.converged else exit_status.UNCONVERGED
 
 
 def _laws(given: list[str] | None) -> dict[str, Any] | None:
@@ -117,9 +125,9 @@ def _targets(arguments: Namespace) -> list[Statistic | Distribution]:
         try:
             measured = Table.read(arguments.measured, options)
         except InputError as error:
-            raise InputError(_of_measured(str(error))) from None
+            raise InputError(_of_measured(error_text(error))) from None
         found, remarks = targets_of_table(measured)
-        _note(map(_of_measured, remarks))
+        _note(_of_measured(worded(remark, command_line)) for remark in remarks)
         names, where = measured.names or (), f"{arguments.measured}, --distribution"
         whole = {find(name, names, where=where, what="column") for name in arguments.distribution}
         targets += [each for each in found if names.index(str(each.variable)) not in whole]
@@ -141,7 +149,7 @@ def _of_measured(message: str) -> str:
 
 def _note(notes: Iterable[str]) -> None:
     for note in notes:
-        _say(f"Note: {note}")
+        _say(f"Note: {worded(note, command_line)}")
 
 
 def _say(text: str) -> None:

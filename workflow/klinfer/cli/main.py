@@ -7,12 +7,10 @@ import sys
 from collections.abc import Sequence
 
 from klinfer import __version__
+from klinfer.cli import exit_status
 from klinfer.cli.fit_arguments import add_fit_command
+from klinfer.cli.terms import error_text
 from klinfer.errors import KlinferError
-
-FAILED = 1
-INTERRUPTED = 130  # 128 + SIGINT, as a shell reports it
-PIPE_CLOSED = 141  # 128 + SIGPIPE
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,16 +24,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except KlinferError as error:
         print(f"klinfer: {error}", file=sys.stderr)
-        return FAILED
+        return exit_status.FAILED
     except MemoryError:
         print("klinfer: out of memory. Use fewer samples or fewer variables.", file=sys.stderr)
-        return FAILED
+        return exit_status.FAILED
     except KeyboardInterrupt:
-        return INTERRUPTED
+        return exit_status.INTERRUPTED
     except BrokenPipeError:
         # Python flushes once more as it exits, and would report the closed pipe then.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return PIPE_CLOSED
+        return exit_status.PIPE_CLOSED
 
 
 def _dispatch(arguments: list[str]) -> int:
@@ -53,7 +51,10 @@ def _dispatch(arguments: list[str]) -> int:
         parser.error("fit needs --targets, --measured or both")
     from klinfer.cli import fit
 
-    return fit.run(options)
+    try:
+        return fit.run(options)
+    except KlinferError as error:
+        raise KlinferError(error_text(error)) from None
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from klinfer.calibration import round_job  # noqa: F401  (so that this step's digest covers it)
+from klinfer.cli.exit_status import SUCCEEDED, UNCONVERGED
 from klinfer.errors import ConvergenceWarning, KlinferError
 from klinfer.jobs.job import Job
 from klinfer.posterior.posterior import Posterior
@@ -18,7 +19,6 @@ from klinfer.study.validation.quantities import as_variables, untargeted
 from klinfer.study.validation.reported import CONTROLS, reported
 
 _GPA = 1e9
-_MISSED = 3  # the command's exit status, if a target is not met
 
 
 def calibrate_example(job: Job) -> None:
@@ -34,7 +34,7 @@ def calibrate_example(job: Job) -> None:
         check=False,
     )
     job.record(done.stdout)
-    if done.returncode not in (0, _MISSED):
+    if done.returncode not in (SUCCEEDED, UNCONVERGED):
         raise KlinferError(f"{job.input.problem}: `klinfer calibrate` failed. See {job.log}.")
     times, results = os.times(), folder / "results" / job.wildcards.case
     cost = {
