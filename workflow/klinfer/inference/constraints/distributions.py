@@ -22,7 +22,7 @@ _CLOSE = 0.01, 2.2  # the distance that a spline may leave, and that noise may, 
 _MISSED = (
     "is not met. Check that it agrees with the other targets and with `bounds`, and that the "
     "variable is named in `discrete` if and only if the law is discrete. Else add training points "
-    "where the law has its mass, or allow more samples"
+    "where the law has its mass, or allow more samples."
 )
 
 
@@ -84,7 +84,7 @@ def judged(
         if law in ruled_out or distance > allowed or not verdict.met[own[int(harmless) :]].all():
             missed[own] = True
             messages.append(
-                f"{law.label}: the target {ruled_out.get(law, _MISSED)}. "
+                f"{law.label}: the target {ruled_out.get(law, _MISSED)} "
                 f"{verdict.covered[own[0]]}, and the best attempt is off by {distance:.2g} in "
                 "cumulative probability."
             )

@@ -82,5 +82,5 @@ def cause(name: object, column: Array) -> str:
         f"is out of reach: in the training data, {name} has the range {column.min():.6g} to "
         f"{column.max():.6g}, which rules it out. Check that the target has the data's units, or "
         "add training points nearer to it. To let the tails of the prior meet it all the same, "
-        "pass `extrapolate`"
+        "pass `extrapolate`."
     )

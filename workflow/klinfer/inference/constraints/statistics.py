@@ -29,7 +29,7 @@ _NEGLIGIBLE = 0.5  # standard errors by which a tangent may be off
 _UNSEEN = 3  # an event that n points miss has a probability under 3 / n, 19 times in 20
 _ADRIFT = (
     "is not confirmed: the solver has not settled on the moments about which it is taken. See to "
-    "any other target that is missed, check that its variables vary, or allow more rounds"
+    "any other target that is missed, check that its variables vary, or allow more rounds."
 )
 
 

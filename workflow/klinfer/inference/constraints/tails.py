@@ -17,7 +17,7 @@ _REACHED = 1e-6  # the prior's probability out to which a run's points can go
 _CURE = (
     "hangs on the far tail. The closest law that has it puts ever more weight on ever rarer "
     "points, so its spread goes by the seed, and more samples do not help. A Std target on the "
-    "same quantity cures that, and so can `bounds` that keep it from growing without limit"
+    "same quantity cures that, and so can `bounds` that keep it from growing without limit."
 )
 
 
@@ -38,7 +38,7 @@ def with_tail_verdict(result: Result, prior_values: Array) -> Result:
     if not verdict.met[index]:
         verdict = replace(verdict, causes={**verdict.causes, index: _CURE}, remarks=())
     else:
-        verdict = replace(verdict, remarks=(f"{verdict.problem.labels[index]} {_CURE}.",))
+        verdict = replace(verdict, remarks=(f"{verdict.problem.labels[index]} {_CURE}",))
     unconfirmed = {other: n for other, n in verdict.unconfirmed.items() if other != index}
     return replace(result, verdict=replace(verdict, unconfirmed=unconfirmed))
 

@@ -32,7 +32,7 @@ _FLOWN = 1e3  # standard deviations: a chain beyond this has diverged, and h is 
 _SETTLED = 0.1  # standard errors: a smaller misfit leaves further iterations nothing to gain
 _STALLED = (
     "The method isde can stall short of targets that can be met, and more samples do not cure "
-    "that. Try the method importance"
+    "that. Try the method importance."
 )
 # The fields of a drift, under the names and with the dimensions that files give them.
 DRIFT = {"next_multipliers": ("constraint",), "eta": ("sample", "mode"), "potential": ("sample",)}

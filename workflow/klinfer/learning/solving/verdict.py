@@ -11,6 +11,7 @@ from klinfer.arrays import Array
 from klinfer.learning.dual.dual import Dual, Problem, is_constant, medians, typical_size
 from klinfer.learning.dual.staging import Fault
 from klinfer.learning.weights import effective_size, weighted_mean
+from klinfer.messages import Message
 
 FALSE_ALARMS = 1e-4  # the chance that noise alone fails a sound run, all constraints together
 LEAST_ESS = 50  # below it, standard errors are themselves too uncertain to test anything
@@ -25,29 +26,29 @@ _MOST_NAMED = 8
 
 _CAUSES = {
     Fault.CONSTANT: "is out of reach: the constraint had the same value at every point of the fit. "
-    "Correct the target, drop the constraint, or use more samples if it is a rare event",
+    "Correct the target, drop the constraint, or use more samples if it is a rare event.",
     Fault.CONTRADICTED: "contradicts other targets: the constraint is a linear combination of "
     "others, whose targets disagree with it by {gap:.2g}. Make them agree, or drop one. If that is "
-    "rounding, give them an uncertainty of that size",
+    "rounding, give them an uncertainty of that size.",
     Fault.OUTSIDE: "is out of reach of the samples. Check its value and unit, or add training "
-    "points nearer to it. If it can be reached at all, allow more rounds",
+    "points nearer to it. If it can be reached at all, allow more rounds.",
     Fault.STRAINED: "is out of reach: too few samples support it, alone or with the other targets. "
-    "Check that the targets agree, give them more uncertainty, or allow more rounds",
+    "Check that the targets agree, give them more uncertainty, or allow more rounds.",
 }
 _FEW_POINTS = (
     "cannot be met with the others, because there are too few training points: {points} of them "
     "can meet at most {modes} exact targets, and there are {targets}. Give the targets an "
-    "uncertainty, or add training points"
+    "uncertainty, or add training points."
 )
 _CONFLICTING = (
     f"is out of reach: the posterior stays more than {CONFLICT:g} times that uncertainty away. "
-    "Check its value and unit"
+    "Check its value and unit."
 )
 _IMPRECISE = (
     "cannot be confirmed: a few points decide this moment. Use more samples, or a constraint that "
-    "grows more slowly far from the training points"
+    "grows more slowly far from the training points."
 )
-_MISSED = "is missed by more than sampling error explains"
+_MISSED = "is missed by more than sampling error explains."
 
 
 class Estimate(NamedTuple):
@@ -96,34 +97,44 @@ class Verdict:
     @property
     def messages(self) -> tuple[str, ...]:
         """Everything that is amiss, the targets at fault first."""
-        labels, culprits, met = self.problem.labels, sorted(self.causes), self.met
+        met = self.met
+        culprits = sorted(self.causes)
         doubtful = [index for index in self.unconfirmed if met[index]]
-        messages = [
-            f"{self._lead(index)} {self.causes[index]}. {self.covered[index]}, and the best "
-            f"attempt gives {self.moments[index]:.6g} ± {self.errors[index]:.2g}."
-            for index in culprits[:_MOST_NAMED]
-        ] + [
-            f"{self._lead(index)} is unconfirmed: the check gives {self.moments[index]:.4g} ± "
-            f"{self.errors[index]:.2g}, too rough to tell it from the prior's "
-            f"{self.prior_moments[index]:.4g}. N = {self.unconfirmed[index]:,} samples would "
-            "settle it."
-            for index in doubtful[:_MOST_NAMED]
-        ]
         short = [index for index in np.flatnonzero(self.bystanders) if index not in self.causes]
-        for lead, indices in (
-            ("Not met either", culprits[_MOST_NAMED:]),
-            ("Unconfirmed too", doubtful[_MOST_NAMED:]),
-            ("Left short of their targets as a result", short),
-        ):
+        messages = [self._not_met(index) for index in culprits[:_MOST_NAMED]]
+        messages += [self._not_confirmed(index) for index in doubtful[:_MOST_NAMED]]
+        only_listed = {
+            "Not met either": culprits[_MOST_NAMED:],
+            "Unconfirmed too": doubtful[_MOST_NAMED:],
+            "Left short of their targets as a result": short,
+        }
+        for heading, indices in only_listed.items():
             if indices:
-                messages.append(f"{lead}: {', '.join(labels[index] for index in indices)}.")
+                labels = ", ".join(self.problem.labels[index] for index in indices)
+                messages.append(f"{heading}: {labels}.")
         return (*messages, *self.remarks)
 
     def adding(self, *remarks: str) -> Self:
         """Return the verdict with further remarks."""
         return replace(self, remarks=(*self.remarks, *remarks))
 
-    def _lead(self, index: int) -> str:
+    def _not_met(self, index: int) -> str:
+        return Message(
+            self._subject(index),
+            self.causes[index],
+            f"{self.covered[index]}, and the best attempt gives {self.moments[index]:.6g} ± "
+            f"{self.errors[index]:.2g}.",
+        )
+
+    def _not_confirmed(self, index: int) -> str:
+        return (
+            f"{self._subject(index)} is unconfirmed: the check gives {self.moments[index]:.4g} ± "
+            f"{self.errors[index]:.2g}, too rough to tell it from the prior's "
+            f"{self.prior_moments[index]:.4g}. N = {self.unconfirmed[index]:,} samples would "
+            "settle it."
+        )
+
+    def _subject(self, index: int) -> str:
         return f"{self.problem.labels[index]}: the target {self.problem.wanted(index)}"
 
 
@@ -141,7 +152,7 @@ def judge_targets(
     *,
     prior_values: Array,
     centres: Array,
-    remedy: str = "Use more samples or more rounds",
+    remedy: str = "Use more samples or more rounds.",
 ) -> Verdict:
     """Judge each target by an `estimate` of its moment.
 
@@ -167,7 +178,7 @@ def judge_targets(
     bystanders = ~met & ~blamed & ~conflicts & blamed.any()
     causes = _faults_in_words(pinned, values, faults, centres)
     for index in np.flatnonzero(~met & ~bystanders & ~blamed).tolist():
-        unclear = _IMPRECISE if agrees[index] else f"{_MISSED}. {remedy}"
+        unclear = _IMPRECISE if agrees[index] else Message(_MISSED, remedy)
         causes[index] = _CONFLICTING if conflicts[index] else unclear
 
     count = len(prior_values)
