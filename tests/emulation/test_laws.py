@@ -109,7 +109,7 @@ def test_seeds_are_whole_distinct_and_fit_32_bits():
     ],
 )
 def test_what_is_no_law_is_refused(law, cause):
-    with pytest.raises(InputError, match=f"input 'load'.*{cause}"):
+    with pytest.raises(InputError, match=f"inputs: 'load'.*{cause}"):
         Law.of(law, "load")
 
 

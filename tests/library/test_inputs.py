@@ -268,7 +268,7 @@ def test_a_file_holds_it_all(linear, tmp_path):
         ({"inputs": []}, "Give the names of the input columns"),
         ({"inputs": ["a", "A"]}, "named twice"),
         ({"inputs": ["a", "b", "y"]}, "Every column is an input"),
-        ({"inputs": {"a": stats.norm}}, "'a' is unusable: it is a family"),
+        ({"inputs": {"a": stats.norm}}, "'a': The law is unusable: it is a family"),
         ({"inputs": {"a": (1, 2)}}, "no law of one variable"),
         (
             {"inputs": {"a": stats.uniform(-5, 7)}},

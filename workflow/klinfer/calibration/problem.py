@@ -109,7 +109,7 @@ def _law(name: str, given: Mapping[str, Any]) -> Law:
             raise InputError(f"Add `law`, which is one of {', '.join(FAMILIES)}.")
         return named_law(name, family, parameters)
     except InputError as error:
-        raise InputError(f"inputs: {name!r}: {error}") from None
+        raise error.at(key=("inputs", name)) from None
 
 
 def read_problem(path: Path, origin: Sources, overrides: Mapping[str, Any]) -> Problem:

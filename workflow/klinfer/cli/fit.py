@@ -104,7 +104,7 @@ def _laws(given: list[str] | None) -> dict[str, Any] | None:
         try:
             laws[name] = named_law(name, family, parameters) if law else None
         except InputError as error:
-            raise InputError(f"--input {text}: {error}") from None
+            raise InputError(error.cause, error.remedy, place=f"--input {text}") from None
     return laws
 
 

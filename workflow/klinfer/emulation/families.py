@@ -13,54 +13,75 @@ from klinfer.emulation.laws import Law, Seed
 from klinfer.errors import InputError, suggestion
 
 
-def named_law(name: str, family: str, parameters: Mapping[str, Any] | Sequence[Any] = ()) -> Law:
-    """Return the law of the input `name`, from parameters by key or in order, perhaps as text.
+class _UnmetNeed(Exception):
+    """What a family needs of its parameters, and did not get."""
 
-    normal, lognormal, gamma and weibull take `mean` and `std`, of the input itself. uniform takes
-    `low` and `high`. beta takes all four, with 0 and 1 as the default ends. choice takes `values`,
-    numbers or texts, and perhaps `weights`; in order, it takes the values alone. seed takes none.
+
+def named_law(name: str, family: str, parameters: Mapping[str, Any] | Sequence[Any] = ()) -> Law:
+    """Make a law from the name of its family and its parameters.
+
+    normal, lognormal, gamma and weibull take `mean` and `std`, of the variable itself. uniform
+    takes `low` and `high`. beta takes all four, with 0 and 1 as the default ends. choice takes
+    `values`, numbers or texts, and perhaps `weights`; in order, it takes the values alone. seed
+    takes none.
+
+    Args:
+        name: The variable that has the law.
+        family: One of `FAMILIES`.
+        parameters: By key or in order, as numbers or as texts.
+
+    Returns:
+        The law.
+
+    Raises:
+        InputError: With the key ("inputs", name), which its cause and remedy do not repeat.
     """
+    key = ("inputs", name)
     if family not in FAMILIES:
         raise InputError(
-            f"Input {name!r} has the unknown law {family!r}.{suggestion(str(family), FAMILIES)} "
-            f"The laws are {', '.join(FAMILIES)}."
+            f"The law {family!r} is unknown.{suggestion(str(family), FAMILIES)}",
+            f"The laws are {', '.join(FAMILIES)}.",
+            key=key,
         )
-    signature = inspect.signature(build := FAMILIES[family])
-    place = f"The {family} law of input {name!r}"
+    build = FAMILIES[family]
+    signature = inspect.signature(build)
     try:
         if isinstance(parameters, Mapping):
-            given = signature.bind(**parameters).arguments
+            arguments = signature.bind(**parameters).arguments
+        elif family == "choice":
+            arguments = signature.bind(parameters).arguments
         else:
-            given = signature.bind(*([parameters] if build is _choice else parameters)).arguments
+            arguments = signature.bind(*parameters).arguments
     except TypeError:
-        raise InputError(
-            f"{place} takes {', '.join(signature.parameters) or 'no numbers'}, but was given "
-            f"{', '.join(map(str, parameters)) or 'none'}."
-        ) from None
+        taken = ", ".join(signature.parameters) or "no numbers"
+        received = ", ".join(map(str, parameters)) or "none"
+        cause = f"The {family} law takes {taken}, but was given {received}."
+        raise InputError(cause, key=key) from None
     try:
-        if build is not _choice:
-            given = {key: _number(value, key) for key, value in given.items()}
-        law = build(**given)
-    except InputError as error:
-        raise InputError(f"{place} needs {error}.") from None
+        if family != "choice":
+            arguments = {what: _number(value, what) for what, value in arguments.items()}
+        law = build(**arguments)
+    except _UnmetNeed as need:
+        raise InputError(f"The {family} law needs {need}.", key=key) from None
     return Law.of(law, name)
 
 
-def _need(condition: Any, wanted: str) -> None:
+def _need(condition: object, wanted: str) -> None:
     if not condition:
-        raise InputError(wanted)
+        raise _UnmetNeed(wanted)
 
 
-def _number(value: Any, key: str) -> float:
+def _number(value: Any, what: str) -> float:
     try:
         number = np.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError):
         number = np.nan
-    _need(np.isfinite(number), f"a finite number for {key}, not {value!r}")
+    _need(np.isfinite(number), f"a finite number for {what}, not {value!r}")
     return number
 
 
 def _variation(mean: float, std: float) -> float:
+    """Return the coefficient of variation of a positive variable."""
     _need(mean > 0 and std > 0, f"a positive mean and std, not {mean:g} and {std:g}")
     _need(1e-6 < std / mean < 1e3, f"a std of 1e-6 to 1000 times the mean, not {std / mean:g}")
     return std / mean
@@ -96,22 +117,26 @@ def _beta(mean: float, std: float, low: float = 0.0, high: float = 1.0) -> Any:
     _need(low < mean < high, f"a mean between low and high, {low:g} and {high:g}, not {mean:g}")
     largest = np.sqrt(mean - low) * np.sqrt(high - mean)
     _need(0 < std < largest, f"a std between 0 and {largest:g}, not {std:g}")
-    total, share = (largest / std) ** 2 - 1, (mean - low) / (high - low)
-    return stats.beta(total * share, total * (1 - share), low, high - low)
+    concentration = (largest / std) ** 2 - 1
+    share = (mean - low) / (high - low)
+    return stats.beta(concentration * share, concentration * (1 - share), low, high - low)
 
 
 def _choice(values: Sequence[Any], weights: Sequence[Any] | None = None) -> Law:
     _need(isinstance(values, list | tuple) and values, f"a list of values, not {values!r}")
-    weights = [1] * len(values) if weights is None else weights
+    if weights is None:
+        weights = [1] * len(values)
     _need(
         isinstance(weights, list | tuple) and len(weights) == len(values), "a weight for each value"
     )
     shares = np.array([_number(weight, "each weight") for weight in weights])
     _need((shares > 0).all(), "positive weights")
     try:
-        codes, labels = np.array([_number(value, "") for value in values]), []
-    except InputError:
-        codes, labels = np.arange(len(values)), [str(value) for value in values]
+        codes = np.array([_number(value, "each value") for value in values])
+        labels = []
+    except _UnmetNeed:  # They are texts.
+        codes = np.arange(len(values))
+        labels = [str(value) for value in values]
     _need(len(set(labels or codes)) == len(values), "values that differ from each other")
     order = codes.argsort()
     return Law.choice(codes[order], shares[order], labels)

@@ -138,7 +138,7 @@ def _law(variable: str, cell: Cell, mark: str, where: str) -> Any:
     try:
         return named_law(variable, key(family), numbers)
     except InputError as error:
-        raise InputError(f"{where}: {re.sub('[Ii]nput ', '', str(error), count=1)}") from None
+        raise InputError(error.cause, error.remedy, place=where) from None
 
 
 def _statistic(cell: Cell, place: str) -> str:

@@ -51,7 +51,7 @@ class Distribution:
             try:
                 law: Any = Law.of(self.law, str(self.variable))
             except InputError as error:
-                raise InputError(f"{self.where}: {str(error).replace('input ', '')}") from None
+                raise InputError(error.cause, error.remedy, place=self.where) from None
             if law.is_seed or law.labels:
                 raise InputError(f"{self.where}: is no law of numbers. {_GIVE}.")
         else:
