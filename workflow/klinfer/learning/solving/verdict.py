@@ -100,7 +100,8 @@ class Verdict:
         met = self.met
         culprits = sorted(self.causes)
         doubtful = [index for index in self.unconfirmed if met[index]]
-        short = [index for index in np.flatnonzero(self.bystanders) if index not in self.causes]
+        bystanders = np.flatnonzero(self.bystanders).tolist()
+        short = [index for index in bystanders if index not in self.causes]
         messages = [self._not_met(index) for index in culprits[:_MOST_NAMED]]
         messages += [self._not_confirmed(index) for index in doubtful[:_MOST_NAMED]]
         only_listed = {
