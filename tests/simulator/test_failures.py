@@ -188,14 +188,14 @@ def test_an_orphan_is_ended_and_cannot_spoil_the_next_attempt(script, start):
     driver = psutil.Process(start(1).pid)
     [ready] = wait_for(lambda: list(store.folder.glob("*/*/ready")))
     orphan = int(ready.with_name("pid").read_text())
-    keeper = psutil.Process(orphan).parent()
-    ours = [keeper, keeper.parent(), driver]
+    supervisor = psutil.Process(orphan).parent()
+    ours = [supervisor, supervisor.parent(), driver]
     assert ours[1].parent() == driver
     for act in (psutil.Process.suspend, psutil.Process.kill):
         for process in ours:
             with suppress(psutil.NoSuchProcess):
                 act(process)
-    wait_for(lambda: not alive([keeper.pid]))
+    wait_for(lambda: not alive([supervisor.pid]))
     record = store.solve({"x": 0})
     assert record.outputs == {"y": 0} and record.folder != ready.parent and not alive([orphan])
 

@@ -10,11 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from klinfer.errors import InputError
+from klinfer.simulator.command import split_command
 from klinfer.simulator.function import Function
 from klinfer.simulator.outputs import Failure, read
 from klinfer.simulator.program import Program
 from klinfer.simulator.store import Store
-from klinfer.simulator.templates import Template, split_command
+from klinfer.simulator.templates import Template
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False))
@@ -88,8 +89,8 @@ def test_a_program_gets_its_files_its_words_and_its_threads(base):
         ({"templates": ["slip.inp"]}, "line 2: the placeholder 'depht'.*Did you mean 'depth'"),
         ({"templates": ["format.inp"]}, "format.inp, line 2: cannot be filled in"),
         ({"templates": ["include.inp"]}, "cannot take in another"),
-        ({"templates": []}, "'depth' is used by no template"),
-        ({"templates": ["shadow.inp"]}, "'depth' is used by no template"),
+        ({"templates": []}, "'depth': is used by no template"),
+        ({"templates": ["shadow.inp"]}, "'depth': is used by no template"),
         ({"files": ["old/deck.inp"]}, "deck.inp collides with old/deck.inp"),
         ({"files": ["deck.inp"]}, "collides"),
         ({"files": ["klinfer.log"]}, "collides with klinfer's own"),

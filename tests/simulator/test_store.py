@@ -109,7 +109,7 @@ def test_a_solve_is_found_by_its_point(tmp_path):
     assert count == 3
     (first.folder.parent / "record.json").write_text('{"point"')
     assert solve(first.point).outputs == first.outputs and count == 4
-    with pytest.raises(InputError, match="'x' is nan"):
+    with pytest.raises(InputError, match="'x': is nan"):
         solve({"x": np.nan})
 
 

@@ -48,7 +48,7 @@ _PASSED_ON = (
 def run(arguments: Namespace) -> int:
     """Run the command. The result goes to standard output, and all else to standard error."""
     given = arguments.constraints
-    reference = split_reference(given, "--constraints") if given else None
+    reference = split_reference(given, "derived") if given else None
     inputs = [arguments.training, arguments.targets, arguments.measured, *(reference or ())[:1]]
     _check_folder(arguments.out, [path for path in inputs if path])
     laws, targets = _laws(arguments.inputs), _targets(arguments)

@@ -16,8 +16,8 @@ from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleTy
 from typing import Any
 
 from klinfer.errors import InputError
-from klinfer.simulator.outputs import LOG, Failure, Point, numbers
-from klinfer.simulator.user_code import UserFunction, raised, sources
+from klinfer.simulator.outputs import LOG, Failure, Point, checked_outputs
+from klinfer.simulator.user_code import UserFunction, cause_of, sources
 
 _INSTALLED = (
     sysconfig.get_path("stdlib"),
@@ -30,14 +30,22 @@ _READS = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_DEREF")
 
 
 class Function:
-    """A callable from a point to a dict of numbers. It runs in the process that asks for it."""
+    """A callable from a point to a dict of numbers. It runs in the process that asks for it.
+
+    Args:
+        function: From a dict with the value of each input to a dict of outputs.
+        retries: How often a failed call is tried again.
+    """
 
     timeout = None
 
     def __init__(self, function: Callable[[dict[str, Any]], Any], retries: int = 0) -> None:
         if not callable(function):
-            raise InputError(f"model: is {function!r}. Give a function of a dict of inputs.")
-        self._function, self.retries = function, retries
+            raise InputError(
+                f"is {function!r}.", "Give a function of a dict of inputs.", key="model"
+            )
+        self._function = function
+        self.retries = retries
 
     @cached_property
     def fingerprint(self) -> str:
@@ -64,8 +72,8 @@ class Function:
         except (Exception, SystemExit) as error:
             if folder:
                 (folder / LOG).write_text(traceback.format_exc(), "utf-8", "backslashreplace")
-            raise Failure("crash", raised(error)) from error
-        return numbers(returned, point)
+            raise Failure("crash", cause_of(error)) from error
+        return checked_outputs(returned, point)
 
 
 class _Walk:

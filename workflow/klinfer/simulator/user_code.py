@@ -7,27 +7,48 @@ import os
 import symtable
 import sys
 import traceback
+from collections.abc import Iterator
 from contextlib import suppress
 from importlib.machinery import SourceFileLoader, all_suffixes
 from importlib.util import cache_from_source, decode_source, module_from_spec, spec_from_loader
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from klinfer.errors import InputError, suggestion
-from klinfer.simulator.outputs import ANSWER, INPUTS, Failure, numbers
+from klinfer.simulator.outputs import ANSWER, INPUTS, Failure, Status, checked_outputs
+
+Role = Literal["model", "reader"]  # A model is given a point, and a reader a solve's folder.
+_LONGEST_CAUSE = 500  # characters
+
+
+class FunctionReference(NamedTuple):
+    """The two parts of `file.py:function`."""
+
+    path: Path
+    name: str
 
 
 class UserFunction:
-    """The function `name` of the file at `path`. A worker runs the file for itself."""
+    """A user's function of one argument. It can be pickled: a worker runs the file for itself.
+
+    Args:
+        path: The Python file, which is run at once.
+        name: The function's name in it.
+    """
 
     def __init__(self, path: Path, name: str) -> None:
-        self.path, self.__name__ = path.absolute(), name
+        self.path = path.absolute()
+        self.__name__ = name
         self._module = f"klinfer_user_{hashlib.sha256(bytes(self.path)).hexdigest()[:8]}"
-        self._shown = path
+        self._path_as_typed = path
         members = self._run_file()
         if not callable(members.get(name)):
-            own = [n for n, v in members.items() if getattr(v, "__module__", None) == self._module]
-            raise _no_function(path, name, own)
+            defined = [
+                other
+                for other, member in members.items()
+                if getattr(member, "__module__", None) == self._module
+            ]
+            raise _no_function(path, name, defined)
 
     def __call__(self, argument: Any) -> Any:
         module = sys.modules.get(self._module)
@@ -41,9 +62,11 @@ class UserFunction:
     def _run_file(self) -> dict[str, Any]:
         spec = spec_from_loader(self._module, SourceFileLoader(self._module, str(self.path)))
         assert spec is not None
-        module = sys.modules[self._module] = module_from_spec(spec)
-        if (beside := str(self.path.resolve().parent)) not in sys.path:
-            sys.path.append(beside)
+        module = module_from_spec(spec)
+        sys.modules[self._module] = module
+        folder = str(self.path.resolve().parent)
+        if folder not in sys.path:
+            sys.path.append(folder)
         # From the source each time: cached bytecode misses an edit made within the same second.
         for source in sources(self.path):
             with suppress(OSError):
@@ -52,89 +75,151 @@ class UserFunction:
             exec(compile(self.path.read_bytes(), str(self.path), "exec"), vars(module))
         except (Exception, SystemExit) as error:
             raise InputError(
-                f"{self._place(error)}: {type(error).__name__}: {str(error).rstrip('.')}. "
-                "Correct the file."
+                f"{type(error).__name__}: {str(error).rstrip('.')}.",
+                "Correct the file.",
+                place=self._place(error),
             ) from error
         return vars(module)
 
     def _place(self, error: BaseException) -> str:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(self.path)]
-        return f"{self._shown}{lines[-1] if lines else ''}"
+        line = line_of(error, str(self.path))
+        return f"{self._path_as_typed}, line {line}" if line else str(self._path_as_typed)
 
 
-def split_reference(reference: str, where: str, base: Path = Path()) -> tuple[Path, str]:
-    """Return the file and the name in `file.py:function`, which the option `where` gave."""
+def split_reference(reference: str, key: str, base: Path = Path()) -> FunctionReference:
+    """Split `file.py:function`, and refuse it unless the file exists.
+
+    Args:
+        reference: The text as the user wrote it.
+        key: The option that holds it, for an error.
+        base: The folder that the file is relative to.
+
+    Returns:
+        The file's path and the function's name.
+    """
     file, _, name = reference.rpartition(":")
     if not file or not name.isidentifier():
-        raise InputError(f"{where}: {reference!r} names no function. Write it as file.py:function.")
-    if not (base / file).is_file():
-        raise InputError(f"{where}: {base / file}: no such file. Check the path.")
-    return base / file, name
+        raise InputError(
+            f"{reference!r} names no function.", "Write it as file.py:function.", key=key
+        )
+    path = base / file
+    if not path.is_file():
+        raise InputError("no such file.", "Check the path.", key=key, place=path)
+    return FunctionReference(path, name)
 
 
-def check_defined(path: Path, name: str) -> None:
-    """Refuse a file that cannot define `name`, without running it: it may hang or crash."""
+def check_defined(function: FunctionReference) -> None:
+    """Refuse a file that cannot define the function, without running it: it may hang or crash."""
+    path, name = function
+    source = path.read_bytes()
     try:
-        tree = ast.parse(path.read_bytes())
-        symbols = symtable.symtable(
-            decode_source(path.read_bytes()), str(path), "exec"
-        ).get_symbols()
+        tree = ast.parse(source)
+        symbols = symtable.symtable(decode_source(source), str(path), "exec").get_symbols()
     except (SyntaxError, ValueError) as error:
-        number, cause = getattr(error, "lineno", None), getattr(error, "msg", error)
-        line = f", line {number}" if number else ""
-        raise InputError(f"{path}{line}: SyntaxError: {cause}. Correct the file.") from None
-    bound = [each.get_name() for each in symbols if each.is_assigned() or each.is_imported()]
-    starred = any(isinstance(node, ast.alias) and node.name == "*" for node in ast.walk(tree))
-    if name not in bound and not starred:
-        raise _no_function(path, name, [each.get_name() for each in symbols if each.is_namespace()])
+        line = getattr(error, "lineno", None)
+        raise InputError(
+            f"SyntaxError: {getattr(error, 'msg', error)}.",
+            "Correct the file.",
+            place=f"{path}, line {line}" if line else path,
+        ) from None
+    bound = [
+        symbol.get_name() for symbol in symbols if symbol.is_assigned() or symbol.is_imported()
+    ]
+    imports_all = any(isinstance(node, ast.alias) and node.name == "*" for node in ast.walk(tree))
+    if name not in bound and not imports_all:
+        defined = [symbol.get_name() for symbol in symbols if symbol.is_namespace()]
+        raise _no_function(path, name, defined)
 
 
 def sources(path: Path) -> list[Path]:
-    """Return a Python file, and the modules beside it that it imports, directly or not."""
-    found = [path.resolve()]
-    for file in found:
-        try:
-            nodes = list(ast.walk(ast.parse(file.read_bytes()))) if file.suffix == ".py" else []
-        except (OSError, SyntaxError, ValueError):
-            continue  # importing it will say what is wrong
-        for node in nodes:
-            if not isinstance(node, ast.Import | ast.ImportFrom):
-                continue
-            level, package = getattr(node, "level", 0), getattr(node, "module", None) or ""
-            for alias in node.names:
-                stem = file.joinpath(*[os.pardir] * level).resolve() if level else found[0].parent
-                for part in filter(None, f"{package}.{alias.name}".split(".")):
-                    stem /= part
-                    forms = [stem / "__init__.py", *(Path(f"{stem}{s}") for s in all_suffixes())]
-                    found += [form for form in forms if form not in found and form.is_file()]
-    return found
+    """Find the code that a user's file may run, without running it.
+
+    Args:
+        path: A script in any language. Only Python's imports are followed.
+
+    Returns:
+        The file, and the modules beside it that it imports, directly or not. Fingerprints depend
+        on their order.
+    """
+    files = [path.resolve()]
+    root = files[0].parent
+    for file in files:  # which grows as imports are found
+        for module in _imported_files(file, root):
+            if module not in files:
+                files.append(module)
+    return files
 
 
-def answer(path: str, name: str, role: str, folder: str) -> None:
-    """Call a model with its point, or a reader with its folder, and write down what came of it."""
-    here = Path(folder)
-    point = json.loads((here / INPUTS).read_bytes())
+def write_answer(path: str, name: str, role: Role, solve_folder: str) -> None:
+    """Call a model or a reader, and write down what came of it. A solve's process runs this."""
+    folder = Path(solve_folder)
+    point = json.loads((folder / INPUTS).read_bytes())
+    answer: dict[str, object]
     try:
-        returned = UserFunction(Path(path), name)(here if role == "reader" else dict(point))
-        result: dict[str, Any] = {"outputs": numbers(returned, point)}
+        function = UserFunction(Path(path), name)
+        returned = function(folder if role == "reader" else dict(point))
+        answer = {"outputs": checked_outputs(returned, point)}
     except Failure as failure:
-        result = {"failure": failure.args}
+        answer = {"failure": [failure.status, failure.cause]}
     except (Exception, SystemExit) as error:
         traceback.print_exc()
-        unread = "missing" if isinstance(error, FileNotFoundError) else "rubbish"
-        result = {"failure": (unread if role == "reader" else "crash", raised(error))}
-    (here / ANSWER).write_text(json.dumps(result))
+        answer = {"failure": [_status_of(error, role), cause_of(error)]}
+    (folder / ANSWER).write_text(json.dumps(answer))
 
 
-def raised(error: BaseException) -> str:
+def cause_of(error: BaseException) -> str:
     """Say in one line what a user's function raised, and where if that is known."""
-    parts = [*getattr(error, "__notes__", [])[-1:], type(error).__name__, str(error)]
-    return " ".join(": ".join(filter(None, parts)).split())[:500]
+    notes = getattr(error, "__notes__", [])
+    parts = [*notes[-1:], type(error).__name__, str(error)]
+    text = ": ".join(filter(None, parts))
+    return " ".join(text.split())[:_LONGEST_CAUSE]
 
 
-def _no_function(path: Path, name: str, others: list[str]) -> InputError:
+def line_of(error: BaseException, filename: str) -> int | None:
+    """Return the last line of a file that an error's traceback passes through, if any."""
+    for entry in reversed(traceback.extract_tb(error.__traceback__)):
+        if entry.filename == filename:
+            return entry.lineno
+    return None
+
+
+def _imported_files(file: Path, root: Path) -> Iterator[Path]:
+    """Yield the files that the imports of `file` name. Absolute imports start at `root`."""
+    if file.suffix != ".py":
+        return
+    try:
+        tree = ast.parse(file.read_bytes())
+    except (OSError, SyntaxError, ValueError):
+        return  # importing it will say what is wrong
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            for alias in node.names:
+                yield from _module_files(root, alias.name)
+        elif isinstance(node, ast.ImportFrom):
+            start = file.joinpath(*[os.pardir] * node.level).resolve() if node.level else root
+            for alias in node.names:
+                yield from _module_files(start, f"{node.module or ''}.{alias.name}")
+
+
+def _module_files(folder: Path, dotted_name: str) -> Iterator[Path]:
+    """Yield the file of each package or module along a dotted name, where there is one."""
+    stem = folder
+    for part in filter(None, dotted_name.split(".")):
+        stem /= part
+        candidates = [stem / "__init__.py", *(Path(f"{stem}{end}") for end in all_suffixes())]
+        yield from filter(Path.is_file, candidates)
+
+
+def _status_of(error: BaseException, role: Role) -> Status:
+    if role == "model":
+        return "crash"
+    return "missing" if isinstance(error, FileNotFoundError) else "rubbish"
+
+
+def _no_function(path: Path, name: str, defined: list[str]) -> InputError:
+    others = ", ".join(map(repr, defined)) or "none at all"
     return InputError(
-        f"{path}: defines no function {name!r}, but {', '.join(map(repr, others)) or 'none at all'}"
-        f".{suggestion(name, others)} Correct the name after the colon."
+        f"defines no function {name!r}, but {others}.{suggestion(name, defined)}",
+        "Correct the name after the colon.",
+        place=path,
     )
