@@ -155,8 +155,8 @@ def test_a_refusal_of_measured_samples_says_if_its_option_applies(
     Path("measured.csv").write_text(",".join(training.columns[:2]) + "\n" + rows)
     assert main(["fit", "training.csv", "--measured", "measured.csv", "--out", "out"]) == 1
     message = capsys.readouterr().err
-    assert option in message
-    assert ("for the training file alone" in message) is not applies
+    assert (option in message) is applies
+    assert ("For --measured, save a plain table" in message) is not applies
 
 
 def test_a_target_beyond_the_data_exits_with_3_unless_it_is_asked_for(fit, capsys):

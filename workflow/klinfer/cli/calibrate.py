@@ -14,7 +14,7 @@ from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from klinfer.cli import exit_status, study
+from klinfer.cli import exit_status, launching
 from klinfer.errors import InputError, KlinferError, suggestion
 from klinfer.files import write_text
 
@@ -67,7 +67,9 @@ def run(arguments: list[str]) -> int:
             "`klinfer calibrate --example oscillator`."
         )
     path = Path(first)
-    arguments, options = study.parsed(arguments[1:], root, "workflow/calibration.smk")
+    arguments, options = launching.snakemake_arguments(
+        arguments[1:], root, "workflow/calibration.smk"
+    )
     if options.configfile:
         raise InputError(
             "--configfile: the problem file is the only one. Edit it, or use --config."
@@ -76,18 +78,18 @@ def run(arguments: list[str]) -> int:
     plan, name, solved = _plan(path, options, home)
     jobs = home / plan["write_results"]["folder"] / "jobs"
     with ExitStack() as stack:
-        if not study.inspects(options):
+        if launching.runs_jobs(options):
             stack.enter_context(_alone(jobs))
         finished = sorted(jobs.glob(f"{name}-*/report.txt")) if solved else []
         folder = finished[0].parent if finished else jobs / f"{name}-{uuid.uuid4().hex[:8]}"
-        for other in [] if study.inspects(options) else {*jobs.glob("*-*")} - {folder}:
+        for other in [] if not launching.runs_jobs(options) else {*jobs.glob("*-*")} - {folder}:
             shutil.rmtree(other, ignore_errors=True)
         write_text(json.dumps(plan), folder / "plan.json")
         os.environ["KLINFER_RUN"] = str(folder.relative_to(home))
         mend_sacct(root)
         # Snakemake's own lock would outlive a kill.
-        status = study.start([*arguments, "--directory", str(home), "--nolock"])
-        return status if status or study.inspects(options) else _close(folder)
+        status = launching.run_snakemake([*arguments, "--directory", str(home), "--nolock"])
+        return status if status or not launching.runs_jobs(options) else _close(folder)
 
 
 def _plan(path: Path, options: Namespace, home: Path) -> tuple[dict[str, Any], str, bool]:
@@ -183,5 +185,5 @@ def _copy_example(name: str, examples: Path) -> None:
             f"{', '.join(names)}, and no other argument."
         )
     for source in sorted(filter(Path.is_file, (examples / name).iterdir())):
-        study.copy_out(source, Path(name, source.name))
+        launching.copy_out(source, Path(name, source.name))
     print(f"Run it with `klinfer calibrate {name}/problem.yaml`.")

@@ -1,65 +1,90 @@
 """The last job of `klinfer calibrate`: the files of `klinfer fit`, solves.csv and the report."""
 
-import io
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from klinfer.cli import fit
-from klinfer.cli.fitting.tables import csv_line
+from klinfer.cli.fitting.results import OUTPUTS, POSTERIOR, Report, write_files
+from klinfer.cli.fitting.tables import write_csv
 from klinfer.files import write_text
 from klinfer.jobs.job import Job
 from klinfer.posterior.posterior import Posterior
 from klinfer.terminal import aligned_rows
 
-RESULTS = (*fit.OUTPUTS, "solves.csv")
-_MOST_ROWS = 40  # of the checks
+_SOLVES = "solves.csv"
+RESULTS = (*OUTPUTS, _SOLVES)
+_FOLDER_DEPTH = 4  # solves/<model>/<point>/<attempt>
+_MOST_CHECKS = 40
 _MOST_FAILURES = 10
+
+Solves = dict[int, dict[str, Any]]  # the rows of solves.csv, by their numbers from 1
 
 
 def write_results(job: Job) -> None:
     """Write the results, from the posterior that the last round has left beside its file."""
-    posterior = Posterior.load(Path(job.input[0]).with_name("posterior.nc"))
-    solves: Any = posterior.solves
+    posterior = Posterior.load(Path(job.input[0]).with_name(POSTERIOR))
     folder = Path(job.settings["folder"])
-    places = [str(Path(*Path(place).parts[-4:])) for place in solves["folder"]]
-    solves = solves.assign(folder=places)  # relative to the results, which may be moved
-    rows = solves.astype(object).where(solves.notna(), None).to_numpy().tolist()
-    write_text("".join(map(csv_line, [solves.columns, *rows])), folder / RESULTS[-1])
-    with redirect_stdout(io.StringIO()) as printed:
-        fit.report(posterior, folder, posterior.settings["n_samples"])
-    table, _, written = printed.getvalue().rpartition(f"\nWritten to {folder}: ")
+    solves = _write_solves(posterior, folder / _SOLVES)
+    report = write_files(posterior, folder, n_samples=posterior.settings["n_samples"])
+    about_solves = [*_checks(solves, posterior.variables or ()), *_failures(solves)]
+    write_text(_report_text(report, about_solves, folder), job.output.closing)
+
+
+def _write_solves(posterior: Posterior, path: Path) -> Solves:
+    table = posterior.solves
+    assert table is not None
+    # Relative to the results, which may be moved.
+    folders = [str(Path(*Path(folder).parts[-_FOLDER_DEPTH:])) for folder in table["folder"]]
+    table = table.assign(folder=folders)
+    cells = table.astype(object).where(table.notna(), None).to_numpy().tolist()
+    write_csv([table.columns, *cells], path)
+    return dict(enumerate(table.to_dict("records"), start=1))
+
+
+def _report_text(report: Report, about_solves: list[str], folder: Path) -> str:
     lines = [
-        table.replace("refits=30 (--refits 30)", "`refits: 30` in the problem file"),
-        *_checks(solves, posterior.variables or ()),
-        *_failures(solves),
-        *(f"\nNote: {note}" for note in posterior.notes),
-        *(f"\nWarning: {message}" for message in posterior.messages),
-        f"\nWritten to {folder.absolute()}: {written.strip()}, {RESULTS[-1]}\n",
+        f"\n{report.table}",
+        *about_solves,
+        *(f"\nNote: {note}" for note in report.notes),
+        *(f"\nWarning: {warning}" for warning in report.warnings),
+        f"\nWritten to {folder.absolute()}: {', '.join([*report.files, _SOLVES])}\n",
     ]
-    write_text("\n".join(lines), job.output.closing)
+    return "\n".join(lines)
 
 
-def _checks(solves: Any, variables: tuple[str, ...]) -> list[str]:
-    rows, checks = [], solves[solves["check"] & (solves["status"] == "ok")]
-    for name in (name for name in variables if f"{name}_predicted_error" in solves):
-        own = f"{name} (model)" if f"{name} (model)" in solves else name
-        columns = checks[[own, f"{name}_predicted", f"{name}_predicted_error"]]
-        for index, actual, value, error in columns.itertuples():
-            numbers = f"{actual:.5g}", f"{value:.5g} ± {error:.2g}", f"{actual - value:.2g}"
-            rows.append([str(index + 1), name, *numbers])
+def _checks(solves: Solves, variables: tuple[str, ...]) -> list[str]:
+    """Return the lines of a table that holds the emulator against the check solves."""
+    rows = []
+    for name in variables:
+        for number, solve in solves.items():
+            if solve["check"] and solve["status"] == "ok" and f"{name}_predicted_error" in solve:
+                rows.append([str(number), name, *_check_cells(solve, name)])
+    if not rows:
+        return []
     header = ["solve", "output", "solved", "predicted", "miss"]
-    table = [*aligned_rows([header, *rows[:_MOST_ROWS]], 3), *_more(len(rows) - _MOST_ROWS)]
-    return ["\nThe check solves, which no fit has seen:", *table] if rows else []
+    return [
+        "\nThe check solves, which no fit has seen:",
+        *aligned_rows([header, *rows[:_MOST_CHECKS]], gap=3),
+        *_left_out(len(rows) - _MOST_CHECKS),
+    ]
 
 
-def _failures(solves: Any) -> list[str]:
-    failed = solves[solves["status"] != "ok"]
+def _check_cells(solve: dict[str, Any], output: str) -> list[str]:
+    # An output that is named like one of the table's own columns has "(model)" added.
+    column = f"{output} (model)" if f"{output} (model)" in solve else output
+    solved = solve[column]
+    predicted = solve[f"{output}_predicted"]
+    error = solve[f"{output}_predicted_error"]
+    return [f"{solved:.5g}", f"{predicted:.5g} ± {error:.2g}", f"{solved - predicted:.2g}"]
+
+
+def _failures(solves: Solves) -> list[str]:
+    failed = [(number, solve) for number, solve in solves.items() if solve["status"] != "ok"]
     lines = [f"\n{len(failed) or 'None'} of the {len(solves)} solves failed."]
-    for index, row in failed[:_MOST_FAILURES].iterrows():
-        lines += [f"solve {index + 1}: {row['status']}: {row['cause']}", f"  in {row['folder']}"]
-    return lines + _more(len(failed) - _MOST_FAILURES)
+    for number, solve in failed[:_MOST_FAILURES]:
+        lines.append(f"solve {number}: {solve['status']}: {solve['cause']}")
+        lines.append(f"  in {solve['folder']}")
+    return lines + _left_out(len(failed) - _MOST_FAILURES)
 
 
-def _more(count: int) -> list[str]:
-    return [f"solves.csv has {count} more."] if count > 0 else []
+def _left_out(count: int) -> list[str]:
+    return [f"{_SOLVES} has {count} more."] if count > 0 else []

@@ -15,73 +15,83 @@ import yaml
 from klinfer.errors import InputError
 from klinfer.settings.yaml_files import key_lines
 
+Conversions = Mapping[str, Callable[[str], str]]  # a function of each flag's values
+
 
 def prepared(arguments: list[str]) -> list[str]:
     """Return Snakemake's `arguments` with dotted keys nested. Refuse what it could not read."""
-    checks: dict[str, Callable[[str], str]]
-    checks = {"--configfile": _file, "--configfiles": _file, "--config": _entry, "-C": _entry}
+    conversions: dict[str, Callable[[str], str]] = {
+        "--configfile": _checked_file,
+        "--configfiles": _checked_file,
+        "--config": _nested_entry,
+        "-C": _nested_entry,
+    }
     if not any(argument.startswith(("-s", "--snakefile")) for argument in arguments):
-        checks["--workflow-profile"] = _workflow_profile
-    return with_values_changed(arguments, checks)
+        conversions["--workflow-profile"] = _checked_workflow_profile
+    return with_values_converted(arguments, conversions)
 
 
-def with_values_changed(
-    arguments: list[str], changes: Mapping[str, Callable[[str], str]]
-) -> list[str]:
-    """Pass the values of each option in `changes` through its function."""
-    result, change = [], None
+def with_values_converted(arguments: list[str], conversions: Conversions) -> list[str]:
+    """Pass the values of each flag in `conversions` through its function."""
+    converted = []
+    open_flag = ""  # the flag that the next values belong to
     for argument in arguments:
         if argument.startswith("-"):
-            option, equals, value = argument.partition("=")
-            change = changes.get(option)
-            if change and equals:
-                argument, change = f"{option}={change(value)}", None
-        elif change:
-            argument = change(argument)
-            if option.endswith("-profile"):  # These take one value, and the others take many.
-                change = None
-        result.append(argument)
-    return result
+            flag, equals, value = argument.partition("=")
+            open_flag = "" if equals else flag
+            if equals and flag in conversions:
+                argument = f"{flag}={conversions[flag](value)}"
+        elif open_flag in conversions:
+            argument = conversions[open_flag](argument)
+            if open_flag.endswith("-profile"):  # These take one value, and the others take many.
+                open_flag = ""
+        converted.append(argument)
+    return converted
 
 
-def _file(path: str) -> str:
+def _checked_file(path: str) -> str:
     try:
         key_lines(path)
     except InputError as error:
-        raise InputError(f"--configfile {error}") from None
+        raise error.at(key="--configfile") from None
     return path
 
 
-def _workflow_profile(name: str) -> str:
+def _checked_workflow_profile(name: str) -> str:
     """Snakemake would pass over an unknown one, and run here with no profile at all."""
     parents = (".", "profiles", "workflow/profiles")
     if name == "none" or any(Path(parent, name).exists() for parent in parents):
         return name
-    raise InputError(f"--workflow-profile {name}: no such profile. Give `slurm`, or a folder.")
+    raise InputError(
+        "no such profile.", "Give `slurm`, or a folder.", place=f"--workflow-profile {name}"
+    )
 
 
-def _entry(entry: str) -> str:
+def _nested_entry(entry: str) -> str:
     """Turn isde.steps=10 into the form that Snakemake reads, isde={"steps": "10"}."""
+    place = f"--config {entry}"
     key, equals, text = entry.partition("=")
     top, *inner = key.strip().split(".")
     if not equals:
         raise InputError(
-            f"--config {entry}: has no value. Write KEY=VALUE, such as seed=1. If it is a target, "
-            "put it before --config."
+            "has no value.",
+            "Write KEY=VALUE, such as seed=1. If it is a target, put it before --config.",
+            place=place,
         )
     if not re.fullmatch(r"[a-zA-Z_][\w-]*\w", top) or not all(inner):
-        raise InputError(f"--config {entry}: {key!r} is not a key. config/README.md lists them.")
+        raise InputError(f"{key!r} is not a key.", "config/README.md lists them.", place=place)
     if not inner:
         return entry
     try:
         value = yaml.load(text, yaml.BaseLoader)
     except yaml.YAMLError:
         raise InputError(
-            f"--config {entry}: the value is not valid YAML. Check its brackets, and put the whole "
-            "entry in quotes if it has spaces."
+            "the value is not valid YAML.",
+            "Check its brackets, and put the whole entry in quotes if it has spaces.",
+            place=place,
         ) from None
-    for part in reversed(inner):
-        value = {part: value}
+    for name in reversed(inner):
+        value = {name: value}
     return f"{top}={json.dumps(value, ensure_ascii=False)}"
 
 

@@ -1,209 +1,174 @@
-"""`klinfer fit`: read the files, learn the posterior, and write it."""
+"""`klinfer fit`: read the files, learn the posterior, write it, and report.
 
-import os
-import re
+The result goes to standard output, and all else to standard error.
+"""
+
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
 from klinfer.cli import exit_status
+from klinfer.cli.fitting.measured import read_measured
+from klinfer.cli.fitting.results import Report, check_folder, write_files
 from klinfer.cli.fitting.workers import workers
-from klinfer.cli.terms import command_line, error_text
-from klinfer.errors import ConvergenceWarning, InputError, KlinferError
+from klinfer.cli.terms import command_line
+from klinfer.errors import ConvergenceWarning, InputError
 from klinfer.inference.fit import fit
-from klinfer.inference.targets_from import targets_of_table
 from klinfer.messages import worded
-from klinfer.names import find
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import Progress, progress_bar
+from klinfer.posterior.wording import in_terms
 from klinfer.reading.targets import read_targets
 from klinfer.reading.training import Options
-from klinfer.simulator.user_code import UserFunction, split_reference
+from klinfer.simulator.user_code import FunctionReference, UserFunction, split_reference
 from klinfer.tables.table import Table
 from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Statistic
 
-OUTPUTS = ("posterior.nc", "samples.csv", "summary.csv", "marginals.png", "marginals.pdf")
-DESCRIPTION = "variables.csv"  # written with --refits alone
-_PASSED_ON = (
-    "method",
-    "n_samples",
-    "seed",
-    "max_rounds",
-    "discrete",
-    "weights",
-    "prior",
-    "extrapolate",
-    "refits",
-)
+if TYPE_CHECKING:
+    from klinfer.emulation.laws import Law
 
 
 def run(arguments: Namespace) -> int:
-    """Run the command. The result goes to standard output, and all else to standard error."""
-    given = arguments.constraints
-    reference = split_reference(given, "derived") if given else None
-    inputs = [arguments.training, arguments.targets, arguments.measured, *(reference or ())[:1]]
-    _check_folder(arguments.out, [path for path in inputs if path])
-    laws, targets = _laws(arguments.inputs), _targets(arguments)
-    options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
-    table = Table.read(arguments.training, options)
-    count, width = table.values.shape
-    _note(table.notes)
-    _say(f"{arguments.training}: {count:,} samples of {width:,} variable{'s' * (width > 1)}")
-    if arguments.jobs > 1 and not reference:
-        _note(["--jobs spreads the function of --constraints, so without one it does nothing."])
-    with (
-        workers(arguments.jobs if reference else 1) as executor,
-        _progress(arguments.n_samples) as progress,
-        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
-    ):
-        posterior = fit(
-            table,
-            targets,
-            inputs=laws,
-            derived=UserFunction(*reference) if reference else None,
-            bounds=arguments.bounds,
-            executor=executor,
-            progress=progress,
-            **{name: getattr(arguments, name) for name in _PASSED_ON},
-        )
-    posterior = replace(
-        posterior,
-        messages=tuple(worded(message, command_line) for message in posterior.messages),
-        notes=tuple(worded(note, command_line) for note in posterior.notes),
-        caveat=worded(posterior.caveat, command_line),
-    )
+    """Run the command with the arguments of `fit_arguments`, and return its exit status."""
+    derived = split_reference(arguments.constraints, "derived") if arguments.constraints else None
+    check_folder(arguments.out, _input_files(arguments, derived))
+    laws = _input_laws(arguments.inputs) if arguments.inputs else None
+    targets = _read_targets(arguments)
+    training = _read_training(arguments)
+    posterior = in_terms(_fit(training, targets, laws, derived, arguments), command_line)
     if laws:
         _say(f"\nThe emulator, on solves that were left out:\n{posterior.emulation().to_string()}")
-    report(posterior, arguments.out, arguments.n_samples)
-    _note(posterior.notes[len(table.notes) :])
-    for message in posterior.messages:
-        _say(message)
+    report = write_files(posterior, arguments.out, n_samples=arguments.n_samples)
+    said_already = {worded(note, command_line) for note in training.notes}
+    _print_report(report, arguments.out, said_already)
     return exit_status.SUCCEEDED if posterior.converged else exit_status.UNCONVERGED
 
 
-def _laws(given: list[str] | None) -> dict[str, Any] | None:
-    """Return the law, or None, of each NAME or NAME=FAMILY:NUMBER:NUMBER of --input."""
-    if given is None:
-        return None
-    from klinfer.emulation.families import named_law
+def _input_files(arguments: Namespace, derived: FunctionReference | None) -> list[Path]:
+    paths = [path for path in (arguments.training, arguments.targets, arguments.measured) if path]
+    if derived:
+        paths.append(derived.path)
+    return paths
 
-    laws: dict[str, Any] = {}
-    for text in given:
-        name, _, law = text.rpartition("=") if "=" in text else (text, "", "")
-        family, *parameters = (part.strip() for part in law.split(":"))
+
+def _input_laws(entries: list[str]) -> "dict[str, Law | None]":
+    """Return the law, or None, of each NAME or NAME=FAMILY:NUMBER:NUMBER of --input."""
+    from klinfer.emulation.families import named_law  # slow to import, and only for --input
+
+    laws: dict[str, Law | None] = {}
+    for entry in entries:
+        name, law = entry.rsplit("=", 1) if "=" in entry else (entry, "")
         if name in laws:
-            raise InputError(f"--input: {name!r} is named twice. Keep one.")
+            raise InputError(f"{name!r} is named twice.", "Keep one.", key="inputs")
+        family, *parameters = (part.strip() for part in law.split(":"))
         try:
             laws[name] = named_law(name, family, parameters) if law else None
         except InputError as error:
-            raise InputError(error.cause, error.remedy, place=f"--input {text}") from None
+            raise InputError(error.cause, error.remedy, place=f"--input {entry}") from None
     return laws
 
 
-def _targets(arguments: Namespace) -> list[Statistic | Distribution]:
-    targets: list[Statistic | Distribution] = []
+def _read_targets(arguments: Namespace) -> list[Statistic | Distribution]:
     if arguments.distribution and not arguments.measured:
         raise InputError(
-            "--distribution: names a column of measured values. Give their file as --measured. "
-            "A law such as normal:2.8:0.5 goes in the targets file."
+            "names a column of measured values.",
+            "Give their file as --measured. A law such as normal:2.8:0.5 goes in the targets file.",
+            key="distribution",
         )
+    targets: list[Statistic | Distribution] = []
     if arguments.targets:
         targets, notes = read_targets(
             arguments.targets, encoding=arguments.encoding, sheet=arguments.targets_sheet
         )
-        _note(notes)
+        _say_notes(notes)
     if arguments.measured:
-        options = Options(encoding=arguments.encoding, skip_incomplete=arguments.skip_incomplete)
-        try:
-            measured = Table.read(arguments.measured, options)
-        except InputError as error:
-            raise InputError(_of_measured(error_text(error))) from None
-        found, remarks = targets_of_table(measured)
-        _note(_of_measured(worded(remark, command_line)) for remark in remarks)
-        names, where = measured.names or (), f"{arguments.measured}, --distribution"
-        whole = {find(name, names, where=where, what="column") for name in arguments.distribution}
-        targets += [each for each in found if names.index(str(each.variable)) not in whole]
-        for column in sorted(whole):
-            place = f"{arguments.measured}, column {names[column]!r}"
-            targets.append(Distribution(names[column], measured.values[:, column], place=place))
+        measured, measured_notes = read_measured(
+            arguments.measured,
+            arguments.distribution,
+            encoding=arguments.encoding,
+            skip_incomplete=arguments.skip_incomplete,
+        )
+        _say_notes(measured_notes)
+        targets += measured
     return targets
 
 
-def _of_measured(message: str) -> str:
-    """Add a remedy to a message of the reader that names an option of the training file."""
-    if set(re.findall(r"(?<= )--[a-z][a-z-]+", message)) <= {"--encoding", "--skip-incomplete"}:
-        return message
-    return (
-        f"{message} That option is for the training file alone. For --measured, save a plain "
-        "table: a line of names, then a line of numbers for each sample."
-    )
+def _read_training(arguments: Namespace) -> Table:
+    options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
+    table = Table.read(arguments.training, options)
+    _say_notes(table.notes)
+    count, width = table.values.shape
+    noun = "variables" if width > 1 else "variable"
+    _say(f"{arguments.training}: {count:,} samples of {width:,} {noun}")
+    return table
 
 
-def _note(notes: Iterable[str]) -> None:
-    for note in notes:
-        _say(f"Note: {worded(note, command_line)}")
-
-
-def _say(text: str) -> None:
-    tqdm.write(text, file=sys.stderr)
-
-
-def _check_folder(folder: Path, inputs: list[Path]) -> None:
-    """Refuse, before any work, a folder that cannot take the outputs or holds an input as one."""
-    try:
-        existing = next(path for path in (folder, *folder.parents) if path.exists())
-        if not existing.is_dir() or not os.access(existing, os.W_OK | os.X_OK):
-            raise InputError(f"--out: {existing} is no writable folder. Give another path.")
-        for output in filter(Path.exists, (folder / name for name in (*OUTPUTS, DESCRIPTION))):
-            if output.is_dir():
-                raise InputError(f"--out: {output} is a folder. Move it, or give another path.")
-            if any(path.exists() and path.samefile(output) for path in inputs):
-                raise InputError(
-                    f"--out: {output} is an input, and would be overwritten. Give another folder."
-                )
-    except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}. Check the path.") from None
+def _fit(
+    training: Table,
+    targets: list[Statistic | Distribution],
+    laws: "dict[str, Law | None] | None",
+    derived: FunctionReference | None,
+    arguments: Namespace,
+) -> Posterior:
+    if arguments.jobs > 1 and not derived:
+        _say("Note: --jobs spreads the function of --constraints, so without one it does nothing.")
+    with (
+        workers(arguments.jobs if derived else 1) as executor,
+        _progress(arguments.n_samples) as progress,
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),  # the report tells
+    ):
+        return fit(
+            training,
+            targets,
+            inputs=laws,
+            derived=UserFunction(derived.path, derived.name) if derived else None,
+            bounds=arguments.bounds,
+            discrete=arguments.discrete,
+            weights=arguments.weights,
+            prior=arguments.prior,
+            method=arguments.method,
+            n_samples=arguments.n_samples,
+            max_rounds=arguments.max_rounds,
+            refits=arguments.refits,
+            extrapolate=arguments.extrapolate,
+            seed=arguments.seed,
+            executor=executor,
+            progress=progress,
+        )
 
 
 @contextmanager
 def _progress(n_samples: int) -> Iterator[Callable[[Progress], None]]:
     """Print a line for each round, and on a terminal a bar in between."""
+    with progress_bar(n_samples) as update_bar:
 
-    def show(progress: Progress) -> None:
-        bar(progress)
-        if progress.finished:
-            _say(str(progress))
+        def show(progress: Progress) -> None:
+            update_bar(progress)
+            if progress.finished:
+                _say(str(progress))
 
-    with progress_bar(n_samples) as bar:
         yield show
 
 
-def report(found: Posterior, folder: Path, n_samples: int) -> None:
-    """Write the files of a posterior, and print its table."""
-    # These load xarray and Matplotlib, which a refusal should not wait for.
-    from klinfer.cli.fitting import figure, tables
+def _print_report(report: Report, folder: Path, said_already: set[str]) -> None:
+    print(f"\n{report.table}\nWritten to {folder}: {', '.join(report.files)}", flush=True)
+    _say_notes(note for note in report.notes if note not in said_already)
+    for warning in report.warnings:
+        _say(warning)
 
-    posterior, samples, summary, *figures = (folder / name for name in OUTPUTS)
-    found.save(posterior)
-    # If the rest is cut short, no file of an earlier run may pass for one of this run.
-    for path in (samples, summary, *figures, folder / DESCRIPTION):
-        try:
-            path.unlink(missing_ok=True)
-        except OSError as error:
-            raise KlinferError(f"{path}: cannot be replaced: {error.strerror}.") from None
-    tables.write_summary(found, summary)
-    if (written := tables.write_samples(found, samples, count=n_samples)) < n_samples:
-        _say(f"Note: {samples} is cut to {written:,} rows by its size. {posterior} holds them all.")
-    figure.write_figure(found, figures)
-    if found.refits:
-        tables.write_description(found, folder / DESCRIPTION)
-    names = ", ".join([*OUTPUTS, *[DESCRIPTION] * bool(found.refits)])
-    print(f"\n{tables.terminal_table(found)}\nWritten to {folder}: {names}", flush=True)
+
+def _say_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        _say(f"Note: {worded(note, command_line)}")
+
+
+def _say(text: str) -> None:
+    tqdm.write(text, file=sys.stderr)  # above any progress bar

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from klinfer import __version__
 from klinfer.cli import exit_status
 from klinfer.cli.fit_arguments import add_fit_command
-from klinfer.cli.terms import error_text
+from klinfer.cli.terms import with_flags
 from klinfer.errors import KlinferError
 
 
@@ -21,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             return _dispatch(list(sys.argv[1:] if arguments is None else arguments))
         finally:
-            sys.stdout.flush()
+            sys.stdout.flush()  # now, so that a closed pipe is caught below
     except KlinferError as error:
         print(f"klinfer: {error}", file=sys.stderr)
         return exit_status.FAILED
@@ -37,6 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: list[str]) -> int:
+    # These two take Snakemake's arguments, which our parser does not know.
     if arguments[:1] == ["study"]:
         from klinfer.cli import study
 
@@ -45,16 +46,20 @@ def _dispatch(arguments: list[str]) -> int:
         from klinfer.cli import calibrate
 
         return calibrate.run(arguments[1:])
+    return _fit(arguments)
+
+
+def _fit(arguments: list[str]) -> int:
     parser = _parser()
-    options = parser.parse_args(arguments)
-    if not options.targets and not options.measured:
+    parsed = parser.parse_args(arguments)
+    if not parsed.targets and not parsed.measured:
         parser.error("fit needs --targets, --measured or both")
     from klinfer.cli import fit
 
     try:
-        return fit.run(options)
+        return fit.run(parsed)
     except KlinferError as error:
-        raise KlinferError(error_text(error)) from None
+        raise with_flags(error) from None
 
 
 def _parser() -> argparse.ArgumentParser:

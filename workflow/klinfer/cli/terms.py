@@ -35,6 +35,16 @@ _FLAGS = {
     "decimal": "--decimal",
     "encoding": "--encoding",
 }
+TRAINING_FILE_ONLY = {
+    "samples_in",
+    "parts",
+    "sheet",
+    "header_line",
+    "index_column",
+    "ignore",
+    "decimal",
+    "discrete",
+}
 
 
 def command_line(option: Option) -> str | None:
@@ -52,13 +62,19 @@ def command_line(option: Option) -> str | None:
     return " ".join(f"{flag} {word}" for word in _words(option))
 
 
-def error_text(error: KlinferError) -> str:
-    """Return an error as `klinfer fit` says it, with a flag in place of its key."""
-    details = error.details(command_line)
-    if not error.key:
-        return details
-    name, *entries = error.key
-    return ": ".join([_FLAGS.get(name, name), *map(repr, entries), details])
+def for_measured(option: Option) -> str | None:
+    """Spell an option in a text about the file of --measured, which few flags apply to."""
+    if option.name in TRAINING_FILE_ONLY:
+        return None
+    return command_line(option)
+
+
+def with_flags(error: KlinferError) -> KlinferError:
+    """Return an error as `klinfer fit` says it, with flags for its key and its options."""
+    key = error.key
+    if key and key[0] in _FLAGS:
+        key = (_FLAGS[key[0]], *key[1:])
+    return KlinferError(error.details(command_line), key=key)
 
 
 def _words(option: Option) -> list[str]:

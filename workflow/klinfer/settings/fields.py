@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-_RESERVED = {"reference", "regenerated", "tables", "figures", "logs", "benchmarks", "report"}
+_STUDY_FOLDERS = {"reference", "regenerated", "tables", "figures", "logs", "benchmarks", "report"}
 
 
 def _not_boolean(value: Any) -> Any:
@@ -17,7 +17,7 @@ def _not_boolean(value: Any) -> Any:
 def _folder_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w.+-]{0,59}", name):
         raise ValueError("names a folder: use up to 60 letters, digits and the signs _ . + -")
-    if name.casefold() in _RESERVED:
+    if name.casefold() in _STUDY_FOLDERS:
         raise ValueError("is the name of one of the study's own folders: choose another")
     return name
 
@@ -30,7 +30,12 @@ Name = Annotated[str, AfterValidator(_folder_name)]
 
 
 class Conflict(ValueError):
-    """Settings that are valid apart but not together, with the key to change."""
+    """Settings that are valid apart but not together. A schema's validator raises it.
+
+    Args:
+        key: The setting to change, after its sections.
+        message: The cause and the remedy.
+    """
 
     def __init__(self, key: tuple[str, ...], message: str) -> None:
         super().__init__(message)

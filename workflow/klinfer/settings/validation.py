@@ -1,4 +1,4 @@
-"""Refusal of a bad configuration, with the file and line of each fault."""
+"""Refusal of bad settings, with the file and line of each fault."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -10,14 +10,21 @@ from klinfer.errors import InputError, nearest
 from klinfer.settings.fields import Conflict
 from klinfer.settings.yaml_files import as_written, key_lines, respelled
 
-Key = tuple[str | int, ...]
-M = TypeVar("M", bound=BaseModel)
+Key = tuple[str | int, ...]  # the names that lead to a setting, and any positions in a list
+Schema = TypeVar("Schema", bound=BaseModel)
+
+_FOLDER_NAME_KEYS = {"name", "run_cases"}
+# The paper's symbols, which readers try first.
+_SYMBOLS = {"i_max": "max_iterations", "n": "n_samples", "m_s": "steps", "f_0": "damping"}
 
 
 class Sources:
-    """The config files, later ones overriding earlier ones, and the values of --config.
+    """Where settings come from.
 
-    `typed` holds the words after --config, before Snakemake made numbers of them.
+    Args:
+        files: YAML files, of which later ones override earlier ones.
+        overrides: The values of --config, which override them all.
+        typed: The words after --config, before Snakemake made numbers of them.
     """
 
     def __init__(
@@ -26,81 +33,126 @@ class Sources:
         overrides: Mapping[str, Any] | None = None,
         typed: Sequence[str] = (),
     ) -> None:
-        self._lines = [(path, key_lines(path)) for path in files]
+        self._files = [(path, key_lines(path)) for path in files]
         self._overrides = overrides or {}
-        self._typed = {key.strip(): text.strip() for key, text in (w.split("=", 1) for w in typed)}
+        self._typed = {}
+        for word in typed:
+            key, text = word.split("=", 1)
+            self._typed[key.strip()] = text.strip()
 
-    def with_names_as_typed(self, raw: Mapping[str, Any]) -> dict[str, Any]:
-        """Undo the reading of a folder's name as a number, which turns 1.10 into 1.1."""
-        texts: dict[str, Any] = {}
-        for path, _ in self._lines:
-            texts |= as_written(path)
-        texts |= self._typed
-        keys = {"name", "run_cases"} & raw.keys() & texts.keys()
-        return dict(raw) | {key: respelled(raw[key], texts[key]) for key in keys}
+    def place(self, key: Key) -> str:
+        """Say where a setting is.
+
+        Args:
+            key: The setting, which may be missing.
+
+        Returns:
+            Where it or else its section was set, and its name: "a.yaml, line 3: mesh.size".
+        """
+        # Pydantic adds "[key]" where the fault is in a mapping's key, and not in its value.
+        names = tuple(part for part in key if isinstance(part, str) and part != "[key]")
+        positions = "".join(f"[{part}]" for part in key if isinstance(part, int))
+        return f"{self._source_of(names)}: {'.'.join(names)}{positions}"
 
     def fault(self, key: Key, problem: str) -> str:
-        """Return `problem` prefixed with the key and the place where its value was set."""
-        path = tuple(part for part in key if isinstance(part, str) and part != "[key]")
-        name = ".".join(path) + "".join(f"[{part}]" for part in key if isinstance(part, int))
-        for depth in range(len(path), 0, -1):
-            if _holds(self._overrides, path[:depth]):
-                return f"--config: {name}: {problem}"
-            for file, lines in reversed(self._lines):
-                if path[:depth] in lines:
-                    return f"{file}, line {lines[path[:depth]]}: {name}: {problem}"
-        return f"{self._lines[-1][0] if self._lines else 'config'}: {name}: {problem}"
+        """Return the line of a message that tells of a `problem` with the setting `key`."""
+        return f"{self.place(key)}: {problem}"
+
+    def with_names_as_typed(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Undo the reading of a folder's name as a number, which turns 1.10 into 1.1."""
+        texts: dict[str, Any] = {}
+        for path, _ in self._files:
+            texts |= as_written(path)
+        texts |= self._typed
+        keys = _FOLDER_NAME_KEYS & settings.keys() & texts.keys()
+        return dict(settings) | {key: respelled(settings[key], texts[key]) for key in keys}
+
+    def _source_of(self, names: tuple[str, ...]) -> str:
+        for depth in range(len(names), 0, -1):
+            if _holds(self._overrides, names[:depth]):
+                return "--config"
+            for path, lines in reversed(self._files):
+                if names[:depth] in lines:
+                    return f"{path}, line {lines[names[:depth]]}"
+        if not self._files:
+            return "config"
+        last_path, _ = self._files[-1]
+        return str(last_path)
 
 
-def validate_as(schema: type[M], raw: Mapping[str, Any], sources: Sources, page: str) -> M:
-    """Return the typed settings, or raise with a line for each fault. `page` describes the keys."""
+def validate_as(
+    schema: type[Schema], settings: Mapping[str, Any], sources: Sources, page: str
+) -> Schema:
+    """Check settings against a schema.
+
+    Args:
+        schema: The keys and their types.
+        settings: The values, merged from all sources.
+        sources: Where they were set.
+        page: The page of the docs that describes the keys.
+
+    Returns:
+        The typed settings.
+
+    Raises:
+        InputError: With a line for each fault.
+    """
     try:
-        return schema.model_validate(sources.with_names_as_typed(raw))
+        return schema.model_validate(sources.with_names_as_typed(settings))
     except ValidationError as error:
-        explained = (_explain(detail, schema, page) for detail in error.errors())
-        faults = dict.fromkeys(sources.fault(*fault) for fault in explained)
-        raise InputError("\n".join(faults)) from None
+        faults = [sources.fault(*_explain(detail, schema, page)) for detail in error.errors()]
+        raise InputError("\n".join(dict.fromkeys(faults))) from None
 
 
-def _holds(mapping: Any, path: tuple[str, ...]) -> bool:
-    for part in path:
-        if not isinstance(mapping, Mapping) or part not in mapping:
+def _holds(section: object, names: tuple[str, ...]) -> bool:
+    for name in names:
+        if not isinstance(section, Mapping) or name not in section:
             return False
-        mapping = mapping[part]
+        section = section[name]
     return True
 
 
-def _explain(detail: Any, schema: type[BaseModel], page: str) -> tuple[Key, str]:
-    key, cause = detail["loc"], detail.get("ctx", {}).get("error")
-    if isinstance(cause, Conflict):
-        return cause.key, str(cause)
-    if detail["type"] == "extra_forbidden":
+def _explain(detail: Mapping[str, Any], schema: type[BaseModel], page: str) -> tuple[Key, str]:
+    """Return the key and the problem, from one of Pydantic's errors."""
+    key = detail["loc"]
+    kind = detail["type"]
+    raised = detail.get("ctx", {}).get("error")  # by one of our validators
+    if isinstance(raised, Conflict):
+        return raised.key, str(raised)
+    if kind == "extra_forbidden":
         return key, f"unknown key. {_key_hint(key, schema, page)}"
-    if detail["type"] == "missing":
+    if kind == "missing":
         return key, f"is missing. Add it: {page} describes every key."
-    problem = str(cause) if cause else detail["msg"].removeprefix("Input ")
-    if detail["type"] in ("model_type", "dict_type"):
+    if kind in ("model_type", "dict_type"):
         problem = "should hold `key: value` lines"
-    elif detail["type"] == "tuple_type":
+    elif kind == "tuple_type":
         problem = "should be a list of numbers in square brackets"
+    elif raised:
+        problem = str(raised)
+    else:
+        problem = detail["msg"].removeprefix("Input ")
     return key, f"{problem} (found {detail['input']!r:.80})"
 
 
 def _key_hint(key: Key, schema: type[BaseModel], page: str) -> str:
     """Suggest a key of the same section, or the right place for one that belongs elsewhere."""
-    section: Any = schema
-    for part in key[:-1]:
-        is_model = isinstance(section, type) and issubclass(section, BaseModel)
-        section = section.model_fields[part].annotation if is_model else get_args(section)[1]
+    valid = _section(schema, key[:-1]).model_fields
     name = str(key[-1])
     name = _SYMBOLS.get(name.casefold(), name)
-    if name not in section.model_fields:
+    if name not in valid:
         for parent, field in schema.model_fields.items():
             if name in getattr(field.annotation, "model_fields", ()):
                 return f"Did you mean {parent}.{name}?"
-    guess = nearest(name, section.model_fields)
+    guess = nearest(name, valid)
     return f"Did you mean {guess}?" if guess else f"{page} describes every key."
 
 
-# The paper's symbols, which readers try first.
-_SYMBOLS = {"i_max": "max_iterations", "n": "n_samples", "m_s": "steps", "f_0": "damping"}
+def _section(schema: type[BaseModel], key: Key) -> type[BaseModel]:
+    """Return the schema of the section at `key`."""
+    annotation: Any = schema
+    for part in key:
+        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+            annotation = annotation.model_fields[str(part)].annotation
+        else:  # a dict of sections, by names that the user chooses
+            _, annotation = get_args(annotation)
+    return annotation

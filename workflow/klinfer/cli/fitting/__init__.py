@@ -1,1 +1,1 @@
-"""The parts of `klinfer fit`: the user's function, and the files made from a posterior."""
+"""The parts of `klinfer fit`: its targets, its workers, and the results that `calibrate` shares."""

@@ -19,14 +19,16 @@ SAMPLE_CELLS = 20_000_000  # about 400 MB of text
 
 def terminal_table(posterior: Posterior) -> str:
     """Return prior, posterior and target side by side, and the verdict."""
-    lines = aligned_rows(posterior.table(), gap=3)
     verdict = "Converged" if posterior.converged else NOT_CONVERGED
-    return (
-        "\n".join([*lines, *textwrap.wrap(posterior.check_caveat, 100)])
-        + f"\n\n{verdict}: effective sample size {posterior.ess:,.0f}, from "
+    lines = [
+        *aligned_rows(posterior.table(), gap=3),
+        *textwrap.wrap(posterior.check_caveat, width=100),
+        "",
+        f"{verdict}: effective sample size {posterior.ess:,.0f}, from "
         f"{posterior.evaluations:,} evaluations by the method {posterior.method}. "
-        f"{posterior.effective_rows:,.0f} training rows carry it."
-    )
+        f"{posterior.effective_rows:,.0f} training rows carry it.",
+    ]
+    return "\n".join(lines)
 
 
 def write_summary(posterior: Posterior, path: Path) -> None:
@@ -56,44 +58,56 @@ def write_summary(posterior: Posterior, path: Path) -> None:
         if any(value is not None for value in values):
             columns[name] = [value is not None for value in values] if name == "below" else values
     columns |= {name: column.tolist() for name, column in summary.items()}
-    write_text("".join(map(csv_line, [columns, *zip(*columns.values(), strict=True)])), path)
+    write_csv([columns, *zip(*columns.values(), strict=True)], path)
 
 
 def write_description(posterior: Posterior, path: Path) -> None:
     """Write one row for each variable, with its statistics, their errors and its flags."""
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         table = posterior.describe()
-    flagged = dict.fromkeys(table.index, "")
+    flags: dict[object, list[str]] = {name: [] for name in table.index}
     for name, statistic, reason in table.attrs["flagged"]:
-        flagged[name] += "; " * bool(flagged[name]) + f"{statistic}: {reason}"
-    table = table.reset_index().assign(converged=posterior.converged, flagged=[*flagged.values()])
-    write_text("".join(map(csv_line, [table.columns, *table.to_numpy().tolist()])), path)
+        flags[name].append(f"{statistic}: {reason}")
+    flagged = ["; ".join(texts) for texts in flags.values()]
+    table = table.reset_index().assign(converged=posterior.converged, flagged=flagged)
+    write_csv([table.columns, *table.to_numpy().tolist()], path)
 
 
 def write_samples(posterior: Posterior, path: Path, *, count: int) -> int:
     """Write up to `count` equally weighted samples, and return how many the size limit allows."""
-    names, ending = list(posterior.variables or ()), "\n"
+    names = list(posterior.variables or ())
     count = max(1, min(count, SAMPLE_CELLS // len(names)))
+    ending = "\n"
     if not posterior.converged:
         # A column and not a comment, which a program that reads CSV would trip over or drop.
         names.append("klinfer_status")
         ending = f",{NOT_CONVERGED}\n"
+    level_cells = {
+        column: [_csv_line([label]).removesuffix("\n") for label in labels]
+        for column, labels in posterior.labels.items()
+    }
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as stream:
-        stream.write(csv_line(names))
-        quoted = {at: [csv_line([t])[:-1] for t in texts] for at, texts in posterior.labels.items()}
+        stream.write(_csv_line(names))
         for sample in posterior.resample(count):
             cells = list(map(repr, sample.tolist()))
-            for position, texts in quoted.items():
-                cells[position] = texts[int(sample[position])]
+            for column, levels in level_cells.items():
+                cells[column] = levels[int(sample[column])]
             stream.write(",".join(cells) + ending)
     return count
 
 
-def csv_line(cells: Iterable[object]) -> str:
-    """Return a line of CSV in which no text can pass for a spreadsheet's formula."""
+def write_csv(rows: Iterable[Iterable[object]], path: Path) -> None:
+    """Write a table in which no text can pass for a spreadsheet's formula."""
+    write_text("".join(map(_csv_line, rows)), path)
+
+
+def _csv_line(cells: Iterable[object]) -> str:
     stream = io.StringIO()
-    csv.writer(stream, lineterminator="\n").writerow(
-        f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
-        for cell in cells
-    )
+    csv.writer(stream, lineterminator="\n").writerow(map(_not_a_formula, cells))
     return stream.getvalue()
+
+
+def _not_a_formula(cell: object) -> object:
+    if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
-from typing import Any, cast
+from typing import cast
 
 from threadpoolctl import threadpool_limits
 
@@ -18,7 +18,8 @@ def workers(jobs: int) -> Iterator[Executor | None]:
     if jobs == 1:
         yield None
         return
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker) as pool:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(jobs, mp_context=context, initializer=_start_worker) as pool:
         try:
             yield pool
         except BaseException:  # a batch that is under way may take hours
@@ -37,5 +38,7 @@ def _start_worker() -> None:
 
 
 def _end_with_parent() -> None:
-    cast(Any, multiprocessing.parent_process()).join()
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
     os.killpg(0, signal.SIGTERM)
