@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import klinfer
-from klinfer.benchmarks import peers, plain
+from klinfer.benchmarks import peer_tables, peers, plain
 from klinfer.benchmarks.models import MODELS, Model
 from support.study import ROOT
 
@@ -24,7 +24,7 @@ def linear_posterior():
 
 def test_brute_force_finds_the_posterior_of_a_linear_model():
     prior = peers.sobol_inputs(LINEAR, 2**15, 0)
-    problem = peers.Problem.of(LINEAR, prior)
+    problem = peers.Benchmark.of(LINEAR, prior)
     assert (problem.mean, problem.std) == pytest.approx((15, 2.5), rel=1e-3)
     assert problem.brute_force(prior) == pytest.approx(linear_posterior(), rel=3e-3)
 
@@ -35,13 +35,13 @@ def test_the_beams_targets_come_from_its_lognormal_moments():
     law = stats.lognorm(
         np.sqrt(load + modulus + 9 * depth), scale=np.exp((modulus + 3 * depth - load) / 2)
     )
-    problem = peers.Problem.of(beam, peers.sobol_inputs(beam, 2**15, 0))
+    problem = peers.Benchmark.of(beam, peers.sobol_inputs(beam, 2**15, 0))
     exact = law.mean() + 0.8 * law.std(), law.std() / 2
     assert (problem.mean, problem.std) == pytest.approx(exact, rel=3e-3)
 
 
 def test_base_weights_turn_a_posteriors_points_back_into_the_inputs_law():
-    problem = peers.Problem(LINEAR, 15, 2.5)
+    problem = peers.Benchmark(LINEAR, 15, 2.5)
     table = pd.DataFrame(problem.solved(peers.sobol_inputs(LINEAR, 16, 0)), columns=problem.names)
     posterior = klinfer.fit(table, problem.targets, inputs=LINEAR.laws)
     answer = peers.answer_of(posterior, problem.names, true_law=True)
@@ -58,7 +58,7 @@ def test_reweighting_says_when_the_targets_are_out_of_reach():
     weights, met = plain.reweighted(np.array([[1.0], [3.0]]))
     assert not met and weights == pytest.approx([1, 0])
     with pytest.raises(klinfer.KlinferError, match="Brute force cannot meet"):
-        peers.Problem(LINEAR, 100, 1).brute_force(peers.sobol_inputs(LINEAR, 16, 0))
+        peers.Benchmark(LINEAR, 100, 1).brute_force(peers.sobol_inputs(LINEAR, 16, 0))
 
 
 def test_the_plain_process_follows_a_smooth_function_in_any_units():
@@ -78,7 +78,7 @@ def test_a_missing_scikit_learn_names_the_extra(monkeypatch):
 
 def test_the_figure_is_the_root_mean_square_in_per_cent():
     records = pd.DataFrame({"model": "m", "solves": 5, "route": "r", "error": [0.01, 0.07]})
-    assert peers.rms(records, "error").loc[("m", 5), "r"] == pytest.approx(5)
+    assert peer_tables.rms(records, "error").loc[("m", 5), "r"] == pytest.approx(5)
 
 
 def test_the_shipped_runs_give_the_shipped_tables_and_the_page_shows_them():
@@ -86,6 +86,6 @@ def test_the_shipped_runs_give_the_shipped_tables_and_the_page_shows_them():
     records = pd.read_csv(shipped / "peers.csv")
     runs = records.groupby(["model", "solves", "route"])["design"].nunique()
     assert list(runs) == [8] * (len(MODELS) * 3 * 5)
-    tables, page = peers.tables(records), (ROOT / "docs/peers.md").read_text(encoding="utf-8")
+    tables, page = peer_tables.tables(records), (ROOT / "docs/peers.md").read_text(encoding="utf-8")
     assert "\n".join(tables) == (shipped / "peers.md").read_text(encoding="utf-8")
     assert [table for table in tables if table not in page] == []

@@ -11,16 +11,19 @@ import pandas as pd
 import pytest
 import yaml
 
+import klinfer
 from klinfer.homogenization import material
 from klinfer.homogenization.constraints import ENTRY_NAMES, mean_and_dispersion
 from klinfer.homogenization.field import GermField
 from klinfer.homogenization.grid import Grid
 from klinfer.jobs.job import Files, Job
 from klinfer.storage import read_arrays
+from klinfer.study.planning.trials import LEAST_SAMPLES, SOLVES_RANGE
 from klinfer.study.reporting import calibration
 from klinfer.study.reporting.accuracy import Estimates
+from klinfer.study.validation.calibrated import _laws
 from klinfer.study.validation.example import calibrate_example
-from klinfer.study.validation.reported import matrices_of
+from klinfer.study.validation.quantities import matrices_of
 from support.study import ROOT
 
 EXAMPLE = ROOT / "examples/specimen"
@@ -44,6 +47,11 @@ def test_the_example_is_the_studys_specimen(case):
         assert laws[name] == pytest.approx(stated, rel=1e-5)
     assert [laws["delta"]["low"], laws["delta"]["high"]] == prior["delta_range"]
     assert function(problem["model"]["function"]).args == (case, tuple(CONFIG["mesh"]))
+    constants = runpy.run_path(str(EXAMPLE / "model.py"))
+    assert list(constants["BOX"]) == CONFIG["box"]
+    assert list(constants["LENGTHS"][case]) == own["correlation_lengths"]
+    assert constants["SPECTRUM_DISPERSION"] == prior["spectrum_dispersion"]
+    assert constants["FLOOR"] == material.FLOOR
 
     from klinfer.homogenization.fem import elastic_box
 
@@ -68,6 +76,23 @@ def test_the_examples_targets_are_the_papers_mean_and_dispersion(case):
     found = function(problem["derived"])(dict(zip(ENTRY_NAMES, entries.T, strict=True)))
     dispersion = mean_and_dispersion(matrices_of(entries))[1]
     assert found["deviation"].mean() == pytest.approx(dispersion**2)
+
+
+def test_the_plan_knows_the_sizes_that_calibrate_takes_for_the_specimen():
+    def takes(solves, n_samples):
+        targets = [klinfer.Mean(name, 1) for name in (*ENTRY_NAMES, "variance")]
+        sizes = {"solves": solves, "n_samples": n_samples}
+        with pytest.raises((klinfer.InputError, KeyboardInterrupt)) as stop:
+            klinfer.calibrate(interrupt, _laws(CONFIG["material"]), targets, cheap=dict, **sizes)
+        return stop.type is KeyboardInterrupt
+
+    def interrupt(_point):
+        raise KeyboardInterrupt
+
+    fewest, most = SOLVES_RANGE
+    assert takes(fewest, LEAST_SAMPLES) and takes(most, LEAST_SAMPLES)
+    assert not takes(fewest - 1, LEAST_SAMPLES) and not takes(most + 1, LEAST_SAMPLES)
+    assert not takes(fewest, LEAST_SAMPLES - 1)
 
 
 @pytest.mark.slow

@@ -9,27 +9,31 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from scipy.stats import gmean, qmc
+from scipy.stats import qmc
 
 from klinfer.arrays import Array
 from klinfer.benchmarks.models import MODELS, Model
+from klinfer.benchmarks.peer_records import (
+    CALIBRATE,
+    INPUTS,
+    PROCESS,
+    ROWS,
+    TABLE,
+    WAVY,
+    write_records,
+)
 from klinfer.benchmarks.plain import from_unit, plain_process, require_scikit_learn, reweighted
 from klinfer.calibration.calibrate import calibrate
 from klinfer.errors import ConvergenceWarning, KlinferError
-from klinfer.files import write_text
 from klinfer.inference.fit import fit
 from klinfer.jobs.job import Job
 from klinfer.posterior.posterior import Posterior
-from klinfer.study.reporting.formats import Cell, ReportTable
 from klinfer.study.reports.provenance import machine
 from klinfer.targets.statistics import Mean, Statistic, Std
 
-TABLE, ROWS, PROCESS = "table alone", "rows reweighted", "plain process"
-INPUTS, CALIBRATE = "inputs", "calibrate"
 LEVELS = 0.01, 0.5, 0.99
 _SHIFT, _NARROWING = 0.8, 0.5  # of the output's standard deviation under the prior
 _RESTARTS = 2
-_WAVY, _EXACT = "ishigami", "beam"  # the one's means can be 0; the other is linear in logarithms
 
 
 class Answer(NamedTuple):
@@ -46,7 +50,7 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Problem:
+class Benchmark:
     """A `model`, and the targets on its output's `mean` and `std`."""
 
     model: Model
@@ -113,10 +117,10 @@ def answer_of(posterior: Posterior, names: list[str], *, true_law: bool) -> Answ
     return Answer(points, weights, posterior.converged, log_base if true_law else None)
 
 
-def _by_process(problem: Problem, solves: Array, count: int, design: int) -> Answer:
-    predict, laws = plain_process(solves[:, :-1], solves[:, -1], _RESTARTS), problem.model.laws
+def _by_process(benchmark: Benchmark, solves: Array, count: int, design: int) -> Answer:
+    predict, laws = plain_process(solves[:, :-1], solves[:, -1], _RESTARTS), benchmark.model.laws
     inputs = from_unit(laws, np.random.default_rng([design, 1]).random((count, len(laws))))
-    return problem.tilted(np.column_stack([inputs, predict(inputs)]), np.zeros(count))
+    return benchmark.tilted(np.column_stack([inputs, predict(inputs)]), np.zeros(count))
 
 
 def _timed(run: Callable[[], Any]) -> tuple[Any, float]:
@@ -124,19 +128,19 @@ def _timed(run: Callable[[], Any]) -> tuple[Any, float]:
     return run(), time.process_time() - start
 
 
-def _runs(problem: Problem, count: int, design: int) -> Iterator[tuple[str, Any, float]]:
+def _runs(benchmark: Benchmark, count: int, design: int) -> Iterator[tuple[str, Any, float]]:
     """Yield each route, its `Answer` or `Posterior` from `count` solves, and its processor time."""
-    laws, targets = problem.model.laws, problem.targets
-    solves = problem.solved(
+    laws, targets = benchmark.model.laws, benchmark.targets
+    solves = benchmark.solved(
         from_unit(laws, qmc.LatinHypercube(len(laws), rng=design).random(count))
     )
-    table = pd.DataFrame(solves, columns=problem.names)
+    table = pd.DataFrame(solves, columns=benchmark.names)
     yield TABLE, *_timed(partial(fit, table, targets, seed=design))
-    yield ROWS, *_timed(partial(problem.tilted, solves))
+    yield ROWS, *_timed(partial(benchmark.tilted, solves))
     emulated, seconds = _timed(partial(fit, table, targets, inputs=laws, seed=design))
-    yield PROCESS, *_timed(partial(_by_process, problem, solves, emulated.evaluations, design))
+    yield PROCESS, *_timed(partial(_by_process, benchmark, solves, emulated.evaluations, design))
     yield INPUTS, emulated, seconds
-    placing = partial(calibrate, problem.model, laws, targets, solves=count, seed=design)
+    placing = partial(calibrate, benchmark.model, laws, targets, solves=count, seed=design)
     yield CALIBRATE, *_timed(placing)
 
 
@@ -144,27 +148,27 @@ def compare(name: str, solves: int, designs: list[int], points: int) -> Iterator
     """Yield a record for each design and route. Brute force has so many `points`."""
     model = MODELS[name]
     prior = sobol_inputs(model, points, 0)
-    problem = Problem.of(model, prior)
-    truth, width = problem.brute_force(prior), len(model.laws)
+    benchmark = Benchmark.of(model, prior)
+    truth, width = benchmark.brute_force(prior), len(model.laws)
     stds = truth[width : 2 * width]
-    units = np.r_[stds, stds, [problem.std] * len(LEVELS)] if name == _WAVY else np.abs(truth)
+    units = np.r_[stds, stds, [benchmark.std] * len(LEVELS)] if name == WAVY else np.abs(truth)
     labels = [f"{kind} of {each}" for kind in ("mean", "std") for each in model.laws]
     labels += [f"{level:.0%} of {model.output}" for level in LEVELS]
 
     def worst(found: Array, exact: Array) -> float:
         return float(np.max(np.abs(found - exact) / units))
 
-    own_error = worst(problem.brute_force(sobol_inputs(model, points, 1)), truth)
+    own_error = worst(benchmark.brute_force(sobol_inputs(model, points, 1)), truth)
     for design in designs:
-        for route, result, seconds in _runs(problem, solves, design):
+        for route, result, seconds in _runs(benchmark, solves, design):
             answer, warned, flagged = result, False, False
             if isinstance(result, Posterior):
-                answer = answer_of(result, problem.names, true_law=route != TABLE)
+                answer = answer_of(result, benchmark.names, true_law=route != TABLE)
                 warned = bool(result.messages)
                 flagged = bool(result.describe(LEVELS).attrs["flagged"])
             found, same = statistics(answer), np.full(len(truth), np.nan)
             if answer.log_base is not None:
-                same = problem.brute_force(answer.points[:, :-1], answer.log_base)
+                same = benchmark.brute_force(answer.points[:, :-1], answer.log_base)
             yield {
                 **{"model": name, "solves": solves, "design": design, "route": route},
                 "error": worst(found, truth),
@@ -184,69 +188,4 @@ def run_peers(job: Job) -> None:
     with job.working(), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         list(compare("beam", 20, [0], 2**12))  # loads and compiles
         records = list(compare(name, solves, job.settings["designs"], job.settings["points"]))
-    _write(pd.DataFrame(records).assign(machine=machine()), job.output[0])
-
-
-def report_peers(job: Job) -> None:
-    """Write every record as CSV, and their tables as Markdown."""
-    records = pd.concat(map(pd.read_csv, job.input), ignore_index=True)
-    _write(records, job.output.records)
-    write_text("\n".join(tables(records)), job.output.tables)
-    job.say(f"The comparison is in {job.output.tables}")
-
-
-def _write(records: pd.DataFrame, path: str) -> None:
-    write_text(records.to_csv(index=False, float_format="%.4g", lineterminator="\n"), path)
-
-
-def rms(records: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Return a row for each model and size: each route's rms of `column` over the designs, in %."""
-    squares = records.assign(square=records[column] ** 2).dropna(subset="square")
-    keys = ["model", "solves"]
-    return 100 * squares.pivot_table("square", keys, "route", "mean", sort=False) ** 0.5
-
-
-def tables(records: pd.DataFrame) -> list[str]:
-    """Return the Markdown tables of the page on peers."""
-    plain, same = rms(records, "error"), rms(records, "same_points_error")
-    smooth = [name for name in plain.index.unique("model") if name != _WAVY]
-    groups = {"the four": smooth, "without the beam": [name for name in smooth if name != _EXACT]}
-    gains = {
-        (group, f"{count}"): {
-            f"{route}, {kind}": gmean(of[PROCESS] / of[route])
-            for kind, errors in (("same points", same), ("in all", plain))
-            for of in [errors.xs(count, level="solves").loc[names]]
-            for route in (INPUTS, CALIBRATE)
-            if route in of
-        }
-        for group, names in groups.items()
-        for count in plain.index.unique("solves")
-    }
-    seconds = records.pivot_table("seconds", "solves", "route", "mean", sort=False)
-    kinds = records.assign(models=np.where(records["model"] == _WAVY, _WAVY, "the four"))
-    counts = kinds.assign(runs=1).groupby(["models", "route"], sort=False)
-    return [
-        _markdown("Error on the same points, in %.", same, 2),
-        _markdown("Error in all, in %.", plain, 1),
-        _markdown(
-            "The plain process's error over klinfer's, as a geometric mean over the models.",
-            pd.DataFrame(gains).T.rename_axis(["models", "solves"]),
-            2,
-        ),
-        _markdown("Processor time in s, as a mean over the models and designs.", seconds, 3),
-        _markdown(
-            "Runs that warned, had a flagged answer, or missed their targets.",
-            counts[["runs", "warned", "flagged", "missed"]].sum(),
-            0,
-        ),
-    ]
-
-
-def _markdown(caption: str, frame: pd.DataFrame, decimals: int) -> str:
-    labels = frame.index.to_frame().astype(str).itertuples(index=False)
-    cells = (
-        {name: Cell(value, decimals=decimals) for name, value in row.items()}
-        for row in frame.to_dict("records")
-    )
-    rows = list(zip(map(tuple, labels), cells, strict=True))
-    return ReportTable(caption, tuple(frame.index.names), rows).markdown()
+    write_records(pd.DataFrame(records).assign(machine=machine()), job.output[0])

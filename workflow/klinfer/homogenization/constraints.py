@@ -34,6 +34,11 @@ class Constraints:
         return ("residual_moment", *ENTRY_NAMES, "variance")[self._kept]
 
     @property
+    def units(self) -> Array:
+        """The factors (n_c,) that turn h into SI units: μ_exp for an entry of C_eff, else 1."""
+        return np.where(np.isin(self.names, ENTRY_NAMES), self.norm, 1)
+
+    @property
     def _kept(self) -> slice:
         return slice(0 if self.residual else 1, None)
 

@@ -13,6 +13,7 @@ from klinfer.arrays import Array
 
 FLOOR = 1e-3  # ε, which keeps C uniformly positive definite
 DELTA_CAP = 0.999 * (7 / 11) ** 0.5  # just under the δ_C at which C⁻¹ loses its second moment
+CONTROLS = ("bulk", "shear", "delta")  # the names of what `parameters` returns
 UPPER = np.triu_indices(6)
 DIAGONAL = np.flatnonzero(UPPER[0] == UPPER[1])
 _LARGEST_GERM = 37.0  # Φ(−g) underflows beyond this
@@ -25,6 +26,14 @@ def moduli(young_modulus: float, poisson_ratio: float) -> tuple[float, float]:
     return young_modulus / (3 * (1 - 2 * poisson_ratio)), young_modulus / (2 * (1 + poisson_ratio))
 
 
+def gamma_parameters(
+    means: tuple[float, float], variations: tuple[float, float]
+) -> tuple[Array, Array]:
+    """Return the shapes (2,) and the scales (2,) of the Gamma variables C_bulk and C_shear."""
+    shapes = np.power(variations, -2.0)
+    return shapes, np.divide(means, shapes)
+
+
 def draw_controls(
     rng: np.random.Generator,
     means: tuple[float, float],
@@ -32,8 +41,8 @@ def draw_controls(
     delta_range: tuple[float, float],
 ) -> Array:
     """Draw W = log (C_bulk, C_shear, δ_C): two Gamma variables and a uniform one."""
-    shapes = np.power(variations, -2.0)
-    return np.log([*rng.gamma(shapes, np.divide(means, shapes)), rng.uniform(*delta_range)])
+    shapes, scales = gamma_parameters(means, variations)
+    return np.log([*rng.gamma(shapes, scales), rng.uniform(*delta_range)])
 
 
 def parameters(controls: Array) -> tuple[Array, Array, Array]:

@@ -88,3 +88,8 @@ class Moments(ConstraintSet):
             return np.inf
         c_eff = set_of(rounds[-1].quantities)["c_eff"]
         return self.paper.error_parts(c_eff, parameters["prior_errors"], weights)["err"]
+
+
+def moments_of_solves(settings: dict[str, Any]) -> Moments:
+    """Return the targets for real solves, which have no residual to constrain."""
+    return Moments(settings | {"residual_constraint": False}, "importance")

@@ -12,7 +12,10 @@ from klinfer.study.planning.resources import Cost
 
 _BATCH = 500  # solves in a job
 _PILOT_SHARE = 8  # the pilot has an eighth of the solves
-_SOLVES, _LEAST_SAMPLES = (9, 2000), 100  # what `calibrate` takes for the specimen
+# What `calibrate` takes for the specimen. The library works its limits out with SciPy, which the
+# plan must not wait for, so a test holds these to them.
+SOLVES_RANGE = (9, 2000)
+LEAST_SAMPLES = 100
 
 
 class Trials:
@@ -77,8 +80,8 @@ class Trials:
     def _calibration_sizes(self) -> Settings:
         """Those of `importance`, as far as `calibrate` takes them."""
         return {
-            "n_training": int(np.clip(self._plan.config.training.n_samples, *_SOLVES)),
-            "n_samples": max(self._own.n_samples, _LEAST_SAMPLES),
+            "n_training": int(np.clip(self._plan.config.training.n_samples, *SOLVES_RANGE)),
+            "n_samples": max(self._own.n_samples, LEAST_SAMPLES),
             "training_sets": self._own.training_sets,
         }
 

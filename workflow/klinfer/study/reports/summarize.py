@@ -7,7 +7,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import ENTRY_NAMES
-from klinfer.homogenization.material import DELTA_CAP
+from klinfer.homogenization.material import CONTROLS, DELTA_CAP
 from klinfer.jobs.job import Job
 from klinfer.learning.weights import effective_size
 from klinfer.storage import Arrays, Variables, read_arrays, stored_settings
@@ -24,7 +24,6 @@ from klinfer.study.reporting.statistics import (
 )
 
 Curves = dict[str, tuple[Array, Array]]
-_CONTROLS = ("bulk", "shear", "delta")
 
 
 def summarize_case(job: Job) -> None:
@@ -68,7 +67,7 @@ def _exact(**values: Any) -> Estimates:
 def _densities(stored: Arrays, weights: Array, *names: str) -> Curves:
     curves = {
         name: density.curve(stored[name], weights, DELTA_CAP if name == "delta" else np.inf)
-        for name in (*_CONTROLS, *names)
+        for name in (*CONTROLS, *names)
     }
     deviations = squared_deviations(stored["c_eff"], weights)
     return curves | {"deviation": density.reflected_curve(deviations, weights)}
@@ -76,7 +75,7 @@ def _densities(stored: Arrays, weights: Array, *names: str) -> Curves:
 
 def _training(stored: Arrays, seed: int) -> tuple[Estimates, Curves]:
     weights, eigenvalues = np.ones(len(stored["eta"])), stored["eigenvalues"]
-    controls = {name: stored[name] for name in _CONTROLS}
+    controls = {name: stored[name] for name in CONTROLS}
     estimates = estimate(stored["c_eff"], weights, controls, np.random.default_rng(seed))
     curves = _densities(stored, weights)
     return estimates, curves | {"eigenvalues": (np.arange(len(eigenvalues)) + 1, eigenvalues)}
@@ -97,7 +96,7 @@ def _judged(
     settings: dict[str, Any], learned: dict[str, Array], weights: Array, first: Arrays, **how: Any
 ) -> Estimates:
     """Return the statistics of a set, with err and its parts. `first` has the prior's errors."""
-    c_eff, scalars = learned["c_eff"], {key: learned[key] for key in _CONTROLS if key in learned}
+    c_eff, scalars = learned["c_eff"], {key: learned[key] for key in CONTROLS if key in learned}
     scalars["residual_moment"] = learned["residual"] ** 2
     errors = partial(constraints_of(settings).error_parts, c_eff, first["prior_errors"])
     return estimate(c_eff, weights, scalars, np.random.default_rng(settings["seed"]), errors, **how)
@@ -112,7 +111,7 @@ def _equally_weighted(settings: dict[str, Any], learned: Arrays, first: Arrays) 
 
 def _posterior(stored: Arrays) -> tuple[Estimates, Curves]:
     settings, weights = stored_settings(stored), stored["weight"]
-    names = ("c_eff", "check_weight", "residual", *_CONTROLS)
+    names = ("c_eff", "check_weight", "residual", *CONTROLS)
     check = {name: stored[name][-settings["n_samples"] :] for name in names}
     prior_residual = stored["prior_residual"]
     estimates = _judged(settings, check, check["check_weight"], stored) | _exact(

@@ -1,7 +1,7 @@
 """Draw realizations of the prior and solve them with DOLFINx (Soize, section 5.6)."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,24 @@ from klinfer.storage import Variables
 from klinfer.study.layout import AMPLITUDE, FLUCTUATION, MATRICES, METRE, PASCAL, germ_field
 
 
+class Solve(NamedTuple):
+    """A realization of the prior, and what its solve gave.
+
+    Attributes:
+        controls: W (3,).
+        amplitudes: Those of the germ's waves.
+        fluctuation: The displacement less its affine part, at the interior nodes.
+        c_eff: The effective matrix (6, 6).
+        average: The volume average (6, 6) of the stiffness, if it was asked for.
+    """
+
+    controls: Array
+    amplitudes: Array
+    fluctuation: Array
+    c_eff: Array
+    average: Array | None
+
+
 def solve_batch(job: Job) -> None:
     """Solve one range of realizations. Each depends on the seed and its own index alone."""
     indices = range(*job.settings["samples"])
@@ -24,7 +42,9 @@ def solve_batch(job: Job) -> None:
         for solve in solves(job.settings, [(index,) for index in indices]):
             solved.append(solve)
             progress(len(solved), len(indices))
-    controls, amplitudes, fluctuation, c_eff = map(np.array, zip(*solved, strict=True))
+    controls, amplitudes, fluctuation, c_eff = stacked(
+        solved, "controls", "amplitudes", "fluctuation", "c_eff"
+    )
     variables: Variables = {
         "sample": ("sample", indices),
         "controls": (("sample", "control"), controls),
@@ -39,9 +59,11 @@ def solves(
     settings: dict[str, Any],
     keys: Iterable[tuple[int, ...]],
     alter: Callable[[Array, np.random.Generator], Array] = lambda controls, _: controls,
+    *,
+    with_average: bool = False,
     **options: Any,
-) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Yield W, the germ's amplitudes, the fluctuation and C_eff of the realization of each key.
+) -> Iterator[Solve]:
+    """Yield the solve of the realization of each key.
 
     `alter` may change the W that the prior gave. `options` are those of the solve.
     """
@@ -53,4 +75,12 @@ def solves(
         controls = alter(material.draw_controls(rng, means, variations, prior["delta_range"]), rng)
         amplitudes = field.draw(generator(seed, Stream.FIELD, *key), prior["spectrum_dispersion"])
         stiffness = material.stiffness(field.values(amplitudes), controls)
-        yield controls, amplitudes, *elastic_box(field.grid).solve(stiffness, **options)
+        fluctuation, c_eff = elastic_box(field.grid).solve(stiffness, **options)
+        average = stiffness.mean(axis=(0, 1, 2)) if with_average else None
+        yield Solve(controls, amplitudes, fluctuation, c_eff, average)
+
+
+def stacked(solved: Iterable[Solve], *fields: str) -> list[Array]:
+    """Return each of the `fields` of n solves as an array (n, …). The others are not held."""
+    rows = [[getattr(solve, name) for name in fields] for solve in solved]
+    return [np.array(column) for column in zip(*rows, strict=True)]

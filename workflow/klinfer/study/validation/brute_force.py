@@ -18,8 +18,8 @@ from klinfer.learning.blocks import Stream, generator
 from klinfer.learning.dual.dual import Dual
 from klinfer.learning.weights import effective_size
 from klinfer.storage import read_arrays
-from klinfer.study.layout import MATRICES, PASCAL, germ_field
-from klinfer.study.moments import Moments
+from klinfer.study.layout import MATRICES, PASCAL
+from klinfer.study.moments import moments_of_solves
 from klinfer.study.validation.quantities import as_variables, untargeted
 
 KINDS = ("pilot", "near", "plain")
@@ -72,9 +72,10 @@ class ModuliLaw:
         drawn = np.array(moduli) if from_prior else centre + widths * near.rvs(random_state=rng)
         if drawn.min() <= 0:
             return controls, -np.inf
-        shapes = np.power([prior["bulk_variation"], prior["shear_variation"]], -2.0)
         means = material.moduli(prior["young_modulus"], prior["poisson_ratio"])
-        log_prior = stats.gamma.logpdf(drawn, shapes, scale=means / shapes).sum()
+        variations = prior["bulk_variation"], prior["shear_variation"]
+        shapes, scales = material.gamma_parameters(means, variations)
+        log_prior = stats.gamma.logpdf(drawn, shapes, scale=scales).sum()
         log_near = near.logpdf((drawn - centre) / widths) - np.log(widths).sum()
         ratio = np.logaddexp(np.log(_DEFENSIVE), np.log1p(-_DEFENSIVE) + log_near - log_prior)
         return np.log([*drawn, delta]), -ratio
@@ -85,10 +86,10 @@ def solve_prior(job: Job) -> None:
 
     Each also gets the volume average of its stiffness, which is the cheap model.
     """
-    from klinfer.study.steps.training import solves  # DOLFINx
+    from klinfer.study.steps.training import solves, stacked  # DOLFINx
 
     settings, kind, proposal = job.settings, job.wildcards.kind, None
-    field, log_base = germ_field(settings), []
+    log_base = []
 
     def redraw(controls: Array, rng: np.random.Generator) -> Array:
         ratio = 0.0
@@ -104,11 +105,8 @@ def solve_prior(job: Job) -> None:
             controls, c_eff, ratios = read_solves(job.input.pilot)
             proposal = ModuliLaw.fit(controls, reweight(c_eff, ratios, settings)[0])
         keys = [(KINDS.index(kind), index) for index in range(*settings["samples"])]
-        solved = [
-            (w, c, material.stiffness(field.values(amplitudes), w).mean(axis=(0, 1, 2)))
-            for w, amplitudes, _, c in solves(settings, keys, redraw, tolerance=TOLERANCE)
-        ]
-    controls, c_eff, average = map(np.array, zip(*solved, strict=True))
+        solved = solves(settings, keys, redraw, with_average=True, tolerance=TOLERANCE)
+        controls, c_eff, average = stacked(solved, "controls", "c_eff", "average")
     variables = {"controls": (("sample", "control"), controls), "log_base": ("sample", log_base)}
     matrices = {"c_eff": (MATRICES, c_eff, PASCAL), "average": (MATRICES, average, PASCAL)}
     job.write({**variables, **matrices}, "solves")
@@ -119,12 +117,16 @@ def reweight(c_eff: Array, log_base: Array, settings: dict[str, Any]) -> tuple[A
 
     If none do, the targets are softened by as little as gives an answer.
     """
-    goals = Moments(settings | {"residual_constraint": False}, "importance")
-    values = goals.paper.values(c_eff, np.zeros(len(c_eff)), goals.paper.mean)
-    goal, stated = goals.problem.targets, goals.problem.deviations
+    moments = moments_of_solves(settings)
+    values = moments.paper.values(c_eff, np.zeros(len(c_eff)), moments.paper.mean)
+    targets = moments.problem.targets
+    stated = moments.problem.deviations
     for softening in (0, *(_SOFTENING * 3.0 ** np.arange(8))):
         dual = Dual(values, log_base, np.hypot(stated, softening * values.std(axis=0)))
-        if not dual.contradicted(goal).any() and (position := dual.minimize(goal)) is not None:
+        if dual.contradicted(targets).any():
+            continue
+        position = dual.minimize(targets)
+        if position is not None:
             return dual.weights(position), not softening
     return dual.weights(dual.prior_position), False
 

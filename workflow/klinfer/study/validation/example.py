@@ -1,4 +1,4 @@
-"""The example `specimen` of `klinfer calibrate`, beside the study's own posteriors."""
+"""The example `specimen` of `klinfer calibrate`, as a job of the study."""
 
 import os
 import subprocess
@@ -14,9 +14,8 @@ from klinfer.cli.exit_status import SUCCEEDED, UNCONVERGED
 from klinfer.errors import ConvergenceWarning, KlinferError
 from klinfer.jobs.job import Job
 from klinfer.posterior.posterior import Posterior
-from klinfer.storage import read_arrays
-from klinfer.study.validation.quantities import as_variables, untargeted
-from klinfer.study.validation.reported import CONTROLS, reported
+from klinfer.study.validation.quantities import as_variables
+from klinfer.study.validation.reported import reported
 
 _GPA = 1e9
 
@@ -44,15 +43,4 @@ def calibrate_example(job: Job) -> None:
     }
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         rows = reported(Posterior.load(results / "posterior.nc"), _GPA) | {("cost", 0): cost}
-    job.write(as_variables(rows), "estimates")
-
-
-def describe_study(job: Job) -> None:
-    """Write the same quantities for each of the study's posteriors of a case."""
-    rows = {}
-    for method, path in zip(job.settings["methods"], job.input, strict=True):
-        stored = read_arrays(path, "posterior")
-        controls = np.log([stored[name] for name in CONTROLS]).T
-        numbers = untargeted(controls, stored["c_eff"], stored["weight"])
-        rows[method, 0] = numbers | {"converged": float(stored["converged"])}
     job.write(as_variables(rows), "estimates")

@@ -13,9 +13,16 @@ _ENTRIES = {"c11": (0, 0), "c12": (0, 1), "c14": (0, 3), "c44": (3, 3)}
 _LOW = ("bulk", "shear", "c11", "c44")  # these have a 1% quantile
 
 
+def matrices_of(entries: Array) -> Array:
+    """Return the symmetric matrices (n, 6, 6) of upper triangles (n, 21)."""
+    matrices = np.empty((len(entries), 6, 6))
+    matrices[:, *material.UPPER] = matrices[:, *material.UPPER[::-1]] = entries
+    return matrices
+
+
 def untargeted(controls: Array, c_eff: Array, weights: Array) -> dict[str, float]:
     """Return the statistics of W (n, 3) and C_eff (n, 6, 6), in SI units, by name."""
-    columns = dict(zip(("bulk", "shear", "delta"), material.parameters(controls), strict=True))
+    columns = dict(zip(material.CONTROLS, material.parameters(controls), strict=True))
     found = {name: weights @ values for name, values in columns.items()}
     columns |= {name: c_eff[:, i, j] for name, (i, j) in _ENTRIES.items()}
     for name, values in columns.items():

@@ -4,21 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from klinfer.arrays import Array
-from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
+from klinfer.homogenization.constraints import ENTRY_NAMES
+from klinfer.homogenization.material import CONTROLS
 from klinfer.posterior.posterior import Posterior
-from klinfer.study.validation.quantities import untargeted
+from klinfer.study.validation.quantities import matrices_of, untargeted
 
-CONTROLS = ("bulk", "shear", "delta")
 _SHOWN = ["c11", "c12", "c14", "c44"]
 _ERRORS = {"": "mean_error", "std": "std_error", "q01": "1%_error"}
-
-
-def matrices_of(entries: Array) -> Array:
-    """Return the symmetric matrices (n, 6, 6) of upper triangles (n, 21)."""
-    matrices = np.empty((len(entries), 6, 6))
-    matrices[:, *UPPER] = matrices[:, *UPPER[::-1]] = entries
-    return matrices
 
 
 def reported(posterior: Posterior, unit: float = 1) -> dict[tuple[str, int], dict[str, float]]:

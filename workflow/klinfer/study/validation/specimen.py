@@ -21,7 +21,7 @@ from klinfer.study.layout import delta_range, germ_field
 from klinfer.study.moments import round_of, set_of
 from klinfer.study.steps import importance_steps, isde_steps
 from klinfer.study.steps.isde_steps import chain_ends
-from klinfer.study.steps.training import solves
+from klinfer.study.steps.training import solves, stacked
 
 Learned = dict[str, Any]  # a set, with the variables of an iteration's or a round's file
 
@@ -38,7 +38,9 @@ class Specimen:
     def solve(cls, settings: dict[str, Any], count: int, shift: Array | float = 0) -> Self:
         """Solve the seed's first `count` realizations, with `shift` added to their controls."""
         solved = solves(settings, [(index,) for index in range(count)], lambda w, _: w + shift)
-        controls, amplitudes, fluctuations, c_eff = map(np.array, zip(*solved, strict=True))
+        controls, amplitudes, fluctuations, c_eff = stacked(
+            solved, "controls", "amplitudes", "fluctuation", "c_eff"
+        )
         amplitudes, fluctuations = (
             np.moveaxis(part, 0, -1).astype(np.float32) for part in (amplitudes, fluctuations)
         )
