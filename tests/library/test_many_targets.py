@@ -36,7 +36,7 @@ def settled(points, means, stds, frame):
     assert tangents.settle(points, np.zeros(POINTS), [POINTS])
     fit = inequalities.fit(tangents.constraints(points), np.zeros(POINTS), [POINTS], problem)
     found = fit.weights @ points
-    return tangents.frame, found, np.sqrt(fit.weights @ (points - found) ** 2)
+    return tangents.parameters, found, np.sqrt(fit.weights @ (points - found) ** 2)
 
 
 def test_tangents_reach_the_closed_form_from_nothing_and_from_the_frame_of_other_targets():

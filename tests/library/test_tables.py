@@ -47,7 +47,7 @@ def test_every_kind_of_table_keeps_its_names_and_rows(kind):
     table = Table.of(kind(COLUMNS), None)
     assert (table.names, table.values.tolist()) == (("a", "b", "c"), FRAME.to_numpy().tolist())
     assert klinfer.targets_from(kind(COLUMNS)) == klinfer.targets_from(FRAME)
-    weighted = table.described(kind({"w": COLUMNS["b"]}), None, None)
+    weighted = table.with_options(kind({"w": COLUMNS["b"]}), None, None)
     assert weighted.shares == pytest.approx(COLUMNS["b"] / COLUMNS["b"].sum())
 
 
@@ -96,7 +96,9 @@ def test_weights_go_by_labels_only_where_both_have_them():
         (backwards, pl.Series("w", weights.to_numpy()), shares),
         (pl.DataFrame(COLUMNS), weights[::-1], shares[::-1]),
     ]:
-        assert Table.of(table, None).described(given, None, None).shares == pytest.approx(expected)
+        assert Table.of(table, None).with_options(given, None, None).shares == pytest.approx(
+            expected
+        )
 
 
 @pytest.mark.parametrize("code", [-9999, 999.9e3, 0, -1, 1e30, -1.7e308, -73512.4])
@@ -105,7 +107,7 @@ def test_rows_with_a_code_are_named(code, rows):
     coded = FRAME.copy()
     coded.loc[rows, "c"] = code
     named = re.escape(", ".join(map(str, rows[:8]))) + r".*'c' is .* far from its other values"
-    (note,) = Table.of(coded, None).described(None, None, None).notes
+    (note,) = Table.of(coded, None).with_options(None, None, None).notes
     assert re.search(named, note)
     if abs(code) < 1e100:
         with pytest.warns(UserWarning, match=named):
