@@ -133,7 +133,8 @@ def test_a_file_can_state_every_kind_of_target(fit):
     assert table["binds"].tolist() == [True, True, True, True, False, True]
 
 
-def test_measured_samples_become_soft_targets(fit, training):
+def test_measured_samples_become_soft_targets(fit, monkeypatch):
+    monkeypatch.setattr("klinfer.cli.fitting.figure.write_figure", lambda *_: None)  # for speed
     measured = pd.Series([12.9, 12.1, 13.3, 12.6, 12.4, 13.0, 12.2, 12.8], name="Length")
     measured.to_csv("measured.csv", index=False)
     assert main(["fit", "training.csv", "--measured", "measured.csv", "--out", "out"]) == 0

@@ -10,7 +10,8 @@ from scipy.stats import multivariate_normal
 
 from klinfer.learning.importance.directions import driving_directions
 from klinfer.learning.importance.proposal import Proposal
-from klinfer.learning.kde import locate
+from klinfer.learning.kde import Kde, locate
+from klinfer.learning.priors.reduction import from_singular_vectors
 from klinfer.learning.weights import normalized
 from tilted_mixture import skewed_prior, solve
 
@@ -67,9 +68,11 @@ def test_regression_finds_linear_and_quadratic_directions_among_49():
     assert found.shape == (49, 3) and subspace_angles(found, truth).max() < 0.1
 
 
-@pytest.mark.slow
 def test_thousands_of_kernels_need_no_table_of_points_by_kernels():
-    kde = skewed_prior(3000, 2)
+    # This is skewed_prior(3000, 2), without the seconds that its Gram matrix would take.
+    training = np.random.default_rng(1).gamma(3, size=(3000, 2))
+    vectors, singular, _ = np.linalg.svd(training - training.mean(axis=0), full_matrices=False)
+    kde = Kde.fit(from_singular_vectors(vectors, singular**2).eta)
     tracemalloc.start()
     result, _, _ = solve(kde, lambda eta: eta, [1, -0.5], n=3000)
     peak = tracemalloc.get_traced_memory()[1]

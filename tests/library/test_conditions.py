@@ -20,15 +20,24 @@ def curve(power, noise, seed=0):
     return pd.DataFrame({"x": x, "y": rng([seed, 1]).normal(1, noise, 150) * x**power})
 
 
+@pytest.fixture(scope="module")
+def line():
+    return klinfer.fit(curve(1, 0.2), [])
+
+
+@pytest.fixture(scope="module")
+def extrapolating():
+    return klinfer.fit(curve(1, 0.2), [], extrapolate=True)
+
+
 @pytest.mark.parametrize("condition", [3.1, 0.9, (3.02, None), klinfer.AtMost(0.98)])
-def test_a_condition_beyond_the_data_is_out_of_reach(condition):
-    law = klinfer.fit(curve(1, 0.2), [])
+def test_a_condition_beyond_the_data_is_out_of_reach(line, extrapolating, condition):
     with pytest.warns(klinfer.ConvergenceWarning, match="out of reach.*x has the range 1.0"):
-        found = law.given({"x": condition})
+        found = line.given({"x": condition})
     assert "out of reach" in repr(found) and "out of reach" in repr(found.describe())
-    allowed = klinfer.fit(curve(1, 0.2), [], extrapolate=True)
     with warnings.catch_warnings(action="ignore"):
-        assert not any("out of reach" in text for text in allowed.given({"x": condition}).messages)
+        allowed = extrapolating.given({"x": condition})
+    assert not any("out of reach" in text for text in allowed.messages)
 
 
 def test_the_error_grows_towards_the_edge_of_the_data():
@@ -122,12 +131,15 @@ def grid():
     return table.assign(sag=100 / table.t**3 / table.e)
 
 
-@pytest.mark.parametrize("prior", ["paper", "local"])
+@pytest.fixture(scope="module", params=["paper", "local"])
+def fitted_grid(grid, request):
+    return klinfer.fit(grid, [], prior=request.param, derived=lambda x: {"thin": x["t"] <= 2.5})
+
+
 @pytest.mark.parametrize("condition", [1.5, 2.5, 4.5, (2, None)])
-def test_a_level_of_a_grid_has_the_values_of_its_rows(grid, prior, condition):
-    law = klinfer.fit(grid, [], prior=prior, derived=lambda x: {"thin": x["t"] <= 2.5})
+def test_a_level_of_a_grid_has_the_values_of_its_rows(grid, fitted_grid, condition):
     rows = grid[grid.t == condition if np.isscalar(condition) else grid.t > 2]
-    found = law.given({"t": condition}).describe()
+    found = fitted_grid.given({"t": condition}).describe()
     for statistic, expected in (("mean", rows.sag.mean()), ("std", rows.sag.std())):
         assert found.loc["sag", statistic] == pytest.approx(expected, rel=0.05)
     assert found.loc["thin", "mean"] == pytest.approx((rows.t <= 2.5).mean(), abs=0.02)

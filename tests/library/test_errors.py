@@ -144,6 +144,7 @@ def test_a_mild_function_and_a_row_that_lies_apart_are_no_far_tail():
         klinfer.infer(table, lambda x: x["p"] / x["k"] ** 3, [1.07], seed=seed, n_samples=4000)
 
 
+@pytest.mark.usefixtures("no_figure")
 def test_samples_of_a_posterior_count_as_the_solves_behind_them(tmp_path, capsys):
     first = klinfer.fit(normal_table(100), [], n_samples=2000)
     second = klinfer.fit(first.to_dataframe(), [], n_samples=2000, refits=25)

@@ -3,6 +3,7 @@
 import io
 import multiprocessing
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -62,7 +63,7 @@ def test_a_dask_cluster_changes_no_bit_and_logs_no_failure(serial, monkeypatch, 
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join(sys.path))
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        assert_same(run(executor=client.get_executor()), serial)
+        assert_same(run(executor=client.get_executor(), batch_size=128), serial)
         targets = [klinfer.Std("sum", 1)]
         spread, alone = (
             klinfer.fit(FRAME, targets, derived=workers.mixed, n_samples=500, executor=executor)
@@ -133,6 +134,19 @@ def test_a_killed_run_repeats_no_finished_batch_and_redoes_a_damaged_one(serial,
     assert 16 < int(killed.stdout.split()[-1]) + h.points - serial.evaluations <= 16 + 6
 
 
+@pytest.fixture(scope="module")
+def complete_checkpoint(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("checkpoint")
+    run(checkpoint=folder, batch_size=500)
+    return folder
+
+
+@pytest.fixture
+def checkpoint(complete_checkpoint, tmp_path):
+    """A copy of the checkpoint of a whole run, in batches of 500."""
+    return shutil.copytree(complete_checkpoint, tmp_path / "checkpoint")
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -143,15 +157,14 @@ def test_a_killed_run_repeats_no_finished_batch_and_redoes_a_damaged_one(serial,
         ({"constraints": lambda x: workers.mixed(np.minimum(x, 8))}, "the function has changed"),
     ],
 )
-def test_a_checkpoint_of_another_run_is_refused_and_left_whole(tmp_path, change, message):
+def test_a_checkpoint_of_another_run_is_refused_and_left_whole(checkpoint, change, message):
     call = {"training": FRAME, "constraints": workers.mixed, "targets": TARGETS}
-    call |= {"n_samples": 1000, "checkpoint": tmp_path, "batch_size": 500}
-    klinfer.infer(**call)
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    call |= {"n_samples": 1000, "checkpoint": checkpoint, "batch_size": 500}
+    before = {path: path.read_bytes() for path in checkpoint.iterdir()}
     with pytest.raises(klinfer.InputError, match=message) as caught:
         klinfer.infer(**call | change)
     assert "delete" not in str(caught.value).lower()
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert {path: path.read_bytes() for path in checkpoint.iterdir()} == before
 
 
 def test_batches_of_other_points_are_neither_used_nor_replaced(serial, tmp_path):
@@ -167,12 +180,11 @@ def test_batches_of_other_points_are_neither_used_nor_replaced(serial, tmp_path)
     assert all(path.read_bytes() == old for path, old in before.items())
 
 
-def test_a_changed_function_is_refused_without_the_first_round_too(tmp_path):
-    run(checkpoint=tmp_path, batch_size=500)
-    for path in tmp_path.glob("round-1-*"):
+def test_a_changed_function_is_refused_without_the_first_round_too(checkpoint):
+    for path in checkpoint.glob("round-1-*"):
         path.unlink()
     with pytest.raises(klinfer.InputError, match="the function has changed"):
-        run(lambda x: workers.mixed(x * 1.01), checkpoint=tmp_path, batch_size=500)
+        run(lambda x: workers.mixed(x * 1.01), checkpoint=checkpoint, batch_size=500)
 
 
 def test_two_runs_can_share_a_checkpoint(serial, tmp_path):

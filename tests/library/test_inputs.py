@@ -290,6 +290,7 @@ def test_a_table_may_be_too_short_or_too_long(rows, message):
         klinfer.fit(rng(0).normal(size=(rows, 3)), [], inputs=[0, 1])
 
 
+@pytest.mark.usefixtures("no_figure")
 def test_the_command_takes_inputs_with_and_without_a_law(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     grid().to_csv("solves.csv", index=False)
@@ -330,10 +331,15 @@ def test_texts_may_be_inputs_and_outputs(stated):
     assert list(law.predict(points)["mode"]) == list(expected)
 
 
-@pytest.mark.parametrize("conditions", [{"a": 1, "twice": 0}, {"k": 4}, {"a": 1, 0: 2}])
-def test_values_that_no_point_can_have_together_are_refused(conditions):
+@pytest.fixture(scope="module")
+def redundant():
+    """One input is twice another, and one is constant."""
     table = grid().assign(twice=lambda rows: 2 * rows.a, k=3.0)
-    law = klinfer.fit(table, [], inputs=["a", "b", "twice", "k"], n_samples=500)
-    np.testing.assert_allclose(law.given({"a": 1, "twice": 2, "k": 3}).column("a"), 1)
+    return klinfer.fit(table, [], inputs=["a", "b", "twice", "k"], n_samples=500)
+
+
+@pytest.mark.parametrize("conditions", [{"a": 1, "twice": 0}, {"k": 4}, {"a": 1, 0: 2}])
+def test_values_that_no_point_can_have_together_are_refused(redundant, conditions):
+    np.testing.assert_allclose(redundant.given({"a": 1, "twice": 2, "k": 3}).column("a"), 1)
     with pytest.raises(klinfer.InputError, match="too few points support"):
-        law.given(conditions)
+        redundant.given(conditions)

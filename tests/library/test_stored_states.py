@@ -27,7 +27,7 @@ CASES = {
     "weights": (EVERY_KIND, {"weights": random.uniform(0.5, 1, 80)}),
     "local": (EVERY_KIND, {"prior": "local"}),
     "no target": ([], {}),
-    "isde": ([klinfer.Std("a", 0.28)], {"method": "isde", "max_rounds": 4}),
+    "isde": ([klinfer.Std("a", 0.28)], {"method": "isde", "max_rounds": 4, "n_samples": 300}),
 }
 
 
@@ -35,7 +35,8 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_a_run_restored_after_every_round_gives_the_same_numbers(case, tmp_path, monkeypatch):
     targets, options = CASES[case]
-    unstopped = klinfer.fit(TABLE, targets, n_samples=1000, **options)
+    options = {"n_samples": 1000} | options
+    unstopped = klinfer.fit(TABLE, targets, **options)
     assert not any("falls back" in note for note in unstopped.notes)
     run, restored = Solver.run, []
 
@@ -54,7 +55,7 @@ def test_a_run_restored_after_every_round_gives_the_same_numbers(case, tmp_path,
             yield state
 
     monkeypatch.setattr(Solver, "run", stopping)
-    stopped = klinfer.fit(TABLE, targets, n_samples=1000, **options)
+    stopped = klinfer.fit(TABLE, targets, **options)
     assert len(restored) == len(unstopped.history) > 1 and stopped.history == unstopped.history
     for name in ("eta", "weights", "multipliers", "moments", "values"):
         np.testing.assert_array_equal(getattr(stopped, name), getattr(unstopped, name))

@@ -23,7 +23,6 @@ else: os.execve("/bin/sleep", ["sleep", "60"], {{}})' >> pids
 DRIVER = """
 import sys
 from concurrent.futures import ThreadPoolExecutor
-import klinfer.storage
 from klinfer.simulator.program import Program
 from klinfer.simulator.store import Store
 model = Program(command="sh solver.sh {{ x }}", files=["solver.sh"], outputs="out.json")
