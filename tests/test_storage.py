@@ -141,6 +141,7 @@ def test_a_file_that_may_not_be_read_is_not_called_damaged(path, monkeypatch):
         storage.read_arrays(path, "toy")
 
 
+@pytest.mark.slow
 def test_netcdf_works_when_a_user_imported_dolfinx_first(path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", ":".join(sys.path))
     program = (

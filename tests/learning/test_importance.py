@@ -98,7 +98,9 @@ def odds_score(kde, n, seed=0):
     return (result.multipliers[0] - np.log(prior / (1 - prior))) / result.multiplier_errors[0]
 
 
-@pytest.mark.parametrize(("dimension", "n"), [(2, 2000), (49, 10_000)])
+@pytest.mark.parametrize(
+    ("dimension", "n"), [(2, 2000), pytest.param(49, 10_000, marks=pytest.mark.slow)]
+)
 def test_probability_has_the_multiplier_of_its_odds(dimension, n):
     assert abs(odds_score(PRIORS[dimension], n)) < 4
 

@@ -60,12 +60,11 @@ def test_isde_meets_the_means_with_multipliers_up_to_twice_the_exact_ones():
     "options",
     [
         {"targets": [-1.0]},
-        {"targets": [-1.0], "relaxation": 1e4},
+        pytest.param({"targets": [-1.0], "relaxation": 1e4}, marks=pytest.mark.slow),
         {"targets": [30], "max_rounds": 2},
     ],
     ids=["impossible", "diverging", "stopped early"],
 )
-@pytest.mark.slow
 def test_isde_does_not_claim_a_target_that_it_misses(options):
     options = {"method": "isde", "n_samples": 256, "max_rounds": 6} | options
     with pytest.warns(ConvergenceWarning, match=r"has not converged:\nh\[0\]"):

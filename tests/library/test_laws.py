@@ -103,7 +103,6 @@ def test_a_discrete_law_rules_out_the_other_levels(table, derived):
     assert shares[4:].sum() < 1e-6 and posterior.converged
 
 
-@pytest.mark.slow
 def test_two_peaks_leave_their_gap_nearly_empty(measured, peaks):
     a = measured.column("a")
     assert measured.weights @ (np.abs(a) < 0.4) < 0.02  # where a normal law has 30%

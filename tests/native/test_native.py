@@ -64,6 +64,7 @@ def test_the_peak_loop_does_every_round_and_once_compiled_needs_no_numba():
     [{"ENABLE_AVX": "0"}, {"DISABLE_JIT": "1", "BOUNDSCHECK": "1", "DEBUGINFO": "1"}],
     ids=lambda settings: next(iter(settings)),
 )
+@pytest.mark.slow
 def test_numbas_settings_leave_the_kernels_working(tmp_path, settings):
     script = """
 import numpy as np

@@ -144,6 +144,7 @@ def test_hdf5_scales_name_the_samples_and_the_variables(tmp_path):
 
 
 @pytest.mark.skipif(not find_spec("dolfinx"), reason="needs DOLFINx")
+@pytest.mark.slow
 def test_hdf5_is_read_after_dolfinx_has_loaded_its_own(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["runs"] = X

@@ -139,6 +139,7 @@ def test_comments_and_unused_names_do_not_count():
     assert fingerprint(other) == fingerprint(SOURCE)
 
 
+@pytest.mark.slow
 def test_a_callables_fingerprint_is_the_same_in_another_process(python, base):
     (base / "beside.py").write_text("def f(x): return x")
     code = SOURCE + (
