@@ -5,6 +5,7 @@ are the same whichever job or thread computes it.
 """
 
 from enum import IntEnum
+from math import ceil
 
 import numpy as np
 
@@ -23,12 +24,30 @@ class Stream(IntEnum):
 
 
 def generator(seed: int, stream: Stream, *key: int) -> np.random.Generator:
-    """Return the random generator of one item, named by `key`, of a stream."""
+    """Make the random generator of one item of a stream.
+
+    Args:
+        seed: The seed of the run.
+        stream: What the numbers are for.
+        *key: Names the item, as by its round and its block.
+
+    Returns:
+        A generator that is independent of every other item's.
+    """
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream), *key)))
 
 
 def chunk_blocks(n_samples: int, chunk: int = 0, chunks: int = 1) -> list[tuple[int, int]]:
-    """Return the (index, size) of each block in one of `chunks` near-equal shares of a set."""
-    count = -(-n_samples // BLOCK)
+    """List the blocks in one of several near-equal shares of a sample.
+
+    Args:
+        n_samples: The size of the whole sample.
+        chunk: Which share, from 0.
+        chunks: The number of shares.
+
+    Returns:
+        The index and the size of each block.
+    """
+    count = ceil(n_samples / BLOCK)
     share = range(count * chunk // chunks, count * (chunk + 1) // chunks)
     return [(index, min(BLOCK, n_samples - index * BLOCK)) for index in share]

@@ -12,8 +12,16 @@ _TABLE = 2**16  # entries of a points × kernels table, which then stays in the 
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def silverman(count: Any, dimension: Any) -> float:
-    """Return Silverman's bandwidth s for `count` whitened points."""
+def silverman(count: Any, dimension: int) -> float:
+    """Compute Silverman's bandwidth for whitened points.
+
+    Args:
+        count: Their number, or their effective number.
+        dimension: Their dimension.
+
+    Returns:
+        The bandwidth s.
+    """
     return (4 / (count * (2 + dimension))) ** (1 / (dimension + 4))
 
 
@@ -29,9 +37,15 @@ class Kde:
 
     @classmethod
     def fit(cls, eta: Array) -> Self:
-        """Build the estimate that keeps the zero mean and identity covariance of `eta` (N_d, ν).
+        """Build the estimate that keeps the mean and the covariance of the training set.
 
         s = (4 / (N_d (2 + ν)))^(1 / (ν + 4)) and ŝ = s / √(s² + (N_d − 1) / N_d).
+
+        Args:
+            eta: The training points (N_d, ν), with zero mean and identity covariance.
+
+        Returns:
+            The estimate.
         """
         count, dimension = eta.shape
         width = silverman(count, dimension)
@@ -46,10 +60,11 @@ class Kde:
 
     def log_density(self, points: Array) -> Array:
         """Return log p_H at `points` (n, ν). It forms an (n, N_d) array: pass blocks."""
-        (count, dimension), variance = self.centres.shape, self.bandwidth**2
-        own = np.logaddexp.reduce(self._exponents(points), axis=1) - np.log(count)
+        count, dimension = self.centres.shape
+        variance = self.bandwidth**2
+        log_mean = np.logaddexp.reduce(self._exponents(points), axis=1) - np.log(count)
         shared = (points**2).sum(axis=1) / variance + dimension * np.log(2 * np.pi * variance)
-        return own - shared / 2
+        return log_mean - shared / 2
 
     def score(self, points: Array) -> Array:
         """Return ∇ζ / ζ, (n, ν), at `points` (n, ν)."""
@@ -69,17 +84,26 @@ class Kde:
 
 
 def locate(kde: Kde, points: Array) -> tuple[Array, Array]:
-    """Return log ζ (n,), less its factor in 2π, and a kernel (n,) for each of `points` (n, ν).
+    """Evaluate the prior at some points, and assign each to a kernel.
 
     Where kernels overlap, each is chosen as often as it would have produced the point. A Weyl
     sequence stands in for the random numbers.
+
+    Args:
+        kde: The prior.
+        points: (n, ν).
+
+    Returns:
+        log ζ (n,), less its factor in 2π, and the index of each point's kernel (n,).
     """
     count, dimension = kde.centres.shape
     quantiles = np.arange(1, len(points) + 1) * _GOLDEN % 1
-    logs, kernels, done = [], [], 0
-    for table, log_density in kernel_tables(
-        points / kde.bandwidth, kde.centres / kde.bandwidth, np.full(count, 1 / count)
-    ):
+    shares = np.full(count, 1 / count)
+    tables = kernel_tables(points / kde.bandwidth, kde.centres / kde.bandwidth, shares)
+    logs = []
+    kernels = []
+    done = 0
+    for table, log_density in tables:
         cumulative = table.cumsum(axis=1)
         levels = cumulative[:, -1] * quantiles[done : done + len(table)].astype(np.float32)
         kernels.append((cumulative >= levels[:, None]).argmax(axis=1))

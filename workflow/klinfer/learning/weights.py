@@ -12,20 +12,32 @@ def log_sum(logs: Array) -> float:
 
 
 def normalized(log_weights: Array) -> Array:
-    """Return the weights (n,) that sum to 1, from logarithms known up to a constant."""
+    """Turn logarithms that are known up to a constant into weights.
+
+    Args:
+        log_weights: (n,).
+
+    Returns:
+        The weights (n,), which sum to 1.
+    """
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()
 
 
 def effective_size(weights: Array) -> float:
-    """Return the effective sample size (ESS), (Σ w)² / Σ w²."""
+    """Return the effective sample size (ESS), (Σ w)² / Σ w², of `weights` (n,)."""
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def weighted_mean(weights: Array, values: Array) -> tuple[Array, Array]:
-    """Return the mean m of `values` (n, k) and its standard error, √Σ w² (value − m)².
+    """Estimate means from independent draws of one distribution.
 
-    The weights sum to 1, and the points are independent draws from one law.
+    Args:
+        weights: (n,), summing to 1.
+        values: (n, k).
+
+    Returns:
+        The mean m (k,) of each column, and its standard error (k,), √Σ w² (value − m)².
     """
     anchor = values[weights.argmax()]  # keeps a constant exact, and the digits of a large offset
     offsets = values - anchor
@@ -34,7 +46,15 @@ def weighted_mean(weights: Array, values: Array) -> tuple[Array, Array]:
 
 
 def mean_and_std(columns: Array, weights: Array) -> tuple[Array, Array]:
-    """Return the weighted mean of each of `columns` (n, k), and the standard deviation about it."""
+    """Compute weighted means, and the standard deviations about them.
+
+    Args:
+        columns: (n, k).
+        weights: (n,), summing to 1.
+
+    Returns:
+        The means (k,) and the standard deviations (k,), which are exactly 0 for a constant.
+    """
     offsets = columns - columns[0]  # keeps a constant exact
     shift = weights @ offsets
     offsets = offsets - shift
@@ -43,26 +63,58 @@ def mean_and_std(columns: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def covariance(columns: Array, weights: Array) -> Array:
-    """Return the weighted covariance (k, k) of `columns` (n, k)."""
+    """Compute a weighted covariance.
+
+    Args:
+        columns: (n, k).
+        weights: (n,), summing to 1.
+
+    Returns:
+        The covariance (k, k).
+    """
     rooted = columns - weights @ columns
     rooted *= np.sqrt(weights)[:, None]
     return rooted.T @ rooted
 
 
 def thinned(weights: Array, count: int) -> tuple[Array, Array]:
-    """Return up to `count` rows, and weights with which they roughly stand for the whole sample."""
+    """Choose a few rows that roughly stand for a whole sample, without random numbers.
+
+    Args:
+        weights: (n,), summing to 1.
+        count: The most rows to choose.
+
+    Returns:
+        The positions (m,) of distinct rows, and their new weights (m,).
+    """
     rows = weights.cumsum().searchsorted((np.arange(count) + 0.5) / count)
     rows, repeats = np.unique(rows, return_counts=True)
     return rows, repeats / count
 
 
 def standardized(columns: Array, means: Array, stds: Array) -> Array:
-    """Return `columns` (n, k) about their means, in standard deviations. A constant gives 0."""
+    """Measure columns from their means, in standard deviations.
+
+    Args:
+        columns: (n, k).
+        means: (k,).
+        stds: (k,). Where it is 0, the column is not scaled, so a constant gives 0.
+
+    Returns:
+        The scores (n, k).
+    """
     return (columns - means) / np.where(stds > 0, stds, 1)
 
 
 def column_norms(columns: Array) -> Array:
-    """Return the Euclidean norm of each column, in any unit whose square would overflow too."""
+    """Compute Euclidean norms, even of numbers whose squares would overflow.
+
+    Args:
+        columns: (n, k).
+
+    Returns:
+        The norm of each column, (k,).
+    """
     sizes = np.abs(columns)
     largest = sizes.max(axis=0)
     sizes /= np.where(largest > 0, largest, 1)
@@ -77,11 +129,20 @@ def spread_of(values: Array) -> Array:
 def misfit_size(misfit: Array, spread: Array) -> float:
     """Return the root mean square of `misfit` (k,) in units of `spread`. NaN counts as infinite."""
     scaled = np.where(np.isnan(misfit), np.inf, misfit / np.where(spread > 0, spread, 1))
-    return float(np.hypot.reduce(np.abs(scaled)) / np.sqrt(len(scaled) or 1))
+    return float(np.hypot.reduce(np.abs(scaled)) / np.sqrt(max(len(scaled), 1)))
 
 
 def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
-    """Return the least of `values` (n,) up to which the `weights` (n,) reach each of `levels`."""
+    """Compute the quantiles of a weighted sample, without interpolation.
+
+    Args:
+        values: (n,).
+        weights: (n,), with any sum.
+        levels: Probabilities, (m,).
+
+    Returns:
+        For each level (m,), the least value up to which the weights reach it.
+    """
     order = np.argsort(values)
     order = order[weights[order] > 0]
     cumulative = weights[order].cumsum()
@@ -89,18 +150,33 @@ def weighted_quantiles(values: Array, weights: Array, levels: Array) -> Array:
 
 
 def systematic(weights: Array, count: int, random: np.random.Generator) -> Array:
-    """Return `count` positions, in random order, each repeated as little as its weight allows."""
+    """Resample systematically, which repeats each point as little as its weight allows.
+
+    Args:
+        weights: (n,), with any sum.
+        count: How many to draw.
+        random: The generator to draw from.
+
+    Returns:
+        Positions (count,), in random order.
+    """
     cumulative = weights.cumsum()
     levels = (np.arange(count) + 1 - random.random()) / count * cumulative[-1]
     return random.permutation(cumulative.searchsorted(levels))
 
 
 def pareto_shape(weights: Array) -> float:
-    """Return the shape k of a generalized Pareto law fitted to the largest weights.
+    """Fit a generalized Pareto distribution to the largest weights.
 
-    Moments of the weights exist up to the order 1 / k. The tail is the largest min(n / 5, 3 √n)
-    weights, as in Pareto-smoothed importance sampling, and the estimate is the posterior mean of
-    Zhang and Stephens. A tail that is flat, or too short to fit, gives 0.
+    The tail is the largest min(n / 5, 3 √n) weights, as in Pareto-smoothed importance sampling,
+    and the estimate is the posterior mean of Zhang and Stephens.
+
+    Args:
+        weights: (n,), with any sum.
+
+    Returns:
+        The shape k. Moments of the weights exist up to the order 1 / k. A tail that is flat, or
+        too short to fit, gives 0.
     """
     length = int(min(len(weights) / 5, 3 * np.sqrt(len(weights))))
     tail = np.sort(weights)[-length - 1 :] / weights.max()

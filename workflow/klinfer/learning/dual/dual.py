@@ -18,14 +18,19 @@ _RANK_TOLERANCE = 1e-11  # of the largest eigenvalue: above the rounding of sing
 _AGREEMENT = 1e-5  # standard deviations by which the targets of dependent constraints may differ
 _SAME = 2e-7  # likewise, relative, for a constant and its target: single precision's rounding
 _NEWTON_STEPS = 80
+_TILT_ROWS = 4096  # at a time, which spares a copy of all of h
 
 
 @dataclass(frozen=True)
 class Problem:
-    """The targets b (n_c,), their standard deviations σ (0 or None: exact) and their names.
+    """The targets, as the solvers take them.
 
-    With `limits` (n_c, 2), each E{h} need only lie between two values, of which b is one.
-    A `guess` of λ (n_c,), be it all zeros, selects the fit that is faster for many constraints.
+    Attributes:
+        targets: b, (n_c,).
+        uncertainty: Their standard deviations σ, (n_c,). With 0 or None, a target is exact.
+        names: Their names in messages.
+        limits: (n_c, 2). Each E{h} then need only lie between two values, of which b is one.
+        guess: Of λ, (n_c,). Even all zeros select the fit that is faster for many constraints.
     """
 
     targets: Array
@@ -37,17 +42,21 @@ class Problem:
     @property
     def ranges(self) -> Array:
         """The least and the greatest E{h} allowed, (n_c, 2). For an ordinary target, both are b."""
-        return np.column_stack([self.targets] * 2) if self.limits is None else self.limits
+        if self.limits is None:
+            return np.column_stack([self.targets, self.targets])
+        return self.limits
 
     @property
     def bounded(self) -> Array:
         """Flag the targets (n_c,) that are bounds."""
-        return np.less(*self.ranges.T)
+        low, high = self.ranges.T
+        return low < high
 
     @property
     def deviations(self) -> Array:
         """σ, (n_c,)."""
-        return np.zeros(len(self.targets)) + (0 if self.uncertainty is None else self.uncertainty)
+        zeros = np.zeros(len(self.targets))
+        return zeros if self.uncertainty is None else zeros + self.uncertainty
 
     @property
     def labels(self) -> list[str]:
@@ -59,16 +68,28 @@ class Problem:
     def wanted(self, index: int, digits: int = 6) -> str:
         """Return a target as text, such as "≤ 0.01" or "3 ± 0.2"."""
         low, high = self.ranges[index]
-        if np.isinf(low) or np.isinf(high):
-            text = f"≤ {high:.{digits}g}" if np.isinf(low) else f"≥ {low:.{digits}g}"
+        if np.isinf(low):
+            text = f"≤ {high:.{digits}g}"
+        elif np.isinf(high):
+            text = f"≥ {low:.{digits}g}"
+        elif low == high:
+            text = f"{low:.{digits}g}"
         else:
-            text = f"{low:.{digits}g}" if low == high else f"{low:.{digits}g} to {high:.{digits}g}"
-        return text + (
-            f" ± {self.deviations[index]:.{digits // 2}g}" if self.deviations[index] else ""
-        )
+            text = f"{low:.{digits}g} to {high:.{digits}g}"
+        if self.deviations[index]:
+            text += f" ± {self.deviations[index]:.{digits // 2}g}"
+        return text
 
     def pinned(self, multipliers: Array, moments: Array) -> Self:
-        """Return the ordinary targets to which the bounds amount, given λ and E{h}."""
+        """Replace each bound by the ordinary target to which it amounts.
+
+        Args:
+            multipliers: λ, (n_c,). Its sign tells which end of a bound binds, if any.
+            moments: E{h}, (n_c,), which is the target of a bound that does not bind.
+
+        Returns:
+            A problem without `limits`.
+        """
         low, high = self.ranges.T
         binding = np.where(multipliers > 0, high, low)
         binding = np.where(np.isfinite(binding), binding, self.targets)  # bounds that conflict
@@ -76,7 +97,7 @@ class Problem:
         return replace(self, targets=targets, limits=None)
 
     def expected(self, multipliers: Array) -> Array:
-        """Return b + σ² λ, which E{h} equals at the solution."""
+        """Return b + σ² λ (n_c,), which E{h} equals at the solution `multipliers` (n_c,)."""
         return self.targets + self.deviations * (self.deviations * multipliers)
 
 
@@ -89,7 +110,8 @@ def is_constant(values: Array) -> Array:
 def extremes(values: Array) -> Array:
     """Return the least and the greatest (2, n_c) of each column."""
     # NumPy is slow to reduce across short rows.
-    values = np.asfortranarray(values) if values.shape[1] < 16 else values
+    if values.shape[1] < 16:
+        values = np.asfortranarray(values)
     return np.array([values.min(axis=0), values.max(axis=0)])
 
 
@@ -108,27 +130,45 @@ def _median(column: Array) -> float:
     """As `np.median` for finite values, but with one pivot, which is several times as fast."""
     half = len(column) // 2
     parted = np.partition(column, half)
-    return parted[half] if len(column) % 2 else (parted[:half].max() + parted[half]) / 2
+    if len(column) % 2:
+        return parted[half]
+    return (parted[:half].max() + parted[half]) / 2
 
 
 def tilt(values: Array, multipliers: Array) -> Array:
-    """Return −λ·h (n,), up to a constant that is chosen to keep the digits of a large h."""
-    centre, blocks = (
-        np.median(values[:101], axis=0),
-        np.split(values, range(4096, len(values), 4096)),
-    )
-    return np.concatenate([(centre - block) @ multipliers for block in blocks])  # no full copy
+    """Compute the exponent of the posterior's factor exp(−λ·h).
+
+    Args:
+        values: h, (n, n_c).
+        multipliers: λ, (n_c,).
+
+    Returns:
+        −λ·h (n,), up to a constant that is chosen to keep the digits of a large h.
+    """
+    centre = np.median(values[:101], axis=0)
+    blocks = np.split(values, range(_TILT_ROWS, len(values), _TILT_ROWS))
+    return np.concatenate([(centre - block) @ multipliers for block in blocks])
 
 
 class Dual:
-    """Γ for `values` (n, n_c) of h, in coordinates where the constraints are uncorrelated.
+    """Γ on a sample, in coordinates where the constraints are uncorrelated.
 
-    Those coordinates leave out constant and dependent constraints, and have no units.
-    `log_base` (n,) is log v up to a constant, and `deviations` (n_c,) is σ.
+    Those coordinates leave out constant and dependent constraints, and have no units. A `position`
+    is λ in them.
+
+    Args:
+        values: h, (n, n_c).
+        log_base: log v (n,), up to a constant.
+        deviations: σ, (n_c,).
+
+    Attributes:
+        constant: Flags (n_c,) the constraints that do not vary.
+        prior_position: That of λ = 0.
     """
 
     _solved = 1e-12  # the squared distance to the targets, in posterior standard deviations
-    _last = np.array(np.nan), np.zeros(0)  # a position, and its log-weights
+    _last_position = np.array(np.nan)
+    _last_logs = np.zeros(0)  # the log-weights there
 
     def __init__(self, values: Array, log_base: Array, deviations: Array) -> None:
         self.log_base = log_base - log_sum(log_base)
@@ -146,21 +186,24 @@ class Dual:
         standard -= middle
         variances = np.diag((deviations / scale) ** 2)
         squares, axes = np.linalg.eigh((standard.T * tempering) @ standard + variances)
-        kept = squares > _RANK_TOLERANCE * squares.max(initial=0)
-        whitening = axes[:, kept] / np.sqrt(squares[kept])
-        self._centre, self._scale, self._null = median + middle * scale, scale, axes[:, ~kept]
+        independent = squares > _RANK_TOLERANCE * squares.max(initial=0)
+        whitening = axes[:, independent] / np.sqrt(squares[independent])
+
+        self._centre = median + middle * scale
+        self._scale = scale
+        self._null = axes[:, ~independent]
         self._fixed = self.constant & (deviations == 0)
         self._basis = np.where(self._fixed[:, None], 0.0, whitening / scale[:, None])
         self._features = standard @ whitening
         self._penalty = whitening.T @ variances @ whitening
-        self.prior_position = np.zeros(kept.sum())
+        self.prior_position = np.zeros(independent.sum())
 
     def contradicted(self, targets: Array) -> Array:
         """Flag (n_c,) the targets that break a linear relation which holds at every point."""
         excess = self._excess(targets)
         dependent = excess > max(_AGREEMENT, 1e-3 * excess.max(initial=0))
-        other = ~np.isclose(targets, self._centre, rtol=_SAME, atol=0)
-        return np.where(self._fixed, other, dependent)
+        differs = ~np.isclose(targets, self._centre, rtol=_SAME, atol=0)
+        return np.where(self._fixed, differs, dependent)
 
     def disagreement(self, targets: Array) -> Array:
         """Return by how much each target (n_c,) would have to change to agree with the others."""
@@ -179,29 +222,29 @@ class Dual:
         return self._basis @ position
 
     def minimize(self, targets: Array, start: Array | None = None) -> Array | None:
-        """Return the position of the minimum, or None if no weights meet `targets`.
+        """Minimize Γ by Newton's method, with a backtracking line search.
 
-        Newton's method with a backtracking line search.
+        Args:
+            targets: b, (n_c,).
+            start: The position to start from, by default the prior's.
+
+        Returns:
+            The position of the minimum, or None if no weights meet the targets.
         """
-        goal = (targets - self._centre) @ self._basis
+        aim = self._in_coordinates(targets)
         position = self.prior_position if start is None else start
-        value = self._value(position, goal)
+        value = self._value(position, aim)
         for count in range(_NEWTON_STEPS):
             weights = self.weights(position)
-            descent = weights @ self._features - goal - self._penalty @ position
+            descent = weights @ self._features - aim - self._penalty @ position
             step = self._step(count, position, weights, descent)
             decrement = descent @ step
             if decrement < self._solved:
                 return position
-            # Close to the minimum the decrease is lost in the rounding of Γ.
-            slack = 1e-11 * (1 + abs(value))
-            for length in 0.5 ** np.arange(60):
-                trial = self._value(position + length * step, goal)
-                if trial <= value - 1e-4 * length * decrement + slack:
-                    break
-            else:
+            lower = self._line_search(position, value, step, decrement, aim)
+            if lower is None:
                 return None
-            position, value = position + length * step, trial
+            position, value = lower
             # For exact targets −Γ bounds the divergence from below, and one point's is the largest.
             if value < self.log_base.min() and not self._penalty.any():
                 return None
@@ -215,17 +258,37 @@ class Dual:
         """
         weights = self.weights(position)
         response = self._basis @ self._inverse_hessian(self._features, weights)
-        of_mean = _error(np.subtract(values, values[weights.argmax()], order="F"), weights, sizes)
-        return of_mean, _error((response @ self._features.T).T, weights, sizes)
+        heaviest = values[weights.argmax()]
+        of_mean = _standard_error(np.subtract(values, heaviest, order="F"), weights, sizes)
+        of_multipliers = _standard_error((response @ self._features.T).T, weights, sizes)
+        return of_mean, of_multipliers
 
-    def _value(self, position: Array, goal: Array) -> float:
-        linear = goal + self._penalty @ position / 2
+    def _line_search(
+        self, position: Array, value: float, step: Array, decrement: float, aim: Array
+    ) -> tuple[Array, float] | None:
+        """Halve `step` until Γ falls enough below `value`. Return the new position, and Γ there."""
+        # Close to the minimum the decrease is lost in the rounding of Γ.
+        slack = 1e-11 * (1 + abs(value))
+        for length in 0.5 ** np.arange(60):
+            trial = position + length * step
+            trial_value = self._value(trial, aim)
+            if trial_value <= value - 1e-4 * length * decrement + slack:
+                return trial, trial_value
+        return None
+
+    def _in_coordinates(self, targets: Array) -> Array:
+        return (targets - self._centre) @ self._basis
+
+    def _value(self, position: Array, aim: Array) -> float:
+        """Return Γ, where `aim` is b in the dual's coordinates."""
+        linear = aim + self._penalty @ position / 2
         return log_sum(self._logs(position)) + float(position @ linear)
 
     def _logs(self, position: Array) -> Array:
-        if not np.array_equal(position, self._last[0]):  # a step ends where the next one starts
-            self._last = position.copy(), self.log_base - self._features @ position
-        return self._last[1]
+        if not np.array_equal(position, self._last_position):  # a step starts where one ended
+            self._last_position = position.copy()
+            self._last_logs = self.log_base - self._features @ position
+        return self._last_logs
 
     def _step(self, count: int, position: Array, weights: Array, descent: Array) -> Array:
         return self._inverse_hessian(self._features, weights) @ descent
@@ -236,7 +299,7 @@ class Dual:
         return axes / np.maximum(squares, 1e-15 * squares.max(initial=1e-5)) @ axes.T
 
 
-def _error(terms: Array, weights: Array, sizes: Sequence[int]) -> Array:
+def _standard_error(terms: Array, weights: Array, sizes: Sequence[int]) -> Array:
     """Return the standard error of the weighted mean of `terms` (n, k), which it overwrites."""
     terms -= weights @ terms
     terms *= weights[:, None]

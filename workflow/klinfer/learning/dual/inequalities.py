@@ -5,7 +5,6 @@ which bounds bind, they are ordinary targets, and the others are left out of the
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,17 @@ _VIOLATED = 1e-7  # standard deviations
 
 
 def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) -> staging.Fit:
-    """Do as `staging.fit`, for a problem that may have bounds."""
+    """Fit λ to a sample, for targets that may be bounds.
+
+    Args:
+        values: h, (n, n_c).
+        log_base: log v (n,), the log-weights that make the sample stand for the prior.
+        sizes: The number of points in each round of the sample, which sum to n.
+        problem: The targets.
+
+    Returns:
+        The fit to the targets, or to a stage on the way if the sample cannot support them.
+    """
     if not problem.bounded.any():
         return _fit_sides(values, log_base, sizes, problem, np.zeros(len(problem.targets)))
     low, high = problem.ranges.T
@@ -28,21 +37,21 @@ def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) 
     scale = np.where(is_constant(values), np.maximum(size, 1e-300), spread)
     sides = _guess_sides((values - centre) / scale, log_base, problem, centre, scale)
     for _ in range(2 * len(sides) + 1):
-        found = _fit_sides(values, log_base, sizes, problem, sides)
-        moments = found.weights @ values
-        pull = sides * found.multipliers * scale
+        result = _fit_sides(values, log_base, sizes, problem, sides)
+        moments = result.weights @ values
+        pull = sides * result.multipliers * scale
         excess = np.maximum(low - moments, moments - high) / scale
         excess[(sides != 0) | ~problem.bounded] = 0
-        if (found.faults == staging.Fault.CONTRADICTED).any():
+        if (result.faults == staging.Fault.CONTRADICTED).any():
             break  # They share their multipliers, whose signs then mean nothing.
         if pull.min() < 0:
             sides[pull.argmin()] = 0
-        elif found.stage == 1 and excess.max() > _VIOLATED:
+        elif result.stage == 1 and excess.max() > _VIOLATED:
             worst = excess.argmax()
             sides[worst] = 1 if moments[worst] > high[worst] else -1
         else:
             break
-    return found
+    return result
 
 
 def _guess_sides(
@@ -56,47 +65,59 @@ def _guess_sides(
 
     low, high = (problem.ranges.T - centre) / scale
     ends = np.concatenate([high, -low])
-    given = np.isfinite(ends)
-    ends = np.where(given, ends, 0)
+    finite = np.isfinite(ends)
+    ends = np.where(finite, ends, 0)
     variances = np.maximum(problem.deviations / scale, _SOFTENING) ** 2
 
     def dual(parts: Array) -> tuple[float, Array]:
-        multipliers = np.subtract(*np.split(parts, 2))
+        up, down = np.split(parts, 2)
+        multipliers = up - down
         logs = log_base - standard @ multipliers
         slope = variances * multipliers - normalized(logs) @ standard
         value = log_sum(logs) + parts @ ends + variances @ multipliers**2 / 2
         return value, np.concatenate([slope, -slope]) + ends
 
-    limits = [(0, None if is_given else 0) for is_given in given]
+    limits = [(0, None) if is_finite else (0, 0) for is_finite in finite]
     options = {"ftol": 1e-13, "gtol": 1e-7, "maxiter": 300}
     best = minimize(dual, 0 * ends, jac=True, bounds=limits, method="L-BFGS-B", options=options)
-    return np.sign(np.subtract(*np.split(best.x, 2))) * problem.bounded
+    up, down = np.split(best.x, 2)
+    return np.sign(up - down) * problem.bounded
 
 
 def _fit_sides(
     values: Array, log_base: Array, sizes: Sequence[int], problem: Problem, sides: Array
 ) -> staging.Fit:
     """Fit the exact targets and the bounds that `sides` selects."""
-    active: Any = ~problem.bounded | (sides != 0)
+    binding = ~problem.bounded | (sides != 0)
     zeros = np.zeros(len(sides))
-    if not active.any():
-        faults = zeros.astype(np.int64)
-        return staging.Fit(zeros, normalized(log_base), 1.0, faults, lambda: (zeros, zeros))
-    if active.all():
-        active = slice(None)  # no copy
-    targets = np.where(sides > 0, *problem.ranges.T[::-1])
+    if not binding.any():
+        return staging.Fit(
+            multipliers=zeros,
+            weights=normalized(log_base),
+            stage=1.0,
+            faults=zeros.astype(np.int64),
+            errors=lambda: (zeros, zeros),
+        )
+    active = slice(None) if binding.all() else binding  # A slice makes no copy of h.
+    low, high = problem.ranges.T
+    targets = np.where(sides > 0, high, low)
     guess = None if problem.guess is None else problem.guess[active]
-    held = Problem(targets[active], problem.deviations[active], guess=guess)
-    part = staging.fit(values[:, active], log_base, sizes, held)
+    reduced = Problem(targets[active], problem.deviations[active], guess=guess)
+    part = staging.fit(values[:, active], log_base, sizes, reduced)
 
-    def spread_out(found: Array) -> Array:
-        whole = zeros.astype(found.dtype)
-        whole[active] = found
+    def with_zeros(of_active: Array) -> Array:
+        whole = zeros.astype(of_active.dtype)
+        whole[active] = of_active
         return whole
 
     def errors() -> tuple[Array, Array]:
         of_mean, of_multipliers = part.errors()
-        return spread_out(of_mean), spread_out(of_multipliers)
+        return with_zeros(of_mean), with_zeros(of_multipliers)
 
-    multipliers, faults = spread_out(part.multipliers), spread_out(part.faults)
-    return staging.Fit(multipliers, part.weights, part.stage, faults, errors)
+    return staging.Fit(
+        multipliers=with_zeros(part.multipliers),
+        weights=part.weights,
+        stage=part.stage,
+        faults=with_zeros(part.faults),
+        errors=errors,
+    )

@@ -29,10 +29,14 @@ class Fault(IntEnum):
 
 @dataclass(frozen=True)
 class Fit:
-    """λ (n_c,), the weights (n,) that it gives, and a `Fault` for each constraint (n_c,).
+    """Multipliers that were fitted to a sample.
 
-    `stage` is the share of the way from the prior's moments to the targets: 1 when they are
-    reached. `errors` computes the standard errors of E{h} and of λ, each (n_c,).
+    Attributes:
+        multipliers: λ, (n_c,).
+        weights: Those that λ gives to the sample, (n,).
+        stage: The share of the way from the prior's moments to the targets: 1 if they are reached.
+        faults: A `Fault` for each constraint, (n_c,).
+        errors: Computes the standard errors of E{h} and of λ, each (n_c,).
     """
 
     multipliers: Array
@@ -49,40 +53,43 @@ def least_ess(n_constraints: int, round_size: int) -> float:
 
 def fit(values: Array, log_base: Array, sizes: Sequence[int], problem: Problem) -> Fit:
     """Fit λ to `values` (n, n_c), which come in rounds of `sizes` and have prior weights v."""
-    targets, deviations = problem.targets, problem.deviations
-    sample = values, log_base, deviations
-    dual = Dual(*sample) if problem.guess is None else WarmDual(*sample, problem.guess)
-    faults = np.where(dual.constant, Fault.CONSTANT, Fault.CONTRADICTED) * dual.contradicted(
-        targets
-    )
+    targets = problem.targets
+    if problem.guess is None:
+        dual = Dual(values, log_base, problem.deviations)
+    else:
+        dual = WarmDual(values, log_base, problem.deviations, problem.guess)
+    contradiction = np.where(dual.constant, Fault.CONSTANT, Fault.CONTRADICTED)
+    faults = np.where(dual.contradicted(targets), contradiction, Fault.NONE)
     nearest = np.clip(targets, *extremes(values))
-    outside = (nearest != targets) & (deviations == 0) & ~dual.constant
-    floor = least_ess(len(targets), sizes[-1])
-    position = None if outside.any() else _supported(dual, targets, floor)
-    # A constraint that has not varied yet may be a rare event, which further rounds can find.
-    stage = 0.0 if (faults == Fault.CONSTANT).any() else 1.0
-    if position is None:
-        floor = max(floor, _STAGE_SHARE * sizes[-1])
-        prior = normalized(log_base) @ values
-        origin = _without(outside, values, log_base, problem, floor) if outside.any() else prior
-        goal = np.where(outside, nearest, targets)
-        position, share = _furthest(dual, origin, goal, floor, persist=not outside.any())
-        shortfall = targets - origin - share * (goal - origin)
-        if outside.any():
-            stage = share * float(((goal - origin)[outside] / (targets - origin)[outside]).min())
-            faults[outside] = Fault.OUTSIDE
-        else:
-            stage = share
-            # Each term of λ·(b − E{h}) is a constraint's part in the cost of going further.
-            cost = np.abs(dual.multipliers(position) * shortfall)
-            blame = np.where(cost >= cost.max() / 10, Fault.STRAINED, Fault.HELD_BACK)
-            faults = np.where((faults == Fault.NONE) & ~dual.constant, blame, faults)
+    outside = (nearest != targets) & (problem.deviations == 0) & ~dual.constant
+    full_ess = least_ess(len(targets), sizes[-1])
+    stage_ess = max(full_ess, _STAGE_SHARE * sizes[-1])
+
+    if outside.any():
+        origin = _without(outside, values, log_base, problem, stage_ess)
+        aim = np.where(outside, nearest, targets)
+        position, share = _furthest(dual, origin, aim, stage_ess, persist=False)
+        stage = share * float(((aim - origin)[outside] / (targets - origin)[outside]).min())
         stage = min(max(stage, 0.0), share)
+        faults[outside] = Fault.OUTSIDE
+    elif (solution := _supported(dual, targets, full_ess)) is not None:
+        position = solution
+        # A constraint that has not varied yet may be a rare event, which further rounds can find.
+        stage = 0.0 if (faults == Fault.CONSTANT).any() else 1.0
+    else:
+        origin = normalized(log_base) @ values
+        position, stage = _furthest(dual, origin, targets, stage_ess, persist=True)
+        shortfall = targets - origin - stage * (targets - origin)
+        # Each term of λ·(b − E{h}) is a constraint's part in the cost of going further.
+        cost = np.abs(dual.multipliers(position) * shortfall)
+        blame = np.where(cost >= cost.max() / 10, Fault.STRAINED, Fault.HELD_BACK)
+        faults = np.where((faults == Fault.NONE) & ~dual.constant, blame, faults)
     errors = partial(dual.errors, position, values, sizes)
     return Fit(dual.multipliers(position), dual.weights(position), stage, faults, errors)
 
 
 def _supported(dual: Dual, targets: Array, ess: float, start: Array | None = None) -> Array | None:
+    """Return the position that meets `targets`, unless its weights have less than `ess`."""
     position = dual.minimize(targets, start)
     if position is None or effective_size(dual.weights(position)) < ess:
         return None
@@ -90,29 +97,33 @@ def _supported(dual: Dual, targets: Array, ess: float, start: Array | None = Non
 
 
 def _furthest(
-    dual: Dual, origin: Array, goal: Array, ess: float, *, persist: bool
+    dual: Dual, origin: Array, aim: Array, ess: float, *, persist: bool
 ) -> tuple[Array, float]:
-    """Bisect for the point nearest to `goal`, on the line from `origin`, that keeps `ess`.
+    """Bisect for the point nearest to `aim`, on the line from `origin`, that keeps `ess`.
 
-    With `persist`, the steps get finer near the goal, as a very small variance needs.
+    Return its position, and its share of the way. With `persist`, the steps get finer near the
+    aim, as a very small variance needs.
     """
-    best, share = None, 0.0
+    best = None
+    share = 0.0
     for count in range(1, 4 * _BISECTIONS):
         step = 0.5**count
         if count > _BISECTIONS and not (persist and 1 - share < 8 * step):
             break
-        position = _supported(dual, origin + (share + step) * (goal - origin), ess, best)
+        position = _supported(dual, origin + (share + step) * (aim - origin), ess, best)
         if position is not None:
-            best, share = position, share + step
-    return dual.prior_position if best is None else best, share
+            best = position
+            share += step
+    if best is None:
+        best = dual.prior_position
+    return best, share
 
 
 def _without(outside: Array, values: Array, log_base: Array, problem: Problem, ess: float) -> Array:
     """Return moments (n_c,) that meet the other targets, so that these need not wait."""
-    prior = normalized(log_base) @ values
     inside = ~outside
     dual = Dual(values[:, inside], log_base, problem.deviations[inside])
     position = _supported(dual, problem.targets[inside], 2 * ess)
     if position is None:
-        return prior
+        return normalized(log_base) @ values
     return np.where(inside, problem.targets, dual.weights(position) @ values)

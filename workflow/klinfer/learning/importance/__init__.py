@@ -7,7 +7,7 @@ Rounds are numbered from 1. All are pooled with the balance heuristic: a point h
 ζ exp(−λ·h) / Σ_k n_k q_k, where round k drew n_k points from q_k.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +25,7 @@ from klinfer.learning.kde import Kde
 from klinfer.learning.priors.mixture import Mixture
 from klinfer.learning.solving import verdict as judging
 from klinfer.learning.solving.result import Result
+from klinfer.learning.solving.solver import Blocks
 from klinfer.learning.weights import effective_size, log_sum, normalized, pareto_shape
 
 __all__ = ["Problem", "Result", "State", "advance", "conclude", "draw", "round_weights", "start"]
@@ -39,7 +40,8 @@ def _kernels(prior: Prior) -> RoundKernels | ShapedKernels:
 
 def start(kde: Prior) -> State:
     """Return the state whose first round draws from the prior."""
-    numbers, indices = np.zeros(0), np.zeros(0, dtype=np.int64)
+    numbers = np.zeros(0)
+    indices = np.zeros(0, dtype=np.int64)
     return State(
         phase="adapt",
         target_ess=0.0,
@@ -56,15 +58,27 @@ def start(kde: Prior) -> State:
     )
 
 
-def draw(kde: Prior, state: State, seed: int, blocks: Sequence[tuple[int, int]]) -> Array:
-    """Return η (n, ν) for the `blocks` of the next round. There are none once it is "done"."""
+def draw(kde: Prior, state: State, seed: int, blocks: Blocks) -> Array:
+    """Draw some blocks of the next round.
+
+    Args:
+        kde: The prior.
+        state: The latest state.
+        seed: The seed of the run.
+        blocks: The index and the size of each block.
+
+    Returns:
+        η (n, ν). There are no points once the state is "done".
+    """
+    if state.phase == "done" or not len(blocks):
+        return np.zeros((0, kde.centres.shape[1]))
     number = state.finished_rounds + 1
-    proposal: Any = state.proposals[-1]
+    proposal: Any = state.proposals[-1]  # Its type goes with the prior's, which mypy cannot see.
     points = [
         proposal.sample(kde, generator(seed, Stream.IMPORTANCE, number, index), size)
-        for index, size in (() if state.phase == "done" else blocks)
+        for index, size in blocks
     ]
-    return np.concatenate(points) if points else np.zeros((0, kde.centres.shape[1]))
+    return np.concatenate(points)
 
 
 def advance(
@@ -77,11 +91,19 @@ def advance(
     rounds_left: int,
     ready: bool = True,
 ) -> State:
-    """Take in the last of `rounds`, fit λ to them all, and prepare the next round.
+    """Take in a new round, fit λ to all rounds, and prepare the next.
 
-    `rounds_left` counts the rounds that may still be drawn. The next is the check if it is the last
-    of them, or if the targets are reached with `target_ess` and the caller, who may still be
-    changing h, is `ready`. A state that is "done" stays as it is.
+    Args:
+        kde: The prior.
+        state: The state that drew the new round. One that is "done" stays as it is.
+        rounds: η (n, ν) and h (n, n_c) of each round so far, with the new one last.
+        problem: The targets.
+        target_ess: The next round is the check once the targets are reached with this ESS.
+        rounds_left: How many may still be drawn. The last of them is the check in any case.
+        ready: False puts the check off, for a caller who is still changing h.
+
+    Returns:
+        The state that follows.
     """
     if state.phase == "done":
         return state
@@ -99,10 +121,15 @@ def advance(
     ess = effective_size(fit.weights)
     exponent = tilt(values, fit.multipliers)
     proposal = _kernels(kde).adapt(eta, state.kernels, exponent, -state.log_mixture)
+    # The first state did not know the number of constraints.
     earlier = state.round_multipliers if len(sizes) > 1 else np.zeros_like(fit.multipliers)
     finished = ready and fit.stage == 1 and ess + 0.5 >= target_ess
     last = finished or rounds_left <= 1
-    fit_errors, multiplier_errors = fit.errors() if last else np.zeros((2, len(fit.faults)))
+    if last:
+        fit_errors, multiplier_errors = fit.errors()
+    else:
+        fit_errors = np.zeros(len(fit.faults))
+        multiplier_errors = np.zeros(len(fit.faults))
     return replace(
         state,
         phase="check" if last else "adapt",
@@ -118,23 +145,44 @@ def advance(
 
 
 def round_weights(kde: Prior, state: State, k: int, eta: Array, values: Array) -> Array:
-    """Return the log-weights (n,) of round `k` alone, under the λ fitted before it was drawn.
+    """Weight one round alone, under the λ fitted before it was drawn.
 
-    Their exponentials sum to 1. No fit has seen these points, so moments taken with them show the
-    true error. Round 1 has equal weights. Any state from the one that drew round `k` on will do.
+    No fit has seen these points, so moments taken with them show the true error.
+
+    Args:
+        kde: The prior.
+        state: Any state from the one that drew the round on.
+        k: The round's number. Round 1 has equal weights.
+        eta: Its points, (n, ν).
+        values: Its h, (n, n_c).
+
+    Returns:
+        The log-weights (n,), whose exponentials sum to 1.
     """
     if not 1 <= k <= len(state.proposals):
         raise ValueError(f"This state knows rounds 1 to {len(state.proposals)}, and not {k}.")
     logs = np.zeros(len(eta))
     if k > 1:
-        eta, values = np.asarray(eta, dtype=float), np.asarray(values, dtype=float)
-        log_ratio = state.proposals[k - 1].log_ratio(eta, _kernels(kde).locate(eta)[0])
+        eta = np.asarray(eta, dtype=float)
+        values = np.asarray(values, dtype=float)
+        log_prior, _ = _kernels(kde).locate(eta)
+        log_ratio = state.proposals[k - 1].log_ratio(eta, log_prior)
         logs = tilt(values, state.round_multipliers[k - 1]) - log_ratio
     return logs - log_sum(logs)
 
 
 def conclude(kde: Prior, state: State, rounds: Rounds, problem: Problem) -> Result:
-    """Pool the rounds of a state that is "done", and judge its λ by the last round alone."""
+    """Pool the rounds of a finished run, and judge its λ by the last round alone.
+
+    Args:
+        kde: The prior.
+        state: A state whose phase is "done".
+        rounds: η (n, ν) and h (n, n_c) of each round.
+        problem: The targets.
+
+    Returns:
+        The posterior's weights and multipliers, with the verdict.
+    """
     if state.phase != "done":
         raise ValueError(f"The solver has not finished: its phase is {state.phase!r}.")
     eta, values, sizes = _pooled(rounds, state.finished_rounds, problem)
@@ -172,14 +220,18 @@ def _pooled(rounds: Rounds, expected: int, problem: Problem) -> tuple[Array, Arr
     rounds = [(eta, values) for eta, values in rounds if len(eta)]
     if len(rounds) != expected:
         raise ValueError(f"This state goes with {expected} rounds, and {len(rounds)} were given.")
-    eta, values = (np.concatenate(parts, dtype=float) for parts in zip(*rounds, strict=True))
-    if not (finite := np.isfinite(values)).all():
+    all_eta, all_values = zip(*rounds, strict=True)
+    eta = np.concatenate(all_eta, dtype=float)
+    values = np.concatenate(all_values, dtype=float)
+    finite = np.isfinite(values)
+    if not finite.all():
         point, constraint = np.argwhere(~finite)[0]
         raise KlinferError(
             f"The constraint {problem.labels[constraint]} is {values[point, constraint]} at point "
-            f"{point} of the pooled rounds. It must be finite wherever the prior can draw a point."
+            f"{point} of the pooled rounds.",
+            "It must be finite wherever the prior can draw a point.",
         )
-    return eta, values, [len(eta) for eta, _ in rounds]
+    return eta, values, [len(part) for part in all_eta]
 
 
 def absorb(kde: Prior, state: State, eta: Array, sizes: list[int]) -> State:

@@ -24,15 +24,19 @@ class RoundKernels:
     prior: Kde
 
     def as_proposal(self) -> Proposal:
+        """Return the prior itself."""
         return Proposal.prior(self.prior)
 
     def locate(self, points: Array) -> tuple[Array, Array]:
+        """Return log ζ (n,) and each point's kernel (n,)."""
         return locate(self.prior, points)
 
     def offsets(self, points: Array, kernels: Array) -> Array:
+        """Return z (n, ν)."""
         return (points - self.prior.centres[kernels]) / self.prior.bandwidth
 
     def adapt(self, points: Array, kernels: Array, exponent: Array, log_base: Array) -> Proposal:
+        """Return a proposal for the posterior whose log-weights are `log_base` + `exponent`."""
         return _adapt(self.prior, points, kernels, exponent, normalized(log_base + exponent))
 
 
@@ -53,16 +57,19 @@ def _adapt(kde: Kde, eta: Array, kernels: Array, exponent: Array, weights: Array
         axes = driving_directions(kde, eta, kernels, exponent, weights, min(most, dimension))
     mass = np.bincount(kernels, weights, len(kde.centres))
     offsets = eta - kde.centres[kernels]
-    along, centres_along = offsets @ axes, kde.centres @ axes
+    along = offsets @ axes
+    centres_along = kde.centres @ axes
     centres_across = kde.centres - centres_along @ axes.T
     shifts, covariance = _along(along, centres_along, kernels, weights, kde.bandwidth)
-    pull, width = 0.0, kde.bandwidth
-    if free := dimension - axes.shape[1]:
+    pull = 0.0
+    width = kde.bandwidth
+    n_across = dimension - axes.shape[1]
+    if n_across:
         across = offsets - along @ axes.T
         overlap = weights @ np.einsum("na,na->n", across, centres_across[kernels])
         pull = overlap / (mass @ (centres_across**2).sum(axis=1) + _CAUTION / ess)
-        variance = (weights @ np.einsum("na,na->n", across, across) - pull * overlap) / free
-        width = float(np.sqrt(variance + _CAUTION / ess * kde.bandwidth**2 / free))
+        variance = (weights @ np.einsum("na,na->n", across, across) - pull * overlap) / n_across
+        width = float(np.sqrt(variance + _CAUTION / ess * kde.bandwidth**2 / n_across))
     variances, rotation = np.linalg.eigh(covariance)
     unused = min(dimension, MAX_AXES) - len(variances)
     return Proposal(
@@ -83,9 +90,11 @@ def _along(
     caution = _CAUTION / effective_size(weights)
     centres = centres - weights @ centres[kernels]
     mean = weights @ offsets
-    inputs, outputs = centres[kernels], offsets - mean
-    gram, cross = (inputs.T * weights) @ inputs, (inputs.T * weights) @ outputs
-    expected = 0 * identity
+    inputs = centres[kernels]
+    outputs = offsets - mean
+    gram = (inputs.T * weights) @ inputs
+    cross = (inputs.T * weights) @ outputs
+    expected = np.zeros_like(identity)
     for _ in range(_SLOPE_PASSES):
         slope = np.linalg.solve(gram + caution * identity, cross + caution * expected)
         residuals = outputs - inputs @ slope

@@ -29,7 +29,11 @@ def driving_directions(
     fit under the posterior `weights` (n,).
     """
     chosen = np.argsort(-weights, kind="stable")[:_MOST_POINTS]
-    eta, kernels, exponent, weights = (a[chosen] for a in (eta, kernels, exponent, weights))
+    eta = eta[chosen]
+    kernels = kernels[chosen]
+    exponent = exponent[chosen]
+    weights = weights[chosen]
+
     emphasis = _flattened(weights)
     x = eta - emphasis @ eta
     gradient, curvature = _quadratic(kde, eta, x, kernels, exponent, emphasis, most)
@@ -63,7 +67,8 @@ def _quadratic(
     totals = np.bincount(kernels, emphasis) + 1 / len(x)  # shrinks the intercept of a sparse kernel
 
     def weighted(residual: Array) -> Array:
-        return emphasis * (residual - (np.bincount(kernels, emphasis * residual) / totals)[kernels])
+        intercepts = np.bincount(kernels, emphasis * residual) / totals
+        return emphasis * (residual - intercepts[kernels])
 
     def refit(axes: Array, start: Array) -> tuple[Array, Array]:
         """Least squares on the linear terms and on every product of x with x·axis."""
@@ -96,7 +101,8 @@ def _quadratic(
         leading = np.argsort(-np.abs(strengths))[:rank]
         axes = axes[:, leading]
         start = np.zeros((linear.shape[1], rank + 1))
-        start[:, 0], start[:dimension, 1:] = solution[:, 0], axes * strengths[leading]
+        start[:, 0] = solution[:, 0]
+        start[:dimension, 1:] = axes * strengths[leading]
         solution, residual = refit(axes, start)
         curvature = solution[:dimension, 1:] @ axes.T
         curvature = (curvature + curvature.T) / 2
@@ -105,14 +111,18 @@ def _quadratic(
 
 def _conjugate_gradients(apply: Callable[[Array], Array], right: Array, start: Array) -> Array:
     """A few steps towards apply(solution) = right. Stopping early keeps the noise out."""
-    solution, residual = start, right - apply(start)
-    direction, square = residual, np.vdot(residual, residual)
+    solution = start
+    residual = right - apply(start)
+    direction = residual
+    square = np.vdot(residual, residual)
     for _ in range(_GRADIENT_STEPS):
         if square <= 1e-16 * np.vdot(right, right):
             break
         image = apply(direction)
         length = square / np.vdot(direction, image)
-        solution, residual = solution + length * direction, residual - length * image
-        previous, square = square, np.vdot(residual, residual)
+        solution = solution + length * direction
+        residual = residual - length * image
+        previous = square
+        square = np.vdot(residual, residual)
         direction = residual + square / previous * direction
     return solution

@@ -1,4 +1,4 @@
-"""The laws that rounds draw from: the prior's kernels, reweighted, moved and reshaped."""
+"""The distributions that rounds draw from: the prior's kernels, reweighted, moved and reshaped."""
 
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -40,8 +40,14 @@ class Proposal:
         """Return the prior itself."""
         count, dimension = kde.centres.shape
         rank = min(dimension, MAX_AXES)
-        axes, widths = np.zeros((dimension, rank)), np.full(rank, kde.bandwidth)
-        return cls(np.full(count, 1 / count), kde.centres, axes, widths, kde.bandwidth, 1.0)
+        return cls(
+            shares=np.full(count, 1 / count),
+            means=kde.centres,
+            axes=np.zeros((dimension, rank)),
+            widths=np.full(rank, kde.bandwidth),
+            width=kde.bandwidth,
+            defensive=1.0,
+        )
 
     def sample(self, kde: Kde, random: np.random.Generator, size: int) -> Array:
         """Draw `size` independent points, (size, ν)."""
@@ -66,6 +72,5 @@ class Proposal:
     def _scaled(self, vectors: Array, power: int) -> Array:
         """Multiply rows by T or by its inverse."""
         across = self.width**power
-        return (
-            across * vectors + (vectors @ self.axes * (self.widths**power - across)) @ self.axes.T
-        )
+        along = vectors @ self.axes * (self.widths**power - across)
+        return across * vectors + along @ self.axes.T

@@ -14,7 +14,14 @@ from klinfer.learning.solving.solver import Blocks, ConstraintSet, Parameters, R
 
 @dataclass(frozen=True)
 class Importance(Solver[State]):
-    """It stops at the effective sample size `target_ess`, or after `max_rounds`, check included."""
+    """Adaptive importance sampling.
+
+    Attributes:
+        prior: What the first round is drawn from.
+        constraints: The targets, and the way to h.
+        target_ess: It stops once the targets are reached with this effective sample size.
+        max_rounds: Or after so many rounds, the check included.
+    """
 
     prior: importance.Prior
     constraints: ConstraintSet
@@ -28,17 +35,18 @@ class Importance(Solver[State]):
         return importance.draw(self.prior, state, seed, blocks)
 
     def step(self, state: State, rounds: Sequence[Round]) -> State:
-        constraints, ready = self.constraints, True
+        constraints = self.constraints
         parameters = constraints.anchor(state.parameters, rounds[-1].quantities)
         weights = self.weights(replace(state, parameters=parameters), rounds)
+        ready = True
         if constraints.movable and state.phase == "adapt":
             drawn, quantities = joined(rounds)
-            sizes = [len(each.drawn) for each in rounds]
+            sizes = [len(points) for points, _ in rounds]
             state = importance.absorb(self.prior, state, drawn, sizes)
             parameters, ready = constraints.settle(
                 parameters, quantities, -state.log_mixture, sizes
             )
-            del drawn, quantities
+            del drawn, quantities  # `advance` pools the rounds again
         state = importance.advance(
             self.prior,
             state,
@@ -48,24 +56,29 @@ class Importance(Solver[State]):
             rounds_left=self.max_rounds - len(rounds),
             ready=ready,
         )
-        error = constraints.error(
-            parameters, rounds, weights, state.round_multipliers[len(rounds) - 1]
-        )
+        multipliers = state.round_multipliers[len(rounds) - 1]
+        error = constraints.error(parameters, rounds, weights, multipliers)
         return replace(state, parameters=parameters, errors=np.append(state.errors, error))
 
     def weights(self, state: State, rounds: Sequence[Round]) -> Array:
-        """Return the weights (n,) of the last of `rounds` alone, under the λ that drew it."""
-        (last,) = self._with_h(state.parameters, rounds[-1:])
-        return np.exp(importance.round_weights(self.prior, state, len(rounds), *last))
+        """Weight the last round alone, under the λ that drew it.
+
+        Args:
+            state: Any state from the one that drew it on.
+            rounds: All rounds up to it.
+
+        Returns:
+            The weights (n,), which sum to 1.
+        """
+        drawn, quantities = rounds[-1]
+        values = self.constraints.values(state.parameters, quantities)
+        return np.exp(importance.round_weights(self.prior, state, len(rounds), drawn, values))
 
     def conclude(self, state: State, rounds: Sequence[Round]) -> Result:
-        seen, problem = (
-            self._with_h(state.parameters, rounds),
-            self.constraints.problem_in(state.parameters),
-        )
-        return importance.conclude(self.prior, state, seen, problem)
+        evaluated = self._with_h(state.parameters, rounds)
+        problem = self.constraints.problem_in(state.parameters)
+        return importance.conclude(self.prior, state, evaluated, problem)
 
     def _with_h(self, parameters: Parameters, rounds: Sequence[Round]) -> importance.Rounds:
-        return (
-            (each.drawn, self.constraints.values(parameters, each.quantities)) for each in rounds
-        )
+        for drawn, quantities in rounds:
+            yield drawn, self.constraints.values(parameters, quantities)

@@ -30,7 +30,7 @@ class State(SolverState):
     """The solver between two rounds. Its `phase` is "adapt", "check" or "done".
 
     For each round, the next one included:
-      `proposals`, the law that it draws from, and `round_multipliers`, the λ fitted before it.
+      `proposals`, which it draws from, and `round_multipliers`, the λ fitted before it.
     For each finished round:
       `pooled_ess`, of all points up to it, and `stages`, the share of the way to the targets.
     For each constraint, from the latest fit:
@@ -85,9 +85,11 @@ class State(SolverState):
         """Rebuild a state from the arrays of `to_arrays`, by name. A Dataset will do."""
         kind = Tilted if "proposal_bases" in arrays else Proposal
         columns = [np.asarray(arrays[f"proposal_{name}"]) for name in kind.DIMENSIONS]
+        fields = cls._base_fields(arrays)
+        fields |= {name: np.asarray(arrays[name]) for name in _DIMENSIONS}
         return cls(
             phase=_PHASES[int(arrays["phase"])],
             target_ess=float(arrays["target_ess"]),
             proposals=tuple(kind(*row) for row in zip(*columns, strict=True)),
-            **cls._shared(arrays) | {name: np.asarray(arrays[name]) for name in _DIMENSIONS},
+            **fields,
         )

@@ -1,6 +1,6 @@
 """Proposals for a `Mixture`: the prior, tilted by a quadratic along a few directions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -45,12 +45,13 @@ class Tilted:
     def sample(self, prior: Mixture, random: np.random.Generator, size: int) -> Array:
         """Draw `size` independent rows [j, z…]."""
         noise = random.standard_normal((size, prior.centres.shape[1]))
-        plain = random.random(size) < self.defensive
-        choices = (random.choice(len(p), size, p=p) for p in (prior.shares, self.shares))
-        kernels = np.where(plain, *choices)
+        from_prior = random.random(size) < self.defensive
+        plain = random.choice(len(prior.shares), size, p=prior.shares)
+        adapted = random.choice(len(self.shares), size, p=self.shares)
+        kernels = np.where(from_prior, plain, adapted)
         along = times(self.bases.mT, kernels, noise)
         moves = self.means[kernels] + (self.widths[kernels] - 1) * along
-        noise += times(self.bases, kernels, np.where(plain[:, None], 0, moves))
+        noise += times(self.bases, kernels, np.where(from_prior[:, None], 0, moves))
         return np.column_stack([kernels, noise])
 
     def log_ratio(self, points: Array, log_prior: Array) -> Array:
@@ -58,7 +59,8 @@ class Tilted:
         if self.defensive == 1 or not len(points):
             return np.zeros(len(points))
         kernels = points[:, 0].astype(int)
-        along, widths = times(self.bases.mT, kernels, points[:, 1:]), self.widths[kernels]
+        along = times(self.bases.mT, kernels, points[:, 1:])
+        widths = self.widths[kernels]
         terms = (along**2 - ((along - self.means[kernels]) / widths) ** 2) / 2 - np.log(widths)
         log_adapted = self.log_gains[kernels] + terms.sum(axis=1)
         return np.logaddexp(np.log(self.defensive), np.log1p(-self.defensive) + log_adapted)
@@ -72,8 +74,16 @@ class ShapedKernels:
 
     def as_proposal(self) -> Tilted:
         """Return the prior itself."""
-        prior, none = self.prior, np.zeros((len(self.prior.shares), 0))
-        return _padded(prior.shares, 0 * prior.shares, prior.factors[..., :0], none, none, 1.0)
+        count = len(self.prior.shares)
+        untilted = Tilted(
+            shares=self.prior.shares,
+            log_gains=np.zeros(count),
+            bases=self.prior.factors[..., :0],
+            means=np.zeros((count, 0)),
+            widths=np.zeros((count, 0)),
+            defensive=1.0,
+        )
+        return _padded(untilted)
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """Return log ζ (n,), which the proposals have no use for, and each row's kernel (n,)."""
@@ -90,11 +100,16 @@ class ShapedKernels:
         the few directions that drive it. A Gaussian kernel so tilted is Gaussian again.
         """
         prior = self.prior
-        eta, weights = prior.eta(points), normalized(log_base + exponent)
-        ess, origin = effective_size(weights), weights @ eta
+        eta = prior.eta(points)
+        weights = normalized(log_base + exponent)
+        ess = effective_size(weights)
+        origin = weights @ eta
         axes = self._axes(eta, kernels, exponent, weights)
         linear, quadratic = _matching_tilt((eta - origin) @ axes, log_base, weights, ess)
-        at_centres, reach = (prior.centres - origin) @ axes, axes.T @ prior.factors
+
+        # Complete the square in each kernel's z, along the directions that reach the axes.
+        at_centres = (prior.centres - origin) @ axes
+        reach = axes.T @ prior.factors
         spans = np.linalg.qr(reach.mT)[0]
         reach = reach @ spans
         precisions, turns = np.linalg.eigh(np.eye(axes.shape[1]) - 2 * reach.mT @ quadratic @ reach)
@@ -104,16 +119,26 @@ class ShapedKernels:
         means = np.clip(slopes / precisions, -farthest, farthest)
         log_masses = ((at_centres @ quadratic + linear) * at_centres).sum(axis=1)
         log_masses += (means * slopes - precisions * means**2 / 2 - np.log(precisions) / 2).sum(1)
+
         # The observed masses are noisy where points are few. The tilted ones count as a point each.
         count = len(prior.shares)
         smooth = normalized(np.log(prior.shares) + log_masses)
         shares = ess * np.bincount(kernels, weights, count) + count * smooth + prior.shares
         shares /= shares.sum()
-        gains = np.log(shares / prior.shares)
-        return _padded(shares, gains, spans @ turns, means, precisions**-0.5, DEFENSIVE)
+        proposal = Tilted(
+            shares=shares,
+            log_gains=np.log(shares / prior.shares),
+            bases=spans @ turns,
+            means=means,
+            widths=precisions**-0.5,
+            defensive=DEFENSIVE,
+        )
+        return _padded(proposal)
 
     def _axes(self, eta: Array, kernels: Array, exponent: Array, weights: Array) -> Array:
-        prior, dimension = self.prior, eta.shape[1]
+        """Return the directions (ν, r) along which to tilt."""
+        prior = self.prior
+        dimension = eta.shape[1]
         most = int(np.clip(np.sqrt(effective_size(weights)) / 2.5, 3, _MOST_AXES))
         width = float(np.sqrt((prior.factors**2).mean() * dimension))
         if dimension <= min(most, 4) or width == 0:
@@ -124,13 +149,16 @@ class ShapedKernels:
         )
 
 
-def _padded(
-    shares: Array, gains: Array, bases: Array, means: Array, widths: Array, defensive: float
-) -> Tilted:
+def _padded(proposal: Tilted) -> Tilted:
     """Give every proposal the same number of axes, so that a run's proposals stack in a file."""
-    unused = (0, 0), (0, min(bases.shape[1], _MOST_AXES) - bases.shape[2])
-    bases, means = np.pad(bases, ((0, 0), *unused)), np.pad(means, unused)
-    return Tilted(shares, gains, bases, means, np.pad(widths, unused, constant_values=1), defensive)
+    _, dimension, rank = proposal.bases.shape
+    unused = min(dimension, _MOST_AXES) - rank
+    return replace(
+        proposal,
+        bases=np.pad(proposal.bases, ((0, 0), (0, 0), (0, unused))),
+        means=np.pad(proposal.means, ((0, 0), (0, unused))),
+        widths=np.pad(proposal.widths, ((0, 0), (0, unused)), constant_values=1),
+    )
 
 
 def _matching_tilt(

@@ -61,26 +61,36 @@ class Iterations(SolverState):
         arrays = super().to_arrays() | {"done": ((), np.array(int(self.phase == "done")))}
         if self.drift:
             arrays["round_multipliers"] = ("judged_round", "constraint"), self.round_multipliers
-            for name, values in zip(DRIFT, vars(self.drift).values(), strict=True):
-                arrays[name] = DRIFT[name], values
+            arrays["next_multipliers"] = DRIFT["next_multipliers"], self.drift.multipliers
+            arrays["eta"] = DRIFT["eta"], self.drift.eta
+            arrays["potential"] = DRIFT["potential"], self.drift.potential
         return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[Any, Any]) -> Self:
         """Rebuild a state from the arrays of `to_arrays`, of which those of the drift will do."""
+        drift = None
+        if "eta" in arrays:
+            drift = isde.Drift(*(np.asarray(arrays[name]) for name in DRIFT))
         return cls(
-            "done" if arrays.get("done") else "iterate",
-            isde.Drift(*(np.asarray(arrays[name]) for name in DRIFT)) if "eta" in arrays else None,
-            np.asarray(arrays.get("round_multipliers", ())),
-            **cls._shared(arrays),
+            phase="done" if arrays.get("done") else "iterate",
+            drift=drift,
+            round_multipliers=np.asarray(arrays.get("round_multipliers", ())),
+            **cls._base_fields(arrays),
         )
 
 
 @dataclass(frozen=True)
 class Isde(Solver[Iterations]):
-    """`relaxation` is the ramp of `isde.relaxation_at`.
+    """The paper's Algorithm 1, which draws each round by a stochastic differential equation.
 
-    If it `stops_early`, it does so once the misfit is lost in the noise. The paper's never does.
+    Attributes:
+        prior: What the first round is drawn from.
+        constraints: The targets, and the way to h.
+        dynamics: The settings of the integrator.
+        relaxation: The start, the end and the length of the ramp of `isde.relaxation_at`.
+        max_rounds: The most iterations.
+        stops_early: Whether to stop once the misfit is lost in the noise. The paper's never does.
     """
 
     prior: Kde
@@ -94,13 +104,14 @@ class Isde(Solver[Iterations]):
         return Iterations()
 
     def draw(self, state: Iterations, seed: int, blocks: Blocks) -> Array:
-        eta, _, _, unresolved = isde.run_chains(
-            self.prior, state.drift, self.dynamics, seed, blocks
-        )
-        flown = unresolved | ~(np.abs(eta) < _FLOWN).all(axis=1)
+        chains = isde.run_chains(self.prior, state.drift, self.dynamics, seed, blocks)
+        eta = chains.ends
+        flown = chains.unresolved | ~(np.abs(eta) < _FLOWN).all(axis=1)
         if state.drift is None and flown.any():
             raise InputError(
-                "steps_per_period: the chains diverge even without constraints. Give a larger one."
+                "the chains diverge even without constraints.",
+                "Give a larger one.",
+                key="steps_per_period",
             )
         eta[flown] = np.nan
         return eta
@@ -108,43 +119,43 @@ class Isde(Solver[Iterations]):
     @np.errstate(all="ignore")  # chains that overflow count as an infinite error
     def step(self, state: Iterations, rounds: Sequence[Round]) -> Iterations:
         """Take a relaxed Newton step. Of the earlier rounds, only the first is read."""
-        constraints, (eta, quantities), number = self.constraints, rounds[-1], len(state.errors) + 1
-        parameters, equal = (
-            constraints.anchor(state.parameters, quantities),
-            np.full(len(eta), 1 / len(eta)),
-        )
-        values, problem = (
-            constraints.values(parameters, quantities),
-            constraints.problem_in(parameters),
-        )
+        constraints = self.constraints
+        eta, quantities = rounds[-1]
+        number = len(state.errors) + 1
+        parameters = constraints.anchor(state.parameters, quantities)
+        values = constraints.values(parameters, quantities)
+        problem = constraints.problem_in(parameters)
         multipliers = state.drift.multipliers if state.drift else np.zeros(values.shape[1])
+        weights = np.full(len(eta), 1 / len(eta))
+
         done = number >= self.max_rounds
         if self.stops_early:
-            moments, errors = weighted_mean(equal, values)
+            moments, errors = weighted_mean(weights, values)
             spread = spread_of(constraints.values(parameters, rounds[0].quantities))
             noise = np.minimum(errors, spread / len(eta) ** 0.5)
             misfit = np.abs(moments - problem.expected(multipliers))
             done |= bool((misfit <= _SETTLED * noise).all())
+
         alpha = isde.relaxation_at(number, *self.relaxation)
+        drift = isde.update(state.drift, eta, values, problem.targets, alpha, problem.deviations)
+        error = constraints.error(parameters, rounds, weights, multipliers)
         return Iterations(
-            "done" if done else "iterate",
-            isde.update(state.drift, eta, values, problem.targets, alpha, problem.deviations),
-            np.array([*state.round_multipliers, multipliers]),
+            phase="done" if done else "iterate",
+            drift=drift,
+            round_multipliers=np.array([*state.round_multipliers, multipliers]),
             parameters=parameters,
-            errors=np.append(
-                state.errors, constraints.error(parameters, rounds, equal, multipliers)
-            ),
+            errors=np.append(state.errors, error),
         )
 
     def conclude(self, state: Iterations, rounds: Sequence[Round]) -> Result:
         """Judge the iteration of least error (Soize, section 5.9)."""
-        constraints, (best,) = self.constraints, state.kept_rounds
-        first, (eta, quantities) = rounds[0].quantities, rounds[best]
+        constraints = self.constraints
+        (best,) = state.kept_rounds
+        eta, quantities = rounds[best]
         parameters = constraints.anchor(state.parameters, quantities)
-        values, problem = (
-            constraints.values(parameters, quantities),
-            constraints.problem_in(parameters),
-        )
+        values = constraints.values(parameters, quantities)
+        problem = constraints.problem_in(parameters)
+        first = rounds[0].quantities
         prior_values = constraints.values(constraints.anchor(state.parameters, first), first)
         return _judge(self.prior, eta, values, state.round_multipliers[best], problem, prior_values)
 
@@ -175,7 +186,7 @@ def _judge(
         )
         if not verdict.met.all():
             break
-    kernels = locate(kde, eta)[1]
+    _, kernels = locate(kde, eta)
     offsets = (eta - kde.centres[kernels]) / kde.bandwidth
     return Result(
         weights=weights,

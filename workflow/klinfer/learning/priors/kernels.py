@@ -10,7 +10,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.learning.kde import silverman
-from klinfer.learning.priors.local import local_covariances
+from klinfer.learning.priors.local import NoLocalKernels, local_covariances
 from klinfer.learning.priors.mixture import Mixture
 
 _RANK_TOLERANCE = 1e-10  # of a variance of η, which is about 1
@@ -26,29 +26,41 @@ class Kernels(NamedTuple):
 
 
 def build_kernels(eta: Array, shares: Array, discrete: Array, *, local: bool) -> Kernels:
-    """Return the prior of `eta` (N_d, ν), whose points have `shares` and `discrete` (N_d, k)."""
+    """Smooth a training set into a prior.
+
+    Args:
+        eta: The whitened training points, (N_d, ν).
+        shares: Their weights (N_d,), summing to 1.
+        discrete: Their discrete variables, (N_d, k), where k may be 0.
+        local: Whether to try kernels that follow the data around them.
+
+    Returns:
+        The prior, and the reason if it could not be local.
+    """
     design = _design(discrete)
     root = np.sqrt(shares)[:, None]
     predicted = design @ np.linalg.lstsq(root * design, root * eta, rcond=1e-10)[0]
-    unbiased = 1 - shares @ shares
     residual = eta - predicted
+
+    unbiased = 1 - shares @ shares
     variances, axes = np.linalg.eigh((residual.T * shares) @ residual / unbiased)
-    kept = variances > _RANK_TOLERANCE
-    spread = axes[:, kept] * np.sqrt(variances[kept])
-    white = residual @ axes[:, kept] / np.sqrt(variances[kept])
-    identity, fallback = np.eye(kept.sum()), None
-    covariances = silverman(1 / (shares @ shares), kept.sum()) ** 2 * _level_shapes(
-        white, shares, discrete
-    )
+    varying = variances > _RANK_TOLERANCE
+    rank = int(varying.sum())
+    spread = axes[:, varying] * np.sqrt(variances[varying])
+    white = residual @ axes[:, varying] / np.sqrt(variances[varying])
+
+    bandwidth = silverman(1 / (shares @ shares), rank)
+    covariances = bandwidth**2 * _level_shapes(white, shares, discrete)
+    fallback = None
     if local:
-        shapes = local_covariances(white, shares, discrete)
-        if isinstance(shapes, str):
-            fallback = shapes
-        else:
-            covariances = shapes
+        try:
+            covariances = local_covariances(white, shares, discrete)
+        except NoLocalKernels as reason:
+            fallback = str(reason)
+
     # Kernels add their own covariance to that of their centres. Shrinking both takes it back.
     added = covariances[0] if len(covariances) == 1 else np.tensordot(shares, covariances, 1)
-    back = spread @ _power(unbiased * identity + added, -0.5)
+    back = spread @ _power(unbiased * np.eye(rank) + added, -0.5)
     factors = _power(back @ covariances @ back.T, 0.5)
     return Kernels(Mixture(shares, predicted + white @ back.T, factors), fallback)
 
@@ -62,21 +74,23 @@ def _level_shapes(white: Array, shares: Array, discrete: Array) -> Array:
     count, dimension = white.shape
     if not discrete.size or count * dimension**2 > _MOST_ENTRIES:
         return np.eye(dimension)[None]
-    white, roots = white.copy(), np.tile(np.eye(dimension), (count, 1, 1))
+    white = white.copy()
+    roots = np.tile(np.eye(dimension), (count, 1, 1))
     for values in discrete.T:
         levels, counts = np.unique(values, return_counts=True)
         for level in levels[counts >= _POINTS_PER_LEVEL]:
-            own = values == level
-            covariance = (white[own].T * shares[own]) @ white[own] / shares[own].sum()
-            roots[own] = roots[own] @ _power(covariance, 0.5)
-            white[own] = white[own] @ _power(covariance, -0.5)
+            rows = values == level
+            covariance = (white[rows].T * shares[rows]) @ white[rows] / shares[rows].sum()
+            roots[rows] = roots[rows] @ _power(covariance, 0.5)
+            white[rows] = white[rows] @ _power(covariance, -0.5)
     return roots @ roots.mT
 
 
 def _design(discrete: Array) -> Array:
     """Return the regressors (N_d, any): a mean for each level where points allow, else a slope."""
     count = len(discrete)
-    columns, room = [np.ones((count, 1))], count // _POINTS_PER_LEVEL
+    columns = [np.ones((count, 1))]
+    room = count // _POINTS_PER_LEVEL
     for values in discrete.T:
         levels = np.unique(values)
         if 2 < len(levels) <= room:

@@ -7,6 +7,8 @@ whitened first, so that nothing depends on units.
 
 from collections import defaultdict
 from itertools import product
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,65 +25,91 @@ _OUTLIERS = 0.01  # the share of a broad Gaussian in the score, lest one lone po
 _TABLE = 2**20  # entries of a work array
 
 
-def local_covariances(points: Array, shares: Array, discrete: Array) -> Array | str:
-    """Return the kernels' covariances (N_d, r, r), or the reason why round ones do better.
+class NoLocalKernels(Exception):
+    """Round kernels do better. The text says why, as a clause."""
+
+
+class _Setting(NamedTuple):
+    neighbours: int  # k
+    size: float  # a
+    floor: float  # f
+
+
+def local_covariances(points: Array, shares: Array, discrete: Array) -> Array:
+    """Return the kernels' covariances (N_d, r, r), or raise `NoLocalKernels`.
 
     `points` (N_d, r) are whitened. Neighbours are sought first among the points with the same
     `discrete` values (N_d, k).
     """
     # A repeated row would predict itself, and make the smallest kernels look best.
-    rows = np.hstack([points.round(7), discrete])
-    _, first, copies = np.unique(rows, axis=0, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    copies = np.argsort(order)[copies.ravel()]
-    points, discrete = points[first[order]], discrete[first[order]]
-    shares = np.bincount(copies, shares)
+    distinct, originals = _distinct_rows(np.hstack([points.round(7), discrete]))
+    points = points[distinct]
+    discrete = discrete[distinct]
+    shares = np.bincount(originals, shares)
+
     count, dimension = points.shape
-    if not dimension:
-        return "no continuous variable is left to smooth"
-    if count < (least := _POINTS_PER_DIMENSION * (dimension + 2)):
-        return (
+    least = _POINTS_PER_DIMENSION * (dimension + 2)
+    if dimension == 0:
+        raise NoLocalKernels("no continuous variable is left to smooth")
+    if count < least:
+        raise NoLocalKernels(
             f"{count} distinct training points are too few for {dimension} dimensions, "
             f"where local kernels need {least}"
         )
     counts = [int(factor * (dimension + 2)) for factor in _NEIGHBOURS]
-    scores, plain = _held_out(points, shares, discrete, [k for k in counts if k < count / 2])
-    neighbours, size, floor = best = max(scores, key=lambda setting: scores[setting])
-    if scores[best] <= plain:
-        return "its round kernels predict held-out training points at least as well"
-    values, axes = _shapes(points, _nearest(points, discrete, neighbours))
-    return (axes * _variances(values, size, floor)[:, None] @ axes.mT)[copies]
+    counts = [k for k in counts if k < count / 2]
+    scores, round_score = _cross_validate(points, shares, discrete, counts)
+    best = max(scores, key=lambda setting: scores[setting])
+    if scores[best] <= round_score:
+        raise NoLocalKernels("its round kernels predict held-out training points at least as well")
+    values, axes = _shapes(points, _nearest(points, discrete, best.neighbours))
+    return (axes * _variances(values, best.size, best.floor)[:, None] @ axes.mT)[originals]
 
 
-def _held_out(
-    points: Array, shares: Array, discrete: Array, counts: list[int]
-) -> tuple[dict[tuple[int, float, float], float], float]:
-    """Return the log-likelihood of held-out points for each setting, and for the paper's prior."""
-    scores: dict[tuple[int, float, float], float] = defaultdict(float)
-    plain, (count, dimension) = 0.0, points.shape
+def _distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """Return the rows that repeat no earlier one, and where among them each row is."""
+    _, first, inverse = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[inverse.ravel()]
+
+
+def _folds(count: int) -> list[Array]:
+    """Return the sets of rows that are held out in turn, which for many rows are only a few."""
     # Golden-ratio steps spread each fold evenly, whatever the order or the period of the rows.
     order = np.argsort(np.arange(count) * (5**0.5 - 1) / 2 % 1)
-    folds = np.array_split(order, _FOLDS)[: -(-_ENOUGH_HELD_OUT * _FOLDS // count)]
-    for held in (fold[:_ENOUGH_HELD_OUT] for fold in folds):
-        rest = np.delete(np.arange(count), held)
-        centres, masses = points[rest], shares[rest] / shares[rest].sum()
+    needed = ceil(_ENOUGH_HELD_OUT * _FOLDS / count)
+    return [fold[:_ENOUGH_HELD_OUT] for fold in np.array_split(order, _FOLDS)[:needed]]
+
+
+def _cross_validate(
+    points: Array, shares: Array, discrete: Array, counts: list[int]
+) -> tuple[dict[_Setting, float], float]:
+    """Return the log-likelihood of held-out points for each setting, and for round kernels."""
+    count, dimension = points.shape
+    sizes_and_floors = list(product(_SIZES, _FLOORS))
+    scores: dict[_Setting, float] = defaultdict(float)
+    round_score = 0.0
+    for held_out in _folds(count):
+        rest = np.delete(np.arange(count), held_out)
+        centres = points[rest]
+        masses = shares[rest] / shares[rest].sum()
         nearest = _nearest(centres, discrete[rest], max(counts))
         shapes = {k: _shapes(centres, nearest[:, : k + 1]) for k in counts}
         width = silverman(1 / (masses @ masses), dimension)
         shrink = (width**2 + 1 - masses @ masses) ** -0.5
-        for part in np.array_split(held, min(len(held), -(-len(held) * centres.size // _TABLE))):
-            trial, worth = points[part], shares[part]
+        n_parts = min(len(held_out), ceil(len(held_out) * centres.size / _TABLE))
+        for part in np.array_split(held_out, n_parts):
+            trial = points[part]
             squares = (trial[None] - shrink * centres[:, None]) ** 2
             variances = np.full((1, *centres.shape), (shrink * width) ** 2)
-            plain += _score(squares, variances, masses, trial)[0] @ worth
+            round_score += _score(squares, variances, masses, trial)[0] @ shares[part]
             for k, (values, axes) in shapes.items():
-                settings = list(product(_SIZES, _FLOORS))
-                variances = np.array([_variances(values, *setting) for setting in settings])
+                variances = np.array([_variances(values, *pair) for pair in sizes_and_floors])
                 squares = ((trial[None] - centres[:, None]) @ axes) ** 2
-                totals = _score(squares, variances, masses, trial) @ worth
-                for setting, total in zip(settings, totals, strict=True):
-                    scores[k, *setting] += total
-    return scores, plain
+                totals = _score(squares, variances, masses, trial) @ shares[part]
+                for (size, floor), total in zip(sizes_and_floors, totals, strict=True):
+                    scores[_Setting(k, size, floor)] += total
+    return scores, round_score
 
 
 def _score(squares: Array, variances: Array, masses: Array, trial: Array) -> Array:
@@ -96,7 +124,8 @@ def _score(squares: Array, variances: Array, masses: Array, trial: Array) -> Arr
 
 def _nearest(points: Array, discrete: Array, count: int) -> Array:
     """Return each point's index and those of its `count` nearest others, nearest first."""
-    norms, found = (points**2).sum(axis=1), []
+    norms = (points**2).sum(axis=1)
+    nearest = []
     step = max(1, _TABLE // len(points))
     for first in range(0, len(points), step):
         part = slice(first, first + step)
@@ -106,8 +135,8 @@ def _nearest(points: Array, discrete: Array, count: int) -> Array:
             distances += 5 * norms.max() * (levels[part, None] != levels)
         near = np.argpartition(distances, count, axis=1)[:, : count + 1]
         ranks = np.argsort(np.take_along_axis(distances, near, 1), axis=1, kind="stable")
-        found.append(np.take_along_axis(near, ranks, 1))
-    return np.concatenate(found)
+        nearest.append(np.take_along_axis(near, ranks, 1))
+    return np.concatenate(nearest)
 
 
 def _shapes(points: Array, nearest: Array) -> tuple[Array, Array]:
@@ -115,7 +144,7 @@ def _shapes(points: Array, nearest: Array) -> tuple[Array, Array]:
     weights = np.arange(nearest.shape[1], 0, -1.0)
     weights /= weights.sum()
     covariances = []
-    for part in np.array_split(nearest, -(-nearest.size * points.shape[1] // _TABLE)):
+    for part in np.array_split(nearest, ceil(nearest.size * points.shape[1] / _TABLE)):
         offsets = points[part]
         offsets -= (weights @ offsets)[:, None]
         covariances.append(offsets.mT * weights @ offsets / (1 - weights @ weights))

@@ -16,20 +16,35 @@ _GATHERED = 2**18  # entries of the matrices that are picked out for the points 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Σ_j `shares`[j] N(`centres`[j], L_j L_jᵀ), with `factors` (N_d, ν, ν) or (1, ν, ν)."""
+    """Σ_j share_j N(c_j, L_j L_jᵀ).
+
+    Attributes:
+        shares: (N_d,), summing to 1.
+        centres: The c_j, (N_d, ν).
+        factors: The L_j, (N_d, ν, ν), or (1, ν, ν) if all are the same.
+    """
 
     shares: Array
     centres: Array
     factors: Array
 
     def eta(self, points: Array) -> Array:
-        """Return η (n, ν) at rows [j, z…]."""
+        """Return η (n, ν) at `points` (n, 1 + ν), whose rows are [j, z…]."""
         kernels = points[:, 0].astype(int)
         return self.centres[kernels] + times(self.factors, kernels, points[:, 1:])
 
 
 def times(matrices: Array, kernels: Array, vectors: Array) -> Array:
-    """Multiply each of `vectors` (n, b) by its kernel's matrix (a, b), or by the only one."""
+    """Multiply each vector by the matrix of its kernel.
+
+    Args:
+        matrices: One for each kernel, (N_d, a, b), or one for all, (1, a, b).
+        kernels: The kernel of each vector, (n,).
+        vectors: (n, b).
+
+    Returns:
+        The products (n, a).
+    """
     if len(matrices) == 1:
         return vectors @ matrices[0].T
     products = np.empty((len(vectors), matrices.shape[1]))

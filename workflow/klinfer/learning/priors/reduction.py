@@ -24,16 +24,27 @@ class Reduction:
     eigenvalues: Array
 
     def coefficients(self, eta: Array) -> Array:
-        """Return c (n, N_d) such that the point at `eta` (n, ν) is Σ_j c_j x_j."""
+        """Write points as combinations of the training points x_j.
+
+        Args:
+            eta: The points' coordinates, (n, ν).
+
+        Returns:
+            c (n, N_d), such that each point is Σ_j c_j x_j.
+        """
         count = len(self.eta)
         # Unlike BLAS, einsum rounds a row in the same way whatever rows come with it.
         return 1 / count + np.einsum("na,ja->nj", eta, self.eta) / (count - 1)
 
 
 def normalize(blocks: Iterable[Array]) -> Reduction:
-    """Normalize a training set that arrives as blocks of columns, each (N_d, any width).
+    """Normalize a training set, holding only its N_d × N_d Gram matrix.
 
-    Only the N_d × N_d Gram matrix is held. ν is its numerical rank.
+    Args:
+        blocks: The training set in blocks of columns, each (N_d, any width).
+
+    Returns:
+        The reduction, whose ν is the numerical rank of that matrix.
     """
     gram = np.zeros(())
     for block in blocks:
@@ -41,16 +52,21 @@ def normalize(blocks: Iterable[Array]) -> Reduction:
         centred = shifted - shifted.mean(axis=0)
         gram = gram + centred @ centred.T
     squares, vectors = np.linalg.eigh(gram)
-    kept = np.flatnonzero(squares > _RANK_TOLERANCE * squares[-1])[::-1]
-    if not kept.size:
-        raise InputError("The training points are all equal. Give at least two that differ.")
-    return from_singular_vectors(vectors[:, kept], squares[kept])
+    modes = np.flatnonzero(squares > _RANK_TOLERANCE * squares[-1])[::-1]
+    if not modes.size:
+        raise InputError("The training points are all equal.", "Give at least two that differ.")
+    return from_singular_vectors(vectors[:, modes], squares[modes])
 
 
 def from_singular_vectors(vectors: Array, squares: Array) -> Reduction:
-    """Build the reduction from Ψ (N_d, ν) and the squared singular values (ν,).
+    """Build the reduction from a thin SVD of the centred training set.
 
-    The largest entry of each mode is made positive, so that runs repeat.
+    Args:
+        vectors: Ψ, (N_d, ν).
+        squares: The squared singular values, (ν,).
+
+    Returns:
+        The reduction. The largest entry of each mode is made positive, so that runs repeat.
     """
     degrees = len(vectors) - 1
     peaks = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]

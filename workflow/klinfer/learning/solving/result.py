@@ -11,11 +11,17 @@ from klinfer.learning.weights import effective_size
 class Result:
     """The posterior p ∝ ζ exp(−λ·h), and how far it can be trusted.
 
-    `weights` are those of the points of the rounds that the state keeps, in order, and
-    `check_weights` those of the last of them alone. Each sums to 1. `kernels` says which
-    kernel each point belongs to. `moments` (n_c,) is E{h} from the last round, and `moment_errors`
-    its standard error for the frozen λ. `pareto_k` is the larger tail shape of the two sets of
-    weights. `extrapolation` is in kernel widths.
+    Attributes:
+        weights: Of the points (n,) in the state's `kept_rounds`, in order. They sum to 1.
+        check_weights: Of the last of those rounds alone, the check. They sum to 1 too.
+        kernels: The prior's kernel that each point belongs to, (n,).
+        multipliers: λ, (n_c,).
+        multiplier_errors: Its standard errors (n_c,), if the solver knows them.
+        moments: E{h} from the check, (n_c,).
+        moment_errors: Its standard errors (n_c,), for the frozen λ.
+        pareto_k: The larger tail shape of the two sets of weights. None for equal weights.
+        extrapolation: How far the posterior lies in the kernels' tails, in kernel widths.
+        verdict: What is amiss with each target.
     """
 
     weights: Array

@@ -18,14 +18,19 @@ from klinfer.learning.weights import misfit_size, spread_of
 
 Parameters = Mapping[str, Array]  # the numbers within h that the rounds themselves decide
 Stored = dict[str, tuple[tuple[str, ...], Array]]  # arrays with the names of their dimensions
-Blocks = Sequence[tuple[int, int]]
+Blocks = Sequence[tuple[int, int]]  # the index and the size of each, as `chunk_blocks` gives them
 
-_PARAMETERS = "frame_"
+_PARAMETERS = "frame_"  # what their names start with in files
 _OVERFLOW = 1e100  # beyond this, a value's square would soon overflow the covariance
 
 
 class Round(NamedTuple):
-    """Points as the solver drew them, and all the `quantities` (n, k) that h is computed from."""
+    """The points of one step of a solver.
+
+    Attributes:
+        drawn: As the solver drew them: η (n, ν), or for a `Mixture` rows [j, z…], (n, 1 + ν).
+        quantities: All that h is computed from, (n, k).
+    """
 
     drawn: Array
     quantities: Array
@@ -40,27 +45,47 @@ class ConstraintSet:
         self.problem = problem
 
     def values(self, parameters: Parameters, quantities: Array) -> Array:
-        """Return h (n, n_c)."""
+        """Return h (n, n_c) at `quantities` (n, k)."""
         return quantities
 
     def problem_in(self, parameters: Parameters) -> Problem:
-        """Return the targets that go with a parameters."""
+        """Return the targets that go with the h of these `parameters`."""
         return self.problem
 
     def anchor(self, parameters: Parameters, quantities: Array) -> Parameters:
-        """Return the parameters for a new round, from that round alone."""
+        """Return the parameters for a new round, from its `quantities` (n, k) alone."""
         return parameters
 
     def settle(
         self, parameters: Parameters, quantities: Array, log_base: Array, sizes: list[int]
     ) -> tuple[Parameters, bool]:
-        """Fit the parameters to the pooled rounds. Return it, and whether it will do as it is."""
+        """Fit the parameters to the pooled rounds.
+
+        Args:
+            parameters: Those so far.
+            quantities: Of all rounds, (n, k).
+            log_base: The log-weights (n,) that make the points stand for the prior.
+            sizes: The number of points in each round.
+
+        Returns:
+            The new parameters, and whether they will do as they are.
+        """
         return parameters, True
 
     def error(
         self, parameters: Parameters, rounds: Sequence[Round], weights: Array, multipliers: Array
     ) -> float:
-        """Return how far the last round, with its `weights`, is from the targets."""
+        """Measure how far the last round is from the targets.
+
+        Args:
+            parameters: Those of h.
+            rounds: All so far. Only the first and the last are read.
+            weights: Of the last round, (n,).
+            multipliers: The λ (n_c,) that drew it.
+
+        Returns:
+            The root mean square of the misfits, in the prior's standard deviations of h.
+        """
         moments = weights @ self.values(parameters, rounds[-1].quantities)
         expected = self.problem_in(parameters).pinned(multipliers, moments).expected(multipliers)
         spread = spread_of(self.values(parameters, rounds[0].quantities))
@@ -102,7 +127,7 @@ class SolverState:
         return arrays
 
     @staticmethod
-    def _shared(arrays: Mapping[Any, Any]) -> dict[str, Any]:
+    def _base_fields(arrays: Mapping[Any, Any]) -> dict[str, Any]:
         """Read `parameters` and `errors`, which the files of 0.1.0 lack."""
         names = [name for name in arrays if name.startswith(_PARAMETERS)]
         parameters = {name.removeprefix(_PARAMETERS): np.asarray(arrays[name]) for name in names}
@@ -121,34 +146,71 @@ class Solver(ABC, Generic[S]):
 
     @abstractmethod
     def draw(self, state: S, seed: int, blocks: Blocks) -> Array:
-        """Return the points of some `blocks` of the next round."""
+        """Draw some blocks of the next round.
+
+        Args:
+            state: The latest state.
+            seed: The seed of the run.
+            blocks: Which blocks. Their points do not depend on how a round is divided.
+
+        Returns:
+            The points, as in `Round.drawn`.
+        """
 
     @abstractmethod
     def step(self, state: S, rounds: Sequence[Round]) -> S:
-        """Take in the last of `rounds`, which `state` drew, and return the state that follows."""
+        """Take in a new round.
+
+        Args:
+            state: The state that drew it.
+            rounds: All so far, with the new one last.
+
+        Returns:
+            The state that follows.
+        """
 
     @abstractmethod
     def conclude(self, state: S, rounds: Sequence[Round]) -> Result:
-        """Judge a state that is "done"."""
+        """Judge a finished run.
+
+        Args:
+            state: A state whose phase is "done".
+            rounds: All the rounds behind it.
+
+        Returns:
+            The posterior's weights and multipliers, with the verdict.
+        """
 
     def run(self, state: S, rounds: list[Round], take: Callable[[S], Round]) -> Iterator[S]:
-        """Yield the state after each further round, which `take` draws and evaluates.
+        """Take steps until the phase is "done".
 
-        `rounds` holds those behind `state`, and grows. One that is of no more use is emptied.
+        Args:
+            state: The state to go on from.
+            rounds: Those behind it. The list grows, and a round that is of no more use is emptied.
+            take: Draws and evaluates the next round of a state.
+
+        Yields:
+            The state after each further round.
         """
         while state.phase != "done":
             rounds.append(take(state))
             state = self.step(state, rounds)
             for index in set(range(1, len(rounds))).difference(state.kept_rounds):
-                rounds[index] = Round(*(part[:0].copy() for part in rounds[index]))
+                rounds[index] = _emptied(rounds[index])
             yield state
 
 
 def joined(rounds: Sequence[Round]) -> Round:
     """Return several rounds as one."""
-    return Round(*(np.concatenate(parts) for parts in zip(*rounds, strict=True)))
+    drawn, quantities = zip(*rounds, strict=True)
+    return Round(np.concatenate(drawn), np.concatenate(quantities))
+
+
+def _emptied(finished: Round) -> Round:
+    # Copies, since a view would hold on to the memory.
+    return Round(finished.drawn[:0].copy(), finished.quantities[:0].copy())
 
 
 def usable(values: Array) -> Array:
-    """Return which rows of h (N, n_c) did not overflow."""
+    """Flag the rows (n,) of `values` (n, k) that did not overflow."""
     return (np.abs(values) < _OVERFLOW).all(axis=1)

@@ -20,8 +20,10 @@ HEAVY_TAIL = 0.7  # the Pareto shape beyond which weighted means converge too sl
 CONFLICT = 4.0  # uncertainties between a soft target and the posterior's moment
 FAR = 2.0  # kernel widths: a posterior this far out rests on the kernels' tails
 _HEAVY_POINT = 0.005  # a tail matters only once a single point has this share of the weight
-_CLEAR = 3.0, 0.1  # a clear miss by the prior: in its standard errors, and in its mean deviations
-_APART = 3.0, 2.5  # standard errors of the check, from the prior to the target and to the check
+_CLEAR_ERRORS = 3.0  # the prior clearly misses a target by so many of its standard errors,
+_CLEAR_SCATTER = 0.1  # and by so many of its mean deviations
+_TARGET_APART = 3.0  # standard errors of the check that confirm a target: from the prior to it,
+_CHECK_APART = 2.5  # and from the prior to the check
 _MOST_NAMED = 8
 
 _CAUSES = {
@@ -69,11 +71,18 @@ class Estimate(NamedTuple):
 class Verdict:
     """What is amiss with each target, as data that a caller may add to or put in other terms.
 
-    `causes` says why a target is not met, by its position. `bystanders` (n_c,) flags those that
-    fell short only because others did. `unconfirmed` gives the N that would confirm a target that
-    passed too weak a test. `covered` says what the samples span, `moments` and `errors` what the
-    check found, and `prior_moments` what the prior has. If not `usable`, no target is met.
-    `remarks` concern the run as a whole.
+    Attributes:
+        problem: The targets.
+        causes: Why a target is not met, by its position. Each goes on from "the target 3", and
+            ends with a full stop. It may be a `Message` that names options.
+        bystanders: Flags (n_c,) the targets that fell short only because others did.
+        unconfirmed: The N that would confirm a target that passed too weak a test, by position.
+        covered: What the samples span, as a clause for each target.
+        moments: E{h} in the check, (n_c,).
+        errors: Its standard errors, (n_c,).
+        prior_moments: E{h} under the prior, (n_c,).
+        usable: Whether the weights can support a verdict at all. If not, no target is met.
+        remarks: Messages on the run as a whole.
     """
 
     problem: Problem
@@ -164,44 +173,62 @@ def judge_targets(
     """
     moments, errors, scatter = estimate
     pinned = problem.pinned(multipliers, moments)
-    expected, critical = pinned.expected(multipliers), critical_ratio(len(moments))
+    expected = pinned.expected(multipliers)
     # Where the noise vanishes, as for a probability of 0, the solver's own tolerance is left.
     slack = 1e-10 * typical_size(values - medians(values))
     slack += 1e-13 * np.abs(moments) + 0.01 * problem.deviations
-    tolerance = critical * errors + slack
+    tolerance = critical_ratio(len(moments)) * errors + slack
     agrees = (np.abs(moments - expected) <= tolerance) | is_constant(values)  # the fit saw to those
     low, high = problem.ranges.T
     well_inside = np.minimum(moments - low, high - moments) > tolerance
     precise = (errors <= PRECISION * scatter + slack) | well_inside
     conflicts = np.abs(expected - pinned.targets) > CONFLICT * problem.deviations
     met = agrees & precise & ~conflicts & (faults == Fault.NONE)
+
     blamed = np.isin(faults, list(_CAUSES))
     bystanders = ~met & ~blamed & ~conflicts & blamed.any()
     causes = _faults_in_words(pinned, values, faults, centres)
     for index in np.flatnonzero(~met & ~bystanders & ~blamed).tolist():
-        unclear = _IMPRECISE if agrees[index] else Message(_MISSED, remedy)
-        causes[index] = _CONFLICTING if conflicts[index] else unclear
+        if conflicts[index]:
+            causes[index] = _CONFLICTING
+        elif agrees[index]:
+            causes[index] = _IMPRECISE
+        else:
+            causes[index] = Message(_MISSED, remedy)
 
     count = len(prior_values)
     prior = Estimate.of(np.full(count, 1 / count), prior_values)
-    goals = problem.pinned(multipliers, prior.moments).expected(multipliers)
-    gaps = np.abs(prior.moments - goals)
-    clear = gaps > np.maximum(_CLEAR[0] * prior.errors, _CLEAR[1] * prior.scatter) + slack
-    distances = np.abs(prior.moments - moments)
-    blurred = (gaps < _APART[0] * errors) | (distances < _APART[1] * errors)
+    expected_of_prior = problem.pinned(multipliers, prior.moments).expected(multipliers)
+    gaps = np.abs(prior.moments - expected_of_prior)
+    prior_misses = (
+        gaps > np.maximum(_CLEAR_ERRORS * prior.errors, _CLEAR_SCATTER * prior.scatter) + slack
+    )
     return Verdict(
         problem=problem,
         causes=causes,
         bystanders=bystanders,
-        unconfirmed={
-            index: _rounded_up(2 * count * (critical * errors[index] / gaps[index]) ** 2)
-            for index in np.flatnonzero(met & clear & blurred).tolist()
-        },
+        unconfirmed=_unconfirmed(met & prior_misses, estimate, prior, gaps, count),
         covered=[f"The samples cover {h.min():.6g} to {h.max():.6g}" for h in values.T],
         moments=moments,
         errors=errors,
         prior_moments=prior.moments,
     )
+
+
+def _unconfirmed(
+    candidates: Array, check: Estimate, prior: Estimate, gaps: Array, count: int
+) -> dict[int, int]:
+    """Return the N that would confirm each candidate that the check cannot tell from the prior.
+
+    `gaps` (n_c,) lie between the prior and the targets, and a round has `count` points.
+    """
+    distances = np.abs(prior.moments - check.moments)
+    blurred = (gaps < _TARGET_APART * check.errors) | (distances < _CHECK_APART * check.errors)
+    critical = critical_ratio(len(gaps))
+    return {
+        index: _rounded_up(2 * count * (critical * check.errors[index] / gaps[index]) ** 2)
+        for index in np.flatnonzero(candidates & blurred).tolist()
+    }
 
 
 def _faults_in_words(
@@ -211,7 +238,8 @@ def _faults_in_words(
     contradicted = np.flatnonzero(faults == Fault.CONTRADICTED).tolist()
     if not contradicted:
         return causes
-    points, modes = len(np.unique(centres.round(6), axis=0)), centres.shape[1]
+    points = len(np.unique(centres.round(6), axis=0))
+    modes = centres.shape[1]
     # So few points leave a relation between any `points` constraints, whatever those are.
     if modes == points - 1 and len(contradicted) > modes:
         exact = np.count_nonzero(problem.deviations == 0)
@@ -231,7 +259,8 @@ def judge_weights(
     pooled: Array, check: Array, pareto_k: float, target_ess: float
 ) -> tuple[bool, list[str]]:
     """Return whether the weights can support a verdict at all, and messages on their weaknesses."""
-    ess, check_ess = effective_size(pooled), effective_size(check)
+    ess = effective_size(pooled)
+    check_ess = effective_size(check)
     usable = min(ess, check_ess) >= LEAST_ESS
     messages = []
     if not usable:
@@ -255,18 +284,24 @@ def judge_weights(
 
 
 def extrapolation(offsets: Array, weights: Array) -> float:
-    """Return how far the posterior has moved out into the kernels' tails, in kernel widths.
+    """Measure how far the posterior has moved out into the kernels' tails.
 
-    `offsets` (n, ν) holds each point's z, which is standard normal within its kernel under the
-    prior. The measure is √(E‖z‖² − ν), less two standard errors under the root. Shifting every
-    kernel by d widths gives d. Reweighting whole kernels, or narrowing them, gives 0.
+    The measure is √(E‖z‖² − ν), less two standard errors under the root. Shifting every kernel by
+    d widths gives d. Reweighting whole kernels, or narrowing them, gives 0.
+
+    Args:
+        offsets: Each point's z (n, ν), which under the prior is standard normal within its kernel.
+        weights: (n,), summing to 1.
+
+    Returns:
+        The distance, in kernel widths.
     """
     mean, error = weighted_mean(weights, np.einsum("na,na->n", offsets, offsets)[:, None])
     return float(np.sqrt(max(mean[0] - 2 * error[0] - offsets.shape[1], 0)))
 
 
 def judge_tails(widths: float) -> list[str]:
-    """Return a message if an `extrapolation` is large."""
+    """Return one message if the `extrapolation` of so many `widths` is large, or else none."""
     if widths <= FAR:
         return []
     return [
