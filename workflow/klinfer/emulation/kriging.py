@@ -8,7 +8,6 @@ scikit-learn's process has no such trend or nugget, and the gradient of its like
 for the many fits that choose the logarithms and measure the errors.
 """
 
-from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -35,12 +34,23 @@ class Settings(NamedTuple):
     def of(cls, vector: Array) -> Self:
         """Split `vector`."""
         p = len(vector) // 3
-        return cls(*(vector[a:b] for a, b in pairwise([0, p, p + 1, p + 2, 2 * p + 2, None])))
+        return cls(
+            lengths=vector[:p],
+            ridge=vector[p : p + 1],
+            nugget=vector[p + 1 : p + 2],
+            slopes=vector[p + 2 : 2 * p + 2],
+            oblique=vector[2 * p + 2 :],
+        )
 
     @property
     def metric(self) -> Array:
         """The matrix (p, p + 1) that takes features to the kernel's coordinates."""
         return np.column_stack([np.diag(np.exp(-self.lengths)), self.oblique])
+
+
+def settings_vector(lengths: Array, ridge: float, nugget: float) -> Array:
+    """Return the settings with these logarithms, an even nugget and no oblique coordinate."""
+    return np.r_[lengths, ridge, nugget, np.zeros(2 * len(lengths))]
 
 
 def matern(first: Array, second: Array) -> Array:
@@ -58,11 +68,15 @@ class Kriging:
     """The factored covariance of the solves at `features` (n, p)."""
 
     def __init__(self, features: Array, settings: Array) -> None:
-        (count, size), parts = features.shape, Settings.of(settings)
-        self.features, self._basis = features, with_constant(features)
-        self.metric, self.ridge = parts.metric, np.exp(parts.ridge[0])
+        count, size = features.shape
+        parts = Settings.of(settings)
+        self.features = features
+        self.metric = parts.metric
+        self.ridge = np.exp(parts.ridge[0])
+        self._basis = with_constant(features)
         self._scaled = features @ self.metric
         self.nugget = np.exp(np.minimum(parts.nugget + features @ parts.slopes, 30))
+
         distance = pdist(self._scaled) * 5**0.5  # each pair once
         decay = np.exp(-distance)
         fall = (1 + distance) * decay
@@ -71,14 +85,17 @@ class Kriging:
         covariance.flat[:: count + 1] = 1 + (self.nugget + JITTER)
         # The transpose is in LAPACK's order, which spares a copy.
         self._root = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
+
         # QR, since the normal equations would be singular for inputs that repeat each other.
         stacked = np.vstack([self._whiten(self._basis), self.ridge**0.5 * np.eye(size + 1)[1:]])
         axes, triangle = qr(stacked, mode="economic", check_finite=False)
         signs = np.sign(np.diag(triangle))  # LAPACK's choice must not reach the draws
-        self._axes, self._triangle = axes[:count] * signs, triangle * signs[:, None]
+        self._axes = axes[:count] * signs
+        self._triangle = triangle * signs[:, None]
         self.trend_root = lapack.dtrtri(self._triangle)[0]
 
     def _whiten(self, columns: Array, trans: int = 0) -> Array:
+        """Divide by the covariance's Cholesky factor, or with `trans` by its transpose."""
         return lapack.dtrtrs(self._root, columns, lower=True, trans=trans)[0]
 
     def solve(self, values: Array) -> tuple[Array, Array, float]:
@@ -88,12 +105,18 @@ class Kriging:
         trend = solve_triangular(self._triangle, along, check_finite=False)
         rest = white - self._axes @ along
         squares = rest @ rest + self.ridge * trend[1:] @ trend[1:]
-        return self._whiten(rest, 1), trend, squares / (len(values) - 1) + _LEAST_VARIANCE
+        variance = squares / (len(values) - 1) + _LEAST_VARIANCE
+        return self._whiten(rest, trans=1), trend, variance
+
+    def likeliest_variance(self, values: Array) -> float:
+        """Return the process's variance that best fits `values` (n,)."""
+        _, _, variance = self.solve(values)
+        return variance
 
     def precision(self) -> Array:
         """Return the inverse (n, n) of the solves' covariance, the trend's included."""
         lower = lapack.dpotri(self._root, lower=True)[0]
-        trend = self._whiten(self._axes, 1)
+        trend = self._whiten(self._axes, trans=1)
         inverse = lower + lower.T
         inverse.flat[:: len(lower) + 1] /= 2
         return inverse - trend @ trend.T
@@ -105,7 +128,8 @@ class Kriging:
         # A sum of squares stays positive for a row that alone decides a slope.
         diagonal = ((inverse_root - self._axes @ along) ** 2).sum(axis=0)
         diagonal += self.ridge * ((self.trend_root[1:] @ along) ** 2).sum(axis=0)
-        return self.solve(values)[0] / diagonal, 1 / diagonal
+        weights, _, _ = self.solve(values)
+        return weights / diagonal, 1 / diagonal
 
     def cost(self, variance: float) -> float:
         """Return minus the log marginal likelihood, given the `variance` that `solve` found."""
@@ -131,7 +155,8 @@ class Kriging:
         pulled = excess @ self.features - excess.sum(axis=0)[:, None] * self.features
         slopes = trend[1:] @ trend[1:] * by_variance + (self.trend_root[1:] ** 2).sum()
         by_ridge = (self.ridge * slopes - len(self.metric)) / 2
-        return self.cost(variance), self.features.T @ pulled * 5 / 3, np.append(by_ridge, by_nugget)
+        by_metric = self.features.T @ pulled * 5 / 3
+        return self.cost(variance), by_metric, np.append(by_ridge, by_nugget)
 
     def variance(self, features: Array) -> Array:
         """Return the variance (c,) that the solves leave at `features` (c, p), without nugget."""
@@ -145,5 +170,6 @@ class Kriging:
         return matern(scaled, scaled) - known.T @ known + trend.T @ trend
 
     def _parts(self, features: Array) -> tuple[Array, Array]:
+        """Return the roots of the covariance that the solves explain, and that the trend adds."""
         known = self._whiten(matern(features @ self.metric, self._scaled).T)
         return known, (with_constant(features) @ self.trend_root).T - self._axes.T @ known

@@ -1,4 +1,4 @@
-"""The law of the noise: its shape for each process, and the dependence between processes."""
+"""The noise: its shape for each process, and the dependence between processes."""
 
 import numpy as np
 from scipy.special import ndtri

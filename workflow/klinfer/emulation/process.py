@@ -72,19 +72,28 @@ class Process:
     @classmethod
     def fit(cls, table: Array, values: Array, tuning: Tuning, deterministic: bool) -> Self:
         """Condition the process of `tuning` on `values` (n,), and measure its errors."""
-        size, parts = table.shape[1], Settings.of(tuning.settings)
+        size = table.shape[1]
+        parts = Settings.of(tuning.settings)
         rows, places = distinct(table, values)
         kriging = Kriging(features_of(table[rows], table, tuning.logs), tuning.settings)
-        weights, trend = np.zeros((2, len(table))), np.zeros((2, size + 1))
+        weights = np.zeros((2, len(table)))
+        trend = np.zeros((2, size + 1))
         weights[0, rows], trend[0], variance = kriging.solve(values[rows])
-        totals = kriging.left_out(values[rows])[1]
+
+        _, totals = kriging.left_out(values[rows])
         errors, expected = left_out(table, values, tuning, rows)
-        ratios, shares = (errors**2 + _RESOLUTION**2) / totals, kriging.nugget / totals
+        ratios = (errors**2 + _RESOLUTION**2) / totals
+        nugget_shares = kriging.nugget / totals
         # Where noise makes up the errors, they say nothing of where the function is in doubt.
         predicted = np.clip(values[rows] - errors, *_EVEN_BEYOND)
-        growth = _growth(ratios, predicted) * (1 - shares.mean()) ** 2
+        growth = _growth(ratios, predicted) * (1 - nugget_shares.mean()) ** 2
         calibrated = np.mean(ratios * np.exp(-growth * predicted))
+
         noise = variance * kriging.nugget.mean()
+        plainly_noise = tuning.certain or noise > VISIBLE**2
+        noise_share = 0.0
+        if tuning.certain:
+            noise_share = min(noise / np.mean(ratios * totals), nugget_shares.mean())
         shape, residuals = shape_of((errors / np.sqrt(expected))[places])
         return cls(
             table=table,
@@ -96,15 +105,13 @@ class Process:
             variance=_CAUTION * calibrated,
             growth=growth,
             scatter=np.r_[parts.nugget + np.log(variance), parts.slopes],
-            noisy=tuning.has_nugget
-            and not deterministic
-            and (tuning.certain or noise > VISIBLE**2),
+            noisy=tuning.has_nugget and plainly_noise and not deterministic,
             errors=errors[places],
             shape=shape,
             residuals=residuals,
-            noise_share=tuning.certain * min(noise / np.mean(ratios * totals), shares.mean()),
+            noise_share=noise_share,
             reach=max(np.quantile(totals - kriging.nugget, 0.95), JITTER),
-            freedom=max(shares.sum(), 2),
+            freedom=max(nugget_shares.sum(), 2),
         )
 
     def features(self, points: Array) -> Array:
@@ -144,8 +151,37 @@ class Process:
 
     def drawn(self, random: np.random.Generator) -> Self:
         """Return one plausible truth: a draw of the prior, corrected at the solves (Matheron)."""
-        kriging, (count, size) = self.kriging(), self.table.shape
-        # The spectrum is a mixture of normal laws over a χ² of 5 degrees. The solves leave only its
+        kriging = self.kriging()
+        count, size = self.table.shape
+        powers, frequencies = self._draw_spectrum(kriging, random)
+        freedom = min(count - 1, _SCALE_FREEDOM)
+        scale = np.sqrt(self.variance * freedom / random.chisquare(freedom))
+        phases = random.uniform(0, 2 * np.pi, len(powers))
+        waves = np.column_stack([scale * np.sqrt(2 * powers), phases, frequencies])
+
+        # What kriging makes of the draw's values at the solves is taken off it.
+        noise = scale * np.sqrt(kriging.nugget + JITTER) * random.standard_normal(count)
+        wave_weights, wave_trend, _ = kriging.solve(
+            _waves(waves[:_WAVES], kriging.features) + noise
+        )
+        slopes = scale / np.sqrt(kriging.ridge) * random.standard_normal(size)
+        slope_weights, slope_trend, _ = kriging.solve(kriging.features @ slopes)
+
+        scatter = self._draw_scatter(kriging, random)
+        shape = redrawn(self.shape, random)
+        return replace(
+            self,
+            weights=np.array([self.weights[0], -wave_weights - slope_weights]),
+            trend=np.array([self.trend[0], np.r_[0, slopes] - wave_trend - slope_trend]),
+            waves=waves,
+            scatter=scatter,
+            shape=shape,
+        )
+
+    def _draw_spectrum(self, kriging: Kriging, random: np.random.Generator) -> tuple[Array, Array]:
+        """Return the powers (w,) and the frequencies (w, p) of the waves, the smooth ones first."""
+        size = self.table.shape[1]
+        # The spectrum is a mixture of Gaussians over a χ² of 5 degrees. The solves leave only its
         # far tail unknown, so the χ² is spaced by its logarithm, with its density in the amplitude.
         spacing = (np.arange(_WAVES) + random.random(_WAVES)) / _WAVES
         least = min(1e-2 * self.reach**0.4, 1e-2)
@@ -155,32 +191,18 @@ class Process:
         powers = np.r_[powers / powers.sum(), np.full(_ROUGH_WAVES, rough / _ROUGH_WAVES)]
         smooth = np.sqrt(5 / squares)[:, None] * random.standard_normal((_WAVES, size + 1))
         jagged = _ROUGH_FREQUENCY * random.standard_normal((_ROUGH_WAVES, size))
-        frequencies = np.vstack([smooth @ kriging.metric.T, jagged])
-        freedom = min(count - 1, _SCALE_FREEDOM)
-        scale = np.sqrt(self.variance * freedom / random.chisquare(freedom))
-        phases = random.uniform(0, 2 * np.pi, len(powers))
-        waves = np.column_stack([scale * np.sqrt(2 * powers), phases, frequencies])
+        return powers, np.vstack([smooth @ kriging.metric.T, jagged])
 
-        noise = scale * np.sqrt(kriging.nugget + JITTER) * random.standard_normal(count)
-        weights, trend, _ = kriging.solve(_waves(waves[:_WAVES], kriging.features) + noise)
-        slopes = scale / np.sqrt(kriging.ridge) * random.standard_normal(size)
-        more_weights, more_trend, _ = kriging.solve(kriging.features @ slopes)
-
+    def _draw_scatter(self, kriging: Kriging, random: np.random.Generator) -> Array:
+        """Return `scatter`, with its fitted terms moved within their uncertainty."""
+        count, size = self.table.shape
         fitted = np.r_[True, self.scatter[1:] != 0]
         basis = with_constant(kriging.features)[:, fitted]
         information = basis.T @ basis * self.freedom / (2 * count) + np.eye(fitted.sum())
+        normals = random.standard_normal(size + 1)[fitted]
         scatter = self.scatter.copy()
-        scatter[fitted] += np.linalg.solve(
-            np.linalg.cholesky(information).T, random.standard_normal(size + 1)[fitted]
-        )
-        return replace(
-            self,
-            weights=np.array([self.weights[0], -weights - more_weights]),
-            trend=np.array([self.trend[0], np.r_[0, slopes] - trend - more_trend]),
-            waves=waves,
-            scatter=scatter,
-            shape=redrawn(self.shape, random),
-        )
+        scatter[fitted] += np.linalg.solve(np.linalg.cholesky(information).T, normals)
+        return scatter
 
     def _chunked(self, function: Callable[[Array], Array], features: Array) -> Array:
         rows = max(_CHUNK // (len(self.table) + len(self.waves)), 256)

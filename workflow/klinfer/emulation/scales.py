@@ -21,7 +21,8 @@ def varies(columns: Array) -> Array:
 def centres_and_scales(columns: Array) -> tuple[Array, Array]:
     """Return the mean and the standard deviation of `columns`. A constant's scale is its size."""
     centres, scales = mean_and_std(columns, np.full(len(columns), 1 / len(columns)))
-    return centres, np.where(varies(columns), scales, np.where(centres == 0, 1, np.abs(centres)))
+    sizes = np.where(centres == 0, 1, np.abs(centres))
+    return centres, np.where(varies(columns), scales, sizes)
 
 
 def has_one_sign(columns: Array) -> Array:
@@ -29,13 +30,45 @@ def has_one_sign(columns: Array) -> Array:
     return varies(columns) & ((columns > 0).all(axis=0) | (columns < 0).all(axis=0))
 
 
+def regressors_of(inputs: Array, unordered: Array) -> tuple[Array, Array]:
+    """List the regressors: each of `inputs` (n, d), but a flag for each level of the `unordered`.
+
+    Return each regressor's input (p,), and the level that it flags (p,) or NaN.
+    """
+    levels = [
+        np.unique(column) if is_unordered else [np.nan]
+        for column, is_unordered in zip(inputs.T, unordered, strict=True)
+    ]
+    sources = np.repeat(np.arange(len(levels)), [len(values) for values in levels])
+    return sources, np.concatenate([[], *levels])
+
+
+def expanded(inputs: Array, sources: Array, levels: Array) -> Array:
+    """Return the values (c, p) that the regressors of `regressors_of` have at `inputs` (c, d)."""
+    return np.where(np.isnan(levels), inputs[:, sources], inputs[:, sources] == levels)
+
+
+def off_centre(points: Array, table: Array) -> Array:
+    """Return how far `points` (c, p) lie from the middle of `table` (n, p), in half ranges.
+
+    The farthest column counts.
+    """
+    half_low = table.min(axis=0) / 2  # halves, whose sum and difference cannot overflow
+    half_high = table.max(axis=0) / 2
+    radius = np.maximum(half_high - half_low, 1e-9 * np.abs(half_high) + 1e-300)
+    with np.errstate(over="ignore"):
+        return (np.abs(points - half_low - half_high) / radius).max(axis=1, initial=0)
+
+
 def features_of(points: Array, table: Array, logs: Array) -> Array:
     """Return `points` (c, p) in the standard deviations of `table` (n, p), always finite.
 
     The columns flagged in `logs` (p,) go by the logarithm of their size.
     """
-    points, table = points.copy(), table.copy()
-    signs, sizes = np.sign(table[0, logs]), np.abs(table[:, logs])
+    points = points.copy()
+    table = table.copy()
+    signs = np.sign(table[0, logs])
+    sizes = np.abs(table[:, logs])
     least = sizes.min(axis=0)
     table[:, logs] = np.log(sizes / least)
     with np.errstate(over="ignore", divide="ignore"):
@@ -50,9 +83,11 @@ def anchors_of(outputs: Array, limits: Array) -> Array:
 
     They are the `limits` (m, 2) that no row reaches, or else zero. Infinite ones do not count.
     """
-    clear = np.column_stack([outputs.min(0) > limits[:, 0], outputs.max(0) < limits[:, 1]])
+    least = outputs.min(axis=0)
+    greatest = outputs.max(axis=0)
+    clear = np.column_stack([least > limits[:, 0], greatest < limits[:, 1]])
     anchors = np.where(clear, limits, NO_ANCHORS)
-    zero = np.column_stack([outputs.min(0) > 0, outputs.max(0) < 0])
+    zero = np.column_stack([least > 0, greatest < 0])
     return np.where(zero & np.isinf(anchors), 0.0, anchors)
 
 
@@ -72,9 +107,16 @@ def unwarped(values: Array, anchors: Array) -> Array:
     """Return the outputs (n, m) whose `warped` values these are, always finite."""
     outputs = values.copy()
     low, high = np.isfinite(anchors).T
-    for chosen, side, sign in ((low & ~high, 0, 1), (high & ~low, 1, -1)):
-        distance = np.exp(np.minimum(sign * values[:, chosen], _LARGEST_LOG))
-        outputs[:, chosen] = anchors[chosen, side] + sign * distance
-    lows, highs = anchors[low & high].T
-    outputs[:, low & high] = lows + (highs - lows) * expit(values[:, low & high])
+
+    only_low = low & ~high
+    distances = np.exp(np.minimum(values[:, only_low], _LARGEST_LOG))
+    outputs[:, only_low] = anchors[only_low, 0] + distances
+
+    only_high = high & ~low
+    distances = np.exp(np.minimum(-values[:, only_high], _LARGEST_LOG))
+    outputs[:, only_high] = anchors[only_high, 1] - distances
+
+    both = low & high
+    lows, highs = anchors[both].T
+    outputs[:, both] = lows + (highs - lows) * expit(values[:, both])
     return outputs

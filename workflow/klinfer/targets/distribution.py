@@ -1,26 +1,29 @@
-"""A target on the whole law of one variable."""
+"""A target on the whole distribution of one variable."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import shown
-from klinfer.targets.statistics import Variable, check_variable
+from klinfer.targets.base import Variable, check_variable
 
-TYPICAL_DISTANCE = 0.87  # of n independent values from their own law, times √n (Kolmogorov)
+if TYPE_CHECKING:
+    from klinfer.emulation.laws import Law
+
+TYPICAL_DISTANCE = 0.87  # of n independent values from their distribution, times √n (Kolmogorov)
 _LEAST_VALUES = 5
 _SCORES = np.linspace(-3.9, 3.9, 4001)  # so a continuous law is cut at 5 in 100,000 on each side
-_GIVE = "Give a SciPy law, as in scipy.stats.norm(2.8, 0.5), or a list of measured numbers"
+_GIVE = "Give a SciPy law, as in scipy.stats.norm(2.8, 0.5), or a list of measured numbers."
 
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """A target on the whole law of a variable.
+    """A target on the whole distribution of a variable.
 
     Args:
         variable: The name of a column or of a derived quantity, or a column's position.
@@ -44,19 +47,24 @@ class Distribution:
     limits = 0.0, 0.0  # of its distance from the posterior
 
     def __post_init__(self) -> None:
-        from klinfer.emulation.laws import Law
+        from klinfer.emulation.laws import Law  # It imports scipy.stats, which is slow.
 
         check_variable(self.variable, "Distribution")
         if isinstance(self.law, Law) or hasattr(self.law, "support"):
-            try:
-                law: Any = Law.of(self.law, str(self.variable))
-            except InputError as error:
-                raise InputError(error.cause, error.remedy, place=self.where) from None
-            if law.is_seed or law.labels:
-                raise InputError(f"{self.where}: is no law of numbers. {_GIVE}.")
+            object.__setattr__(self, "law", self._checked_law())
         else:
-            law = self._checked_values()
-        object.__setattr__(self, "law", law)
+            object.__setattr__(self, "law", self._checked_values())
+
+    def _checked_law(self) -> "Law":
+        from klinfer.emulation.laws import Law
+
+        try:
+            law = Law.of(self.law, str(self.variable))
+        except InputError as error:
+            raise InputError(error.cause, error.remedy, place=self.where) from None
+        if law.is_seed or law.labels:
+            raise InputError("is no law of numbers.", _GIVE, place=self.where)
+        return law
 
     def _checked_values(self) -> Array:
         try:
@@ -64,14 +72,18 @@ class Distribution:
         except (TypeError, ValueError):
             values = np.zeros(())
         if values.ndim != 1:
-            raise InputError(f"{self.where}: {shown(self.law)} is no law. {_GIVE}.")
+            raise InputError(f"{shown(self.law)} is no law.", _GIVE, place=self.where)
         values = np.sort(values[~np.isnan(values)])
         if np.isinf(values).any():
-            raise InputError(f"{self.where}: has an infinite value. Correct it, or leave it out.")
+            raise InputError(
+                "has an infinite value.", "Correct it, or leave it out.", place=self.where
+            )
         if len(values) < _LEAST_VALUES or not np.ptp(values):
             raise InputError(
-                f"{self.where}: has {len(values)} values, and a law needs {_LEAST_VALUES} that are "
-                "not all equal. Give a target on the mean instead."
+                f"has {len(values)} values, and a law needs {_LEAST_VALUES} that are "
+                "not all equal.",
+                "Give a target on the mean instead.",
+                place=self.where,
             )
         return values
 
@@ -87,7 +99,7 @@ class Distribution:
 
     @property
     def where(self) -> str:
-        """The start of a message about it."""
+        """The place of an error about it."""
         return self.place or self.label
 
     @property
@@ -102,7 +114,7 @@ class Distribution:
 
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
-        """Rising values and their probabilities. A continuous law gets a fine grid."""
+        """Rising values (m,) and their probabilities (m,). A continuous law gets a fine grid."""
         if self.measured:
             return self.law, np.full(len(self.law), 1 / len(self.law))
         if self.law.kind == "discrete":
@@ -113,7 +125,15 @@ class Distribution:
         return self.law.from_normal(_SCORES), masses / masses.sum()
 
     def distance(self, column: Array, weights: Array) -> float:
-        """Return the largest gap between its cumulative probability and that of a sample."""
+        """Compute Kolmogorov's distance from a weighted sample.
+
+        Args:
+            column: The variable's values, (n,).
+            weights: (n,), summing to 1.
+
+        Returns:
+            The largest gap between the two cumulative probabilities.
+        """
         values, masses = self.atoms
         both = np.r_[values, column]
         order = np.argsort(both)
@@ -131,5 +151,11 @@ class Distribution:
         """Rebuild it from `to_json`."""
         from klinfer.emulation.laws import Law
 
-        name, law = form["variable"], form["law"]
-        return cls(name, law if isinstance(law, list) else Law.from_json(law, name))
+        name = form["variable"]
+        if isinstance(form["law"], list):
+            return cls(name, form["law"])
+        try:
+            law = Law.from_json(form["law"], name)
+        except InputError as error:
+            raise InputError(error.cause, error.remedy, place=f"{cls.kind}({name})") from None
+        return cls(name, law)

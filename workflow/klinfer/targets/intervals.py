@@ -67,8 +67,9 @@ class Between:
     def __post_init__(self) -> None:
         if finite(self.low, "Between") > finite(self.high, "Between"):
             raise InputError(
-                f"Between({self.low:g}, {self.high:g}): the lower end is above the upper one. "
-                "Give the smaller value first."
+                "the lower end is above the upper one.",
+                "Give the smaller value first.",
+                place=f"Between({self.low:g}, {self.high:g})",
             )
 
 
@@ -77,23 +78,43 @@ Value = float | Bound
 
 
 def limits_of(value: Value) -> tuple[float, float]:
-    """Return the least and the greatest value that meet a target."""
-    if isinstance(value, Bound):
-        return float(getattr(value, "low", -inf)), float(getattr(value, "high", inf))
+    """Return the least and the greatest value that meet a target. Either may be infinite."""
+    if isinstance(value, AtLeast):
+        return float(value.low), inf
+    if isinstance(value, AtMost):
+        return -inf, float(value.high)
+    if isinstance(value, Between):
+        return float(value.low), float(value.high)
     return float(value), float(value)
 
 
 def within(low: float, high: float) -> Value:
-    """Return the target that has these limits."""
+    """Return the number or the inequality that has these limits: the inverse of `limits_of`."""
     if low == high:
         return low
-    return AtMost(high) if low == -inf else AtLeast(low) if high == inf else Between(low, high)
+    if low == -inf:
+        return AtMost(high)
+    if high == inf:
+        return AtLeast(low)
+    return Between(low, high)
 
 
 def finite(value: Any, place: str) -> float:
-    """Return a finite number, or refuse what was given."""
+    """Check a number that a user gave.
+
+    Args:
+        value: What was given.
+        place: Where, for the error.
+
+    Returns:
+        The number.
+
+    Raises:
+        InputError: If it is no number, or not finite.
+    """
     number = value.item() if getattr(value, "shape", None) == () else value
-    if not isinstance(number, Real) or not isfinite(number):
-        kind = "not a number" if not isinstance(number, Real) or isnan(number) else "not finite"
-        raise InputError(f"{place}: {number!r} is {kind}. Give a finite number.")
+    if not isinstance(number, Real) or isnan(number):
+        raise InputError(f"{number!r} is not a number.", "Give a finite number.", place=place)
+    if not isfinite(number):
+        raise InputError(f"{number!r} is not finite.", "Give a finite number.", place=place)
     return float(number)

@@ -1,27 +1,28 @@
 """A `Distribution` as the solver sees it: the means of a few splines of its variable.
 
-The closest law with a given marginal is the prior times a function of that variable. Here the
-function's logarithm is a quadratic spline, or has a step for each level of a discrete variable.
-The splines are combined so as to be uncorrelated under the wanted law, with variance 1. So the mean
-of each over n measured values has the uncertainty 1 / √n, apart from all the others.
+The closest distribution with a given marginal is the prior times a function of that variable. Here
+the function's logarithm is a quadratic spline, or has a step for each level of a discrete variable.
+The splines are combined so as to be uncorrelated under the target, with variance 1. So the mean of
+each over n measured values has the uncertainty 1 / √n, apart from all the others.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.learning.weights import weighted_quantiles
+from klinfer.targets.base import Statistic, Tangent
 from klinfer.targets.distribution import Distribution
 from klinfer.targets.intervals import Value
-from klinfer.targets.statistics import Statistic, Tangent
 
 _MOST_PIECES = 16
 _MOST_STEPS = 40  # a variable with more levels gets a spline too
 _LEAST_MASS = 1e-3  # a stated law's rarer levels are ruled out, since a round may not hold them
 _OUTER_KNOTS = np.array([0.002, 0.01, 0.99, 0.998])  # the levels of a stated law's outermost knots
-_MARGIN = 2  # standard deviations beyond the measured values, where their law is cut
+_MARGIN = 2  # standard deviations beyond the measured values, where the target is cut
 _BEYOND_REACH = 10  # samples of the prior's round, on each side
 _BLUR = np.linspace(-3, 3, 13)
 
@@ -60,64 +61,137 @@ class Expansion:
     means: Array | None
 
     def redrawn(self, normals: Array) -> list[LawPart]:
-        """Return the parts as other measurements might give them. `normals` are the seed.
+        """Return the parts as other measurements might give them.
 
-        All parts come from one reweighting of the values, so together they are still a law. That is
-        Rubin's Bayesian bootstrap, widened until a mean has the variance s² / n.
+        All parts come from one reweighting of the values, so they still describe a distribution.
+        That is Rubin's Bayesian bootstrap, widened until a mean has the variance s² / n.
+
+        Args:
+            normals: Random numbers (any,), which serve as the seed.
+
+        Returns:
+            The parts with new values. Those of a stated law stay as they are.
         """
         if self.means is None:
             return self.parts
-        count, random = len(self.means), np.random.default_rng(normals.view(np.uint64))
+        count = len(self.means)
+        random = np.random.default_rng(normals.view(np.uint64))
         values = random.dirichlet(np.full(count, 1 - 2 / count)) @ self.means
-        return [replace(p, value=v) for p, v in zip(self.parts, values.tolist(), strict=True)]
+        return [
+            replace(part, value=value)
+            for part, value in zip(self.parts, values.tolist(), strict=True)
+        ]
+
+
+class _Basis(NamedTuple):
+    """The splines of which the parts are combinations."""
+
+    knots: Array
+    coefficients: Array  # a column for each spline
+    anywhere: Array  # values that cover the variable's range evenly
+    # The step function that is 1 at the values that the target rules out, and else 0.
+    excluded_knots: Array
+    excluded_coefficients: Array
 
 
 def expand(
     target: Distribution, prior: Array, levels: Array | None, bounds: tuple[float, float]
 ) -> Expansion:
-    """Return the parts, from the variable's `prior` sample, its `bounds` and any `levels`."""
-    from scipy.fft import dct
+    """Turn a target on a distribution into targets on means.
 
+    Args:
+        target: The distribution wanted.
+        prior: The variable's values in a sample of the prior, (n,).
+        levels: All its values in rising order, if it is discrete.
+        bounds: Its least and greatest value, which may be infinite.
+
+    Returns:
+        The parts. The first rules out the values that the target never takes.
+    """
     values, masses = target.atoms
     if levels is None and not target.measured and target.law.kind == "discrete":
         levels = np.r_[values[0] - 1, values[masses >= _LEAST_MASS / 10], values[-1] + 1]
-    stepped = levels is not None and len(levels) <= _MOST_STEPS
-    points, shares = values[:, None], np.ones(1)
-    if levels is not None and stepped:
-        knots = np.r_[levels[0] - 1, levels[:-1] / 2 + levels[1:] / 2, levels[-1] + 1]
-        basis, anywhere = np.eye(len(levels)), levels
-        allowed = (masses @ _spline(knots, basis, values) >= _LEAST_MASS) | target.measured
-        basis, fence = basis[:, allowed], (knots, 1.0 * ~allowed)
+    points = values[:, None]
+    shares = np.ones(1)
+    if levels is not None and len(levels) <= _MOST_STEPS:
+        basis = _step_basis(target, levels)
     else:
-        cuts = values[[0, -1]] + target.measured * _MARGIN * values.std() * np.array([-1, 1])
-        knots = _knots(target, cuts, np.sort(prior)[[_BEYOND_REACH, -1 - _BEYOND_REACH]])
-        basis, anywhere = np.eye(len(knots) - 3), np.linspace(values[0], values[-1], 200)
-        low, high = cuts
-        slack = 1e-7 * (high - low)
-        ends = np.array([2 * low - high, low - slack, high + slack, 2 * high - low])
-        fence = ends, np.array([1.0, 0.0, 1.0])
+        basis = _smooth_basis(target, prior)
         if target.measured:
             points, shares = _blurred(values, *bounds)
-    features = _spline(knots, basis, points)
+
+    features = _spline(basis.knots, basis.coefficients, points)
     means = np.einsum("vsf,s->vf", features, shares)
     masses = masses * means.sum(axis=1) / (masses @ means.sum(axis=1) or 1)
     centre = masses @ means
     covariance = _scatter(features - centre, np.outer(masses, shares))
     if target.measured:  # One more value might lie anywhere, so that no part counts as known.
-        further = _spline(knots, basis, anywhere) - centre
+        further = _spline(basis.knots, basis.coefficients, basis.anywhere) - centre
         covariance += _scatter(further, np.full(len(further), target.noise**2 / len(further)))
+    whitening = _whitening(covariance)
+
+    def part(number: int, knots: Array, coefficients: Array, uncertainty: float) -> LawPart:
+        return LawPart(
+            target.variable,
+            number=number,
+            knots=tuple(knots.tolist()),
+            coefficients=tuple(coefficients.tolist()),
+            value=0.0,
+            uncertainty=uncertainty,
+        )
+
+    parts = [part(0, basis.excluded_knots, basis.excluded_coefficients, uncertainty=0.0)]
+    for coefficients in ((basis.coefficients - centre) @ whitening).T:
+        parts.append(part(len(parts), basis.knots, coefficients, uncertainty=target.noise))
+    if not target.measured:
+        return Expansion(parts, means=None)
+    return Expansion(parts, np.column_stack([np.zeros(len(means)), (means - centre) @ whitening]))
+
+
+def _step_basis(target: Distribution, levels: Array) -> _Basis:
+    """Return a step for each of the `levels` that the target allows."""
+    values, masses = target.atoms
+    knots = np.r_[levels[0] - 1, levels[:-1] / 2 + levels[1:] / 2, levels[-1] + 1]
+    steps = np.eye(len(levels))
+    allowed = (masses @ _spline(knots, steps, values) >= _LEAST_MASS) | target.measured
+    return _Basis(
+        knots=knots,
+        coefficients=steps[:, allowed],
+        anywhere=levels,
+        excluded_knots=knots,
+        excluded_coefficients=np.where(allowed, 0.0, 1.0),
+    )
+
+
+def _smooth_basis(target: Distribution, prior: Array) -> _Basis:
+    """Return quadratic B-splines over the target's range, and rule out what lies beyond it."""
+    values, _ = target.atoms
+    margin = _MARGIN * values.std() if target.measured else 0.0
+    low = values[0] - margin
+    high = values[-1] + margin
+    reach = np.sort(prior)[[_BEYOND_REACH, -1 - _BEYOND_REACH]]
+    knots = _knots(target, np.array([low, high]), reach)
+    slack = 1e-7 * (high - low)
+    return _Basis(
+        knots=knots,
+        coefficients=np.eye(len(knots) - 3),
+        anywhere=np.linspace(values[0], values[-1], 200),
+        excluded_knots=np.array([2 * low - high, low - slack, high + slack, 2 * high - low]),
+        excluded_coefficients=np.array([1.0, 0.0, 1.0]),
+    )
+
+
+def _whitening(covariance: Array) -> Array:
+    """Return the combinations (f, r) of f splines that are uncorrelated, with variance 1."""
+    from scipy.fft import dct
+
     variances, axes = np.linalg.eigh(covariance)
-    kept = variances > 1e-9
-    whitening = axes[:, kept] / np.sqrt(variances[kept])
-    if kept.any():  # Mixed, no part hangs on a tail alone, where few samples would confirm it.
-        whitening = dct(whitening, type=4, norm="ortho")
-    splines = [(knots, own, target.noise) for own in ((basis - centre) @ whitening).T]
-    parts = [
-        LawPart(target.variable, number, tuple(at.tolist()), tuple(own.tolist()), 0.0, noise)
-        for number, (at, own, noise) in enumerate([(*fence, 0.0), *splines])
-    ]
-    each = np.column_stack([np.zeros(len(means)), (means - centre) @ whitening])
-    return Expansion(parts, each if target.measured else None)
+    varying = variances > 1e-9
+    whitening = axes[:, varying] / np.sqrt(variances[varying])
+    if not varying.any():
+        return whitening
+    # Mixed, no part hangs on a tail alone, where few samples would confirm it.
+    return dct(whitening, type=4, norm="ortho")
 
 
 def _spline(knots: Array, coefficients: Array, values: Array) -> Array:
@@ -136,7 +210,7 @@ def _knots(target: Distribution, cuts: Array, reach: Array) -> Array:
     """Space the knots half by probability and half by length, so that a gap gets some too.
 
     A spline that went on beyond the prior's `reach` would be fitted to a few samples there. So it
-    ends early, and that tail of the law gets its share with the prior's shape.
+    ends early, and that tail of the target gets its share with the prior's shape.
     """
     values, masses = target.atoms
     if target.measured:
@@ -144,8 +218,10 @@ def _knots(target: Distribution, cuts: Array, reach: Array) -> Array:
         first, last = values[[0, -1]]
         outer = np.clip(reach, [cuts[0], last], [first, cuts[1]])
     else:
-        pieces, outer = _MOST_PIECES, weighted_quantiles(values, masses, _OUTER_KNOTS)
-        (first, last), outer = outer[1:3], np.r_[outer, cuts]
+        pieces = _MOST_PIECES
+        outer = weighted_quantiles(values, masses, _OUTER_KNOTS)
+        first, last = outer[1:3]
+        outer = np.r_[outer, cuts]
         outer = outer[(min(reach[0], first) <= outer) & (outer <= max(reach[1], last))]
     inside = (first <= values) & (values <= last)
     way = (masses.cumsum() - masses / 2)[inside] + (values[inside] - first) / (last - first or 1)
@@ -154,9 +230,9 @@ def _knots(target: Distribution, cuts: Array, reach: Array) -> Array:
 
 
 def _blurred(values: Array, low: float, high: float) -> tuple[Array, Array]:
-    """Spread each value as far as its neighbours, lest the law have a spike there.
+    """Spread each value as far as its neighbours, lest the posterior have a spike there.
 
-    The limit s / √n gives the law the variance s².
+    Return the points (n, b) and their shares (b,). The limit s / √n gives them the variance s².
     """
     spacing = np.median(np.diff(np.unique(values)))
     width = min(2 * spacing, values.std(ddof=1) / np.sqrt(len(values)))

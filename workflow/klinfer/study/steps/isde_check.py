@@ -67,6 +67,7 @@ def gradient_share(
     values = constraints.values(seen["c_eff"], residual(seen, previous), centre)
     ahead, behind = (values @ previous["next_multipliers"]).reshape(-1, 2, dimension).swapaxes(0, 1)
     true = (ahead - behind) / (2 * _STEP)
-    used = (surrogate or isde.surrogate_of(state_of(previous).drift)).value_and_gradient(points)[1]
+    surrogate = surrogate or isde.surrogate_of(state_of(previous).drift)
+    _, used = surrogate.value_and_gradient(points)
     shares = (used * true).sum(axis=1) / (true**2).sum(axis=1)
     return float(shares.mean()), float(shares.std(ddof=1) / np.sqrt(len(shares)))
