@@ -239,8 +239,8 @@ def test_a_narrower_table_above_is_not_taken_for_a_title(read):
         ("#span,depth,sag,tilt", "{},{},{},"),
     ],
 )
-def test_an_empty_column_keeps_its_commented_name(read, header, form):
-    with pytest.raises(InputError, match=r"'tilt' has no values.*--ignore-column 'tilt'"):
+def test_an_empty_column_keeps_its_commented_name(read, refused, header, form):
+    with refused(r"'tilt' has no values.*--ignore-column 'tilt'"):
         read(f"{header}\n{rows(form)}")
     training = read(f"{header}\n{rows(form)}", ignore=("tilt",))
     assert (training.names, training.values.tolist()) == (NAMES, VALUES)

@@ -68,8 +68,8 @@ def test_a_file_cut_short_is_refused(tmp_path, name):
         read_training(path)
 
 
-def test_matlab_7_3_has_the_axes_that_matlab_shows():
-    with pytest.raises(InputError, match=r"array 'X'.*3 × 12.*--samples-in"):
+def test_matlab_7_3_has_the_axes_that_matlab_shows(refused):
+    with refused(r"array 'X'.*3 × 12.*--samples-in"):
         read_training(FILES / "columns-v73.mat")
     training = read_training(FILES / "columns-v73.mat", Options(samples_in="columns"))
     assert training.values.tolist() == X.tolist()
@@ -88,16 +88,16 @@ def test_an_array_is_found_beside_a_matlab_string(tmp_path):
     assert read_training(tmp_path / "both.mat").values.tolist() == X.tolist()
 
 
-def test_a_tall_matlab_array_may_be_fields_in_columns(tmp_path):
+def test_a_tall_matlab_array_may_be_fields_in_columns(tmp_path, refused):
     savemat(tmp_path / "fields.mat", {"X": np.tile(X.T, (20, 1))})
-    with pytest.raises(InputError, match=r"60 × 12.*--samples-in"):
+    with refused(r"60 × 12.*--samples-in"):
         read_training(tmp_path / "fields.mat")
 
 
-def test_several_arrays_are_chosen_and_joined(tmp_path):
+def test_several_arrays_are_chosen_and_joined(tmp_path, refused):
     path = tmp_path / "data.npz"
     np.savez(path, inputs=X[:, :2], load=X[:, 2], mesh=np.ones(5))
-    with pytest.raises(InputError, match=r"'inputs \(12 × 2\)'.*--array"):
+    with refused(r"'inputs \(12 × 2\)'.*--array"):
         read_training(path)
     training = read_training(path, Options(parts=("Inputs", "load")))
     assert training.names == ["inputs_1", "inputs_2", "load"]
@@ -114,7 +114,7 @@ def test_a_field_is_flattened_sample_by_sample(tmp_path):
     assert training.values.tolist() == X.T.tolist()
 
 
-def test_only_sheets_of_samples_compete(tmp_path):
+def test_only_sheets_of_samples_compete(tmp_path, refused):
     path = tmp_path / "book.xlsx"
     targets = pd.DataFrame({"variable": NAMES, "statistic": "mean", "value": 1.5})
     with pd.ExcelWriter(path) as book:
@@ -125,7 +125,7 @@ def test_only_sheets_of_samples_compete(tmp_path):
     assert "and not 'Notes', 'Targets'" in read_training(path).notes[0]
     with pd.ExcelWriter(path, mode="a") as book:
         (2 * FRAME).to_excel(book, sheet_name="June")
-    with pytest.raises(InputError, match=r"'May', 'June'.*--sheet"):
+    with refused(r"'May', 'June'.*--sheet"):
         read_training(path)
     assert read_training(path, Options(parts=("june",))).values.tolist() == (2 * X).tolist()
 
@@ -181,13 +181,13 @@ def test_a_valid_range_that_is_no_range_is_refused(tmp_path):
         read_training(tmp_path / "a")
 
 
-def test_arrays_are_found_inside_groups(tmp_path):
+def test_arrays_are_found_inside_groups(tmp_path, refused):
     path = tmp_path / "study.h5"
     FRAME.to_xarray().to_netcdf(path, group="study/first")
     training = read_training(path)
     assert (training.names, training.values.tolist()) == (NAMES, X.tolist())
     (2 * LABELLED).to_netcdf(path, group="second", mode="a")
-    with pytest.raises(InputError, match=r"'study/first/length \(12\)'.*--array"):
+    with refused(r"'study/first/length \(12\)'.*--array"):
         read_training(path)
     for name in ("second/data", "/second/data", "data"):
         training = read_training(path, Options(parts=(name,)))

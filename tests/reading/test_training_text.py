@@ -112,8 +112,10 @@ SETTLED = {
 
 
 @pytest.mark.parametrize(("content", "message", "options"), SETTLED.values(), ids=SETTLED)
-def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, message, options):
-    with pytest.raises(InputError, match=f"data.csv.*{message}"):
+def test_an_ambiguous_file_names_the_option_that_settles_it(
+    read, refused, content, message, options
+):
+    with refused(f"data.csv.*{message}"):
         read(content)
     assert read(content, **options).values.tolist() == VALUES
 
@@ -127,8 +129,8 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, messa
         ("load\n1,5\n2,25\n3,5\n", [[1.5], [2.25], [3.5]], [[5], [25], [5]]),  # as R writes
     ],
 )
-def test_a_mark_that_nothing_proves_is_not_guessed(read, content, comma, point):
-    with pytest.raises(InputError, match=r"line 2.*--decimal"):
+def test_a_mark_that_nothing_proves_is_not_guessed(read, refused, content, comma, point):
+    with refused(r"line 2.*--decimal"):
         read(content)
     assert read(content, decimal="comma").values.tolist() == comma
     assert read(content, decimal="point").values.tolist() == point
@@ -226,7 +228,7 @@ def test_numbers_survive_any_dialect_exactly(tmp_path_factory, values, dialect, 
     pd.DataFrame(values, columns=["a", "b"]).to_csv(
         path, sep=dialect[0], decimal=dialect[1], index=index
     )
-    with patch("klinfer.reading.text.delimited.TALL", tall):
+    with patch("klinfer.reading.text.bulk.TALL", tall):
         assert read_training(path).values.tolist() == values.tolist()
 
 

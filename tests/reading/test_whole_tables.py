@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 
 from klinfer import Mean
+from klinfer.cli.terms import command_line
 from klinfer.errors import InputError
 from klinfer.hdf5 import import_apart
 from klinfer.reading.targets import read_targets
@@ -62,11 +63,12 @@ def test_zeros_that_may_be_a_sample_are_kept_with_a_note(read):
     assert not read("a,b\n0,0\n0,1\n1,0\n1,1\n").notes
 
 
-def test_all_empty_columns_are_named_at_once(read):
+def test_all_empty_columns_are_named_at_once(read, refused):
     empty = [f"gauge {letter}" for letter in "abcdefghijkl"]
-    with pytest.raises(InputError) as refusal:
+    with refused("have no values") as refusal:
         read(FRAME.reindex(columns=[*NAMES, *empty]).to_csv(index=False))
-    assert all(f"--ignore-column {name!r}" in str(refusal.value) for name in empty)
+    message = refusal.value.details(command_line)
+    assert all(f"--ignore-column {name!r}" in message for name in empty)
 
 
 def test_an_abaqus_report_is_read_without_its_titles_and_totals(read):

@@ -10,76 +10,145 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError, suggestion
-from klinfer.names import listed
+from klinfer.names import MOST_COMPARED, listed
 
 Names = tuple[str, ...]
 
+_KINDS = {"c": "complex numbers", "U": "text", "S": "text"}  # by NumPy's code
 
-def numbers(given: Any, place: str) -> Array:
-    """Return `given` as an array of real numbers. Masked entries become NaN."""
+
+def numbers(values: Any, name: str = "", *, place: str = "") -> Array:
+    """Check that something is an array of real numbers.
+
+    Args:
+        values: Anything that NumPy makes an array of.
+        name: The argument that holds them, which becomes the error's key.
+        place: Where they stand, if no argument's name tells.
+
+    Returns:
+        An array of the same shape. Masked entries become NaN.
+    """
     try:
-        array = np.asarray(given)
+        array = np.asarray(values)
         if array.dtype.kind == "O":
             array = array.astype(float)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"{place}: is not an array of numbers ({error}). Give numbers, in rows of equal length."
+            f"is not an array of numbers ({error}).",
+            "Give numbers, in rows of equal length.",
+            key=name or (),
+            place=place,
         ) from None
     if array.dtype.kind not in "biuf":
-        kind = {"c": "complex numbers", "U": "text", "S": "text"}.get(array.dtype.kind, array.dtype)
-        raise InputError(f"{place}: holds {kind}. Give an array of real numbers.")
-    return np.where(given.mask, np.nan, array) if np.ma.is_masked(given) else array
+        kind = _KINDS.get(array.dtype.kind, array.dtype)
+        raise InputError(
+            f"holds {kind}.", "Give an array of real numbers.", key=name or (), place=place
+        )
+    if np.ma.is_masked(values):
+        return np.where(values.mask, np.nan, array)
+    return array
 
 
 def whole(value: Any, name: str, least: int) -> int:
-    """Return a setting that must be a whole number, as 1e4 is."""
+    """Check a setting that must be a whole number, as 1e4 is.
+
+    Args:
+        value: What the user gave.
+        name: The argument that holds it, which becomes the error's key.
+        least: The smallest value allowed.
+
+    Returns:
+        The value as an int.
+    """
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if not is_whole or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name}: is {value!r}. Give a whole number of at least {least}.")
+        raise InputError(f"is {value!r}.", f"Give a whole number of at least {least}.", key=name)
     return int(value)
 
 
 def positive(value: Any, name: str) -> float:
-    """Return a setting that must be a finite number above zero."""
+    """Check a setting that must be a finite number above zero.
+
+    Args:
+        value: What the user gave.
+        name: The argument that holds it, which becomes the error's key.
+
+    Returns:
+        The value as a float.
+    """
     if not isinstance(value, Real) or not 0 < float(value) < np.inf:
-        raise InputError(f"{name}: is {value!r}. Give a finite number above 0.")
+        raise InputError(f"is {value!r}.", "Give a finite number above 0.", key=name)
     return float(value)
 
 
 def column_index(name: str, variables: Sequence[str] | None, further: Sequence[str] = ()) -> int:
-    """Return the position of a named column. A slip may also have meant one of `further`."""
+    """Find a column by its exact name.
+
+    Args:
+        name: The name to find.
+        variables: The columns' names, or None if they have none.
+        further: Other names that a slip may have meant. They serve only the error.
+
+    Returns:
+        The position of `name` among `variables`.
+    """
     if variables is not None and name in variables:
         return variables.index(name)
-    names = [*(variables or ()), *further]
-    hint = suggestion(name, names[:10_000]) or f" The choices are {listed(names)}."
-    if variables is None:
+    choices = [*(variables or ()), *further]
+    hint = suggestion(name, choices[:MOST_COMPARED]) or f" The choices are {listed(choices)}."
+    if variables is not None:
+        raise InputError(f"There is no column {name!r}.", hint.lstrip())
+    remedy = "Use a position, or name them with a DataFrame or with `variables`."
+    if choices:
+        remedy += hint
+    raise InputError(
+        f"There is no column {name!r}, because the training columns have no names.", remedy
+    )
+
+
+def distinct_names(names: Sequence[str], count: int, name: str = "", *, place: str = "") -> Names:
+    """Check that there are so many names, of which no two are the same.
+
+    Args:
+        names: The names, or a single one.
+        count: How many are expected.
+        name: The argument that holds them, which becomes the error's key.
+        place: Where they stand, if no argument's name tells.
+
+    Returns:
+        The names as texts.
+    """
+    texts = (names,) if isinstance(names, str) else tuple(map(str, names))
+    if len(texts) != count:
         raise InputError(
-            f"There is no column {name!r}, because the training columns have no names. "
-            "Use a position, or name them with a DataFrame or with `variables`."
-            + (hint if names else "")
+            f"has {len(texts)} names, where {count} are expected.", key=name or (), place=place
         )
-    raise InputError(f"There is no column {name!r}.{hint}")
-
-
-def distinct_names(given: Sequence[str], count: int, place: str) -> Names:
-    """Return `count` names, of which no two are the same."""
-    names = (given,) if isinstance(given, str) else tuple(str(name) for name in given)
-    if len(names) != count:
-        raise InputError(f"{place}: has {len(names)} names, where {count} are expected.")
-    name, times = Counter(names).most_common(1)[0]
+    commonest, times = Counter(texts).most_common(1)[0]
     if times > 1:
-        raise InputError(f"{place}: the name {name!r} is used {times} times. Make names distinct.")
-    return names
+        raise InputError(
+            f"the name {commonest!r} is used {times} times.",
+            "Make names distinct.",
+            key=name or (),
+            place=place,
+        )
+    return texts
 
 
 def require_memory(entries: float, what: str, remedy: str) -> None:
-    """Refuse at once to make more double-precision `entries` than the machine can hold."""
+    """Refuse at once to make more than the machine can hold.
+
+    Args:
+        entries: How many double-precision numbers are needed.
+        what: What needs them, in the plural, as the subject of the error's cause.
+        remedy: How to need fewer.
+    """
     try:
         available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError):  # Windows has no sysconf
         return
-    if 8 * entries > available:
+    needed = 8 * entries
+    if needed > available:
         raise InputError(
-            f"{what} need {8 * entries / 1e9:,.0f} GB, and this machine has "
-            f"{available / 1e9:,.0f} GB. {remedy}"
+            f"{what} need {needed / 1e9:,.0f} GB, and this machine has {available / 1e9:,.0f} GB.",
+            remedy,
         )

@@ -16,8 +16,16 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 
 def import_apart(name: str) -> Any:
-    """Import a package that carries an HDF5 library, and bind it to that one."""
-    if not ({"dolfinx", "petsc4py"} & sys.modules.keys() and hasattr(os, "RTLD_DEEPBIND")):
+    """Import a package that carries an HDF5 library, and bind it to that one.
+
+    Args:
+        name: The package, such as "h5py".
+
+    Returns:
+        Its module.
+    """
+    other_is_loaded = "dolfinx" in sys.modules or "petsc4py" in sys.modules
+    if not other_is_loaded or not hasattr(os, "RTLD_DEEPBIND"):
         return import_module(name)
     flags = sys.getdlopenflags()
     sys.setdlopenflags(flags | os.RTLD_DEEPBIND)

@@ -5,64 +5,110 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from klinfer.errors import InputError, suggestion
+from klinfer.messages import Message
 
+MOST_COMPARED = 10_000  # to compare a slip with every name of a very wide table takes minutes
 _MOST_LISTED = 8
 _LONGEST_SHOWN = 60
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
 def tidy(text: str) -> str:
     """Compose accents, drop invisible characters, and reduce all white space to single spaces."""
     if not (text.isascii() and text.isprintable()):
-        text = unicodedata.normalize("NFC", re.sub(r"\x1b\[[0-9;]*m", "", text))
-        text = "".join(c for c in text if c.isprintable() or c.isspace())
+        text = unicodedata.normalize("NFC", _TERMINAL_COLOUR.sub("", text))
+        text = "".join(letter for letter in text if letter.isprintable() or letter.isspace())
     return " ".join(text.split())
 
 
 def key(name: str) -> str:
     """Return what is left of a name without its letter case, spaces and underscores."""
-    return unicodedata.normalize("NFKC", tidy(name)).casefold().replace(" ", "").replace("_", "")
+    folded = unicodedata.normalize("NFKC", tidy(name)).casefold()
+    return folded.replace(" ", "").replace("_", "")
 
 
 def shown(cell: object) -> str:
     """Quote a cell for a message, shortened and with control characters escaped."""
     text = str(cell)
-    return repr(text if len(text) <= _LONGEST_SHOWN else text[:_LONGEST_SHOWN] + "...")
+    if len(text) > _LONGEST_SHOWN:
+        text = text[:_LONGEST_SHOWN] + "..."
+    return repr(text)
 
 
 def listed(names: Sequence[str]) -> str:
-    """Quote the first few names, and count the others."""
-    rest = len(names) - _MOST_LISTED
-    return ", ".join(map(shown, names[:_MOST_LISTED])) + (f" and {rest} more" if rest > 0 else "")
+    """Quote the first few names, and count the others, as in "'a', 'b' and 3 more"."""
+    first = ", ".join(map(shown, names[:_MOST_LISTED]))
+    return first + _and_more(len(names))
 
 
 def counted(word: str, numbers: Iterable[int]) -> str:
-    """Name the first few rows or lines by their numbers, and count the others."""
+    """Name the first few rows or lines by their numbers, and count the others.
+
+    Args:
+        word: What is numbered, in the singular.
+        numbers: Their numbers.
+
+    Returns:
+        A text such as "line 4" or "lines 4, 7".
+    """
     texts = [str(number) for number in numbers]
-    rest = f" and {len(texts) - _MOST_LISTED} more" if len(texts) > _MOST_LISTED else ""
-    return f"{word}{'s' * (len(texts) > 1)} {', '.join(texts[:_MOST_LISTED])}{rest}"
+    if len(texts) > 1:
+        word += "s"
+    first = ", ".join(texts[:_MOST_LISTED])
+    return f"{word} {first}{_and_more(len(texts))}"
 
 
 def matches(name: str, names: Sequence[str]) -> list[int]:
-    """Return the positions of `name`: as spelled if it is there, else in any case and spacing."""
+    """Look for a name as it is spelled, or else in any letter case and spacing.
+
+    Args:
+        name: What the user typed.
+        names: The names that exist.
+
+    Returns:
+        The positions among `names` that it may mean: none, one or several.
+    """
     if name in names:
         return [names.index(name)]
     wanted = key(name)
-    return [index for index, candidate in enumerate(names) if key(candidate) == wanted]
+    return [position for position, candidate in enumerate(names) if key(candidate) == wanted]
 
 
-def find(name: str, names: Sequence[str], *, where: object, what: str, hint: str = "") -> int:
-    """Return the one position of `name` among `names`, each of which is a `what`."""
-    found = matches(name, names)
-    if len(found) > 1:
-        raise InputError(
-            f"{where}: {shown(name)} could be any of {listed([names[i] for i in found])}. "
-            "Spell it exactly as one of them."
-        )
-    if not found:
-        # Comparing with every name of a very wide table would take minutes.
-        guess = suggestion(name, names[:10_000])
-        raise InputError(
-            f"{where}: {shown(name)} is no {what}.{guess} "
-            f"The choices are {listed(names) or 'none'}. {hint}".rstrip()
-        )
-    return found[0]
+def find(
+    name: str,
+    names: Sequence[str],
+    *,
+    what: str,
+    where: str = "",
+    place: object = "",
+    hint: str = "",
+) -> int:
+    """Find a name as `matches` does, and refuse one that means none or several.
+
+    Args:
+        name: What the user typed.
+        names: The names that exist.
+        what: What each of them is, such as "column".
+        where: The argument that holds `name`, which becomes the error's key.
+        place: The file or the target in which it was looked for.
+        hint: More advice, for a name that means none.
+
+    Returns:
+        Its position among `names`.
+    """
+    positions = matches(name, names)
+    if len(positions) == 1:
+        return positions[0]
+    if positions:
+        candidates = [names[position] for position in positions]
+        cause = f"{shown(name)} could be any of {listed(candidates)}."
+        remedy = "Spell it exactly as one of them."
+    else:
+        cause = f"{shown(name)} is no {what}."
+        guess = suggestion(name, names[:MOST_COMPARED]).lstrip()
+        remedy = Message(guess, f"The choices are {listed(names) or 'none'}.", hint)
+    raise InputError(cause, remedy, key=where or (), place=place)
+
+
+def _and_more(count: int) -> str:
+    return f" and {count - _MOST_LISTED} more" if count > _MOST_LISTED else ""

@@ -43,9 +43,12 @@ def write_dataset(
     settings: Mapping[str, Any],
     version: int = 1,
 ) -> None:
-    """Write the variables and the attributes of a Dataset as `write_arrays` does."""
-    variables = {str(name): (v.dims, v.values, v.attrs) for name, v in dataset.variables.items()}
-    write_arrays(variables, path, kind, settings, dataset.attrs, version)
+    """Write a Dataset, with its attributes. The other arguments are those of `write_arrays`."""
+    variables = {
+        str(name): (variable.dims, variable.values, variable.attrs)
+        for name, variable in dataset.variables.items()
+    }
+    write_arrays(variables, path, kind, settings, notes=dataset.attrs, version=version)
 
 
 def write_arrays(
@@ -58,37 +61,41 @@ def write_arrays(
 ) -> None:
     """Write NetCDF atomically, stamped with its kind, the versions and the settings behind it.
 
-    A variable with its dimension's name is a coordinate. Numerical variables that state no units
-    are marked dimensionless. Checksums let a reader notice damage inside an array. `notes` are
-    further attributes of the file.
+    Numerical variables that state no units are marked dimensionless. Checksums let a reader notice
+    damage inside an array.
+
+    Args:
+        variables: By name, (dimensions, values) or (dimensions, values, attributes). A variable
+            with its dimension's name is a coordinate.
+        path: The file.
+        kind: What the file holds. A reader must ask for the same.
+        settings: What it was made with. They are stored as JSON.
+        notes: Further attributes of the file.
+        version: The version of its format.
     """
     with atomic(path) as scratch, netCDF4.Dataset(scratch, "w") as file:
-        stamp = {"klinfer_kind": kind, "format_version": version, "klinfer_version": __version__}
-        file.setncatts({**(notes or {}), **stamp, "settings": json.dumps(settings, sort_keys=True)})
-        for name, (dimensions, given, *stated) in variables.items():
-            values, attributes = np.asarray(given), dict(*stated)
-            names = (dimensions,) if isinstance(dimensions, str) else dimensions
-            for dimension, size in zip(names, values.shape, strict=True):
-                if dimension not in file.dimensions:
-                    file.createDimension(dimension, size)
-                elif len(file.dimensions[dimension]) != size:  # netCDF4 would broadcast
-                    raise ValueError(f"{name} has another length of {dimension} than the others")
-            if values.dtype == bool:  # NetCDF has no such type, and this is how xarray marks one.
-                values, attributes["dtype"] = values.astype(np.int8), "bool"
-            if values.dtype.kind in "UO":
-                values, variable = values.astype(object), file.createVariable(name, str, names)
-            else:
-                checked = values.ndim > 0 and values.size > 0
-                variable = file.createVariable(name, values.dtype, names, fletcher32=checked)
-                attributes = {"units": "1"} | attributes
-            variable.setncatts(attributes)
-            if values.size:
-                variable[...] = values
+        stamp = {
+            "klinfer_kind": kind,
+            "format_version": version,
+            "klinfer_version": __version__,
+            "settings": json.dumps(settings, sort_keys=True),
+        }
+        file.setncatts({**(notes or {}), **stamp})
+        for name, variable in variables.items():
+            _write_variable(file, name, *variable)
 
 
 @contextmanager
 def open_dataset(path: str | Path, kind: str) -> Iterator["xr.Dataset"]:
-    """Open a file lazily, refusing a damaged, foreign or newer one."""
+    """Open a file lazily, refusing a damaged, foreign or newer one.
+
+    Args:
+        path: The file.
+        kind: What it must hold.
+
+    Yields:
+        Its Dataset, whose arrays can be loaded until the block ends.
+    """
     import xarray as xr
 
     with (
@@ -104,9 +111,16 @@ def open_dataset(path: str | Path, kind: str) -> Iterator["xr.Dataset"]:
 def read_arrays(
     path: str | Path, kind: str, names: Collection[str] | None = None, part: Any = ...
 ) -> Arrays:
-    """Read the variables `names` of a file, or all, with the checks of `open_dataset`.
+    """Read a file without xarray, refusing a damaged, foreign or newer one.
 
-    `part` is an index into each of them.
+    Args:
+        path: The file.
+        kind: What it must hold.
+        names: The variables to read. None means all.
+        part: An index into each of them.
+
+    Returns:
+        The arrays by name, with the file's attributes.
     """
     with _reading(path), netCDF4.Dataset(path) as file:
         attributes = {name: file.getncattr(name) for name in file.ncattrs()}
@@ -121,30 +135,65 @@ def stored_settings(dataset: "xr.Dataset | Arrays") -> dict[str, Any]:
     return json.loads(dataset.attrs["settings"])
 
 
+def _write_variable(
+    file: Any,
+    name: str,
+    dimensions: str | tuple[str, ...],
+    values: Any,
+    attributes: Mapping[str, Any] | None = None,
+) -> None:
+    values = np.asarray(values)
+    attributes = dict(attributes or {})
+    if isinstance(dimensions, str):
+        dimensions = (dimensions,)
+    for dimension, size in zip(dimensions, values.shape, strict=True):
+        if dimension not in file.dimensions:
+            file.createDimension(dimension, size)
+        elif len(file.dimensions[dimension]) != size:  # netCDF4 would broadcast
+            raise ValueError(f"{name} has another length of {dimension} than the others")
+    if values.dtype == bool:  # NetCDF has no such type, and this is how xarray marks one.
+        values = values.astype(np.int8)
+        attributes["dtype"] = "bool"
+    if values.dtype.kind in "UO":
+        values = values.astype(object)
+        variable = file.createVariable(name, str, dimensions)
+    else:
+        has_checksum = values.ndim > 0 and values.size > 0
+        variable = file.createVariable(name, values.dtype, dimensions, fletcher32=has_checksum)
+        attributes = {"units": "1"} | attributes
+    variable.setncatts(attributes)
+    if values.size:
+        variable[...] = values
+
+
 @contextmanager
 def _reading(path: str | Path) -> Iterator[None]:
+    """Turn a failure to open or to read the file into an `InputError`."""
     try:
         Path(path).open("rb").close()  # HDF5 would hide the operating system's reason
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
         raise InputError(
-            f"{path}: no such file. Check the path, or run the command that makes it."
+            "no such file.", "Check the path, or run the command that makes it.", place=path
         ) from None
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check its permissions and its disk."
+            f"cannot be read ({error.strerror}).", "Check its permissions and its disk.", place=path
         ) from None
     try:
         yield
     except (OSError, RuntimeError) as error:
         if is_locked(path):
             raise InputError(
-                f"{path}: is locked by a program that has it open for writing. Close it there."
+                "is locked by a program that has it open for writing.",
+                "Close it there.",
+                place=path,
             ) from None
+        reason = getattr(error, "strerror", None) or error
         raise InputError(
-            f"{path}: truncated, damaged or not a NetCDF file "
-            f"({getattr(error, 'strerror', None) or error}). If other programs can open it, set "
-            "HDF5_USE_FILE_LOCKING=FALSE before Python starts. If not, copy it again, or move it "
-            "away and run the command that made it."
+            f"truncated, damaged or not a NetCDF file ({reason}).",
+            "If other programs can open it, set HDF5_USE_FILE_LOCKING=FALSE before Python starts. "
+            "If not, copy it again, or move it away and run the command that made it.",
+            place=path,
         ) from None
 
 
@@ -152,17 +201,23 @@ def _check_stamp(attributes: Mapping[str, Any], path: str | Path, kind: str) -> 
     version = attributes.get("format_version")
     if "klinfer_kind" not in attributes or not isinstance(version, int | np.integer):
         raise InputError(
-            f"{path}: not written by klinfer, where a {kind} file is expected. "
-            "Move it away and run the command again."
+            f"not written by klinfer, where a {kind} file is expected.",
+            "Move it away and run the command again.",
+            place=path,
         )
-    if version > (newest := _LATER_FORMATS.get(attributes["klinfer_kind"], FORMAT_VERSION)):
+    stored_kind = attributes["klinfer_kind"]
+    newest = _LATER_FORMATS.get(stored_kind, FORMAT_VERSION)
+    if version > newest:
         raise InputError(
-            f"{path}: has format version {version}, from a newer klinfer "
+            f"has format version {version}, from a newer klinfer "
             f"({attributes.get('klinfer_version')}). This one, {__version__}, reads up to format "
-            f"{newest}. Upgrade klinfer."
+            f"{newest}.",
+            "Upgrade klinfer.",
+            place=path,
         )
-    if attributes["klinfer_kind"] != kind:
+    if stored_kind != kind:
         raise InputError(
-            f"{path}: holds {attributes['klinfer_kind']} data, where {kind} data is expected. "
-            "Check the path, or move the file away and run the command again."
+            f"holds {stored_kind} data, where {kind} data is expected.",
+            "Check the path, or move the file away and run the command again.",
+            place=path,
         )

@@ -4,17 +4,18 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from klinfer.errors import InputError, suggestion
+from klinfer.messages import Message, Option, Sentence
 from klinfer.names import find, listed
 from klinfer.reading.binary.arrow import read_arrow
 from klinfer.reading.binary.hdf5 import is_hdf5, read_hdf5
 from klinfer.reading.binary.matlab import read_matlab
 from klinfer.reading.binary.netcdf import read_netcdf
 from klinfer.reading.binary.numpy_files import read_npy, read_npz
-from klinfer.reading.binary.stored import Stored
+from klinfer.reading.binary.stored import StoredArray
 from klinfer.reading.binary.workbook import read_workbook
 from klinfer.reading.common import limits
 from klinfer.reading.common.failures import reading
-from klinfer.reading.common.options import Options
+from klinfer.reading.common.options import ReadingOptions
 from klinfer.reading.common.packing import ZIP, File, is_packed, is_workbook, unpack
 from klinfer.reading.common.sheet import Sheet
 from klinfer.reading.text.delimited import read_text
@@ -30,28 +31,28 @@ _UNREAD = {
     b"\x80\x05\x95": "a Python pickle, which could run code",
 }
 _FORMATS = "Save the data as CSV, xlsx, Parquet, NetCDF, npy, npz or a MATLAB file."
+_UNPACK = "Unpack it, and give the file to read."
+_CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_CLASSIC_MATLAB = (b"\0\1IM", b"\1\0MI")  # the version and the byte order, from byte 124 on
+_MATLAB_HDF5 = b"\0\2IM"
+_TAR = (b"ustar\0", b"ustar ")  # from byte 257 on
+
+Parts = tuple[Mapping[str, Sheet], Mapping[str, StoredArray]]
 
 
-def open_source(
-    path: str | Path, options: Options, *, text_limit: int
-) -> tuple[Mapping[str, Sheet], Mapping[str, Stored]]:
+def open_source(path: str | Path, options: ReadingOptions, *, text_limit: int) -> Parts:
     """Return a file's sheets and its arrays, by name. It has one kind or the other.
 
-    `text_limit` bounds the bytes of a text file, and those that a compressed file unpacks to.
+    A text file is one sheet with no name. `text_limit` bounds its bytes, and those that a
+    compressed file unpacks to.
     """
     path = Path(path)
     with reading(path, "file"):
         _check_exists(path)
         file = unpack(path, text_limit)
-        start, hdf5 = file.read(512), is_hdf5(file)
-    if not start:
-        raise InputError(f"{path}: the file is empty. Save or export it again.")
-    for signature, kind in _UNREAD.items():
-        if start.startswith(signature):
-            raise InputError(f"{path}: is {kind}. {_FORMATS}")
-    if is_packed(start) or start[257:263] in (b"ustar\0", b"ustar "):
-        kind = "compressed twice" if is_packed(start) else "a tar archive"
-        raise InputError(f"{path}: is {kind}. Unpack it, and give the file to read.")
+        start = file.read(512)
+        hdf5 = is_hdf5(file)
+    _check_supported(path, start)
     if start.startswith(b"\x93NUMPY"):
         with reading(path, "NumPy file"):
             return {}, read_npy(file)
@@ -61,12 +62,13 @@ def open_source(
     if start.startswith((b"PAR1\x15", b"ARROW1\0")):
         with reading(path, "Parquet or Feather file"):
             return {}, read_arrow(file, parquet=start.startswith(b"PAR1"))
-    if start[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM"):
+    if start[124:128] in (*_CLASSIC_MATLAB, _MATLAB_HDF5):
         with reading(path, "MATLAB file"):
-            return {}, read_matlab(file, hdf5=start[125] == 2)
-    if hdf5 or start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05")):
+            return {}, read_matlab(file, hdf5=start[124:128] == _MATLAB_HDF5)
+    if hdf5 or start.startswith(_CLASSIC_NETCDF):
+        read = read_netcdf if start.startswith(b"CDF") else read_hdf5
         with reading(path, "NetCDF or HDF5 file"):
-            return {}, (read_netcdf if start.startswith(b"CDF") else read_hdf5)(file)
+            return {}, read(file)
     with reading(path, "text file"):
         remedy = "Check that it is the right file, or save it as npy or NetCDF."
         limits.check_bytes(path, file.size, text_limit, remedy)
@@ -77,17 +79,26 @@ def choose_sheet(
     path: str | Path,
     sheets: Mapping[str, Sheet],
     named: Sequence[str],
+    *,
     fits: Callable[[Sheet], bool],
-    wanted: str,
+    content: str,
+    option: Option,
 ) -> str:
-    """Return the sheet that the user `named`, or else the only one, or the only one that `fits`."""
+    """Return the sheet that the user `named`, or else the only one, or the only one that `fits`.
+
+    If several are left, the error asks for the one with the `content`, by the `option`.
+    """
     names = list(sheets)
     if named:
-        names = [names[find(name, names, where=path, what="sheet")] for name in named]
+        names = [names[find(name, names, place=path, what="sheet")] for name in named]
     elif len(names) > 1:
         names = [name for name in names if fits(sheets[name])] or names
     if len(names) > 1:
-        raise InputError(f"{path}: has the sheets {listed(names)}. Name the one with {wanted}.")
+        remedy = Message(
+            Sentence(f"Name the one with {content} by ", option, "."),
+            f"It is enough to save {content} in a file with no other sheet.",
+        )
+        raise InputError(f"has the sheets {listed(names)}.", remedy, place=path)
     return names[0]
 
 
@@ -96,17 +107,36 @@ def _check_exists(path: Path) -> None:
         return
     if path.exists():
         kind = "a folder" if path.is_dir() else "a pipe or a device"
-        raise InputError(f"{path}: is {kind}. Give the path of a saved file.")
-    others = [p.name for p in path.parent.glob("*") if p.is_file()] if path.name else []
-    hint = suggestion(path.name, others)
-    raise InputError(f"{path}: no such file. Check the path.{hint}")
+        raise InputError(f"is {kind}.", "Give the path of a saved file.", place=path)
+    neighbours = []
+    if path.name:
+        neighbours = [other.name for other in path.parent.glob("*") if other.is_file()]
+    hint = suggestion(path.name, neighbours)
+    raise InputError("no such file.", f"Check the path.{hint}", place=path)
 
 
-def _open_archive(file: File) -> tuple[Mapping[str, Sheet], Mapping[str, Stored]]:
+def _check_supported(path: Path, start: bytes) -> None:
+    """Refuse by name a format that is not read, from the `start` of the unpacked content."""
+    if not start:
+        raise InputError("the file is empty.", "Save or export it again.", place=path)
+    for signature, kind in _UNREAD.items():
+        if start.startswith(signature):
+            raise InputError(f"is {kind}.", _FORMATS, place=path)
+    if is_packed(start):
+        raise InputError("is compressed twice.", _UNPACK, place=path)
+    if start[257:263] in _TAR:
+        raise InputError("is a tar archive.", _UNPACK, place=path)
+
+
+def _open_archive(file: File) -> Parts:
     if is_workbook(file.members()):
-        if sheets := read_workbook(file):
-            return sheets, {}
-        raise InputError(f"{file}: every visible sheet is empty. Check that it is the right file.")
-    if arrays := read_npz(file):
-        return {}, arrays
-    raise InputError(f"{file}: is an archive, but neither xlsx nor npz. {_FORMATS}")
+        sheets = read_workbook(file)
+        if not sheets:
+            raise InputError(
+                "every visible sheet is empty.", "Check that it is the right file.", place=file
+            )
+        return sheets, {}
+    arrays = read_npz(file)
+    if not arrays:
+        raise InputError("is an archive, but neither xlsx nor npz.", _FORMATS, place=file)
+    return {}, arrays

@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from klinfer.errors import InputError, suggestion
+from klinfer.messages import Message, Option, Sentence
 from klinfer.names import key, shown
+from klinfer.reading.common.levels import level_in
 from klinfer.reading.common.sheet import Row, Sheet
 from klinfer.reading.common.spelling import (
     INEQUALITY,
@@ -16,7 +19,6 @@ from klinfer.reading.common.spelling import (
     number,
     numbers_in,
 )
-from klinfer.reading.common.texts import level_in
 from klinfer.reading.text.header import name_in
 from klinfer.targets.distribution import Distribution
 from klinfer.targets.intervals import AtLeast, AtMost, Between, Value, limits_of
@@ -30,6 +32,9 @@ from klinfer.targets.statistics import (
     Variance,
 )
 
+if TYPE_CHECKING:
+    from klinfer.emulation.laws import Law
+
 STATISTICS = (
     "mean",
     "std",
@@ -40,127 +45,194 @@ STATISTICS = (
     "correlation",
     "distribution",
 )
-COLUMNS = ("variable", "statistic", "value", "uncertainty", "threshold", "level", "equals", "with")
-NUMERICAL = COLUMNS[2:7]
-_SYNONYMS = {name: name for name in STATISTICS} | {
-    **dict.fromkeys(["average", "avg"], "mean"),
-    **dict.fromkeys(["sd", "stdev", "stddev", "standarddeviation"], "std"),
-    **{"var": "variance", "prob": "probability", "corr": "correlation", "law": "distribution"},
+REQUIRED = ("variable", "statistic", "value")
+_OPTIONAL = ("uncertainty", "threshold", "level", "equals", "with")
+COLUMNS = (*REQUIRED, *_OPTIONAL)
+NUMERICAL = ("value", "uncertainty", "threshold", "level", "equals")
+_MOMENTS: dict[str, type[Mean | Std]] = {"mean": Mean, "std": Std, "variance": Variance}
+_SYNONYMS = {
+    "average": "mean",
+    "avg": "mean",
+    "sd": "std",
+    "stdev": "std",
+    "stddev": "std",
+    "standarddeviation": "std",
+    "var": "variance",
+    "prob": "probability",
+    "corr": "correlation",
+    "law": "distribution",
 }
 # Words that mean nearly the same, so that the user must look at the number again.
 _RELATED = {"percentile": "quantile", "fractile": "quantile", "covariance": "correlation"}
 # The column that one statistic needs and no other may have, and what it holds.
-_OWN = {
+_EXCLUSIVE = {
     "threshold": ("probability", "the value to be exceeded, or else a level in 'equals'"),
     "level": ("quantile", "its level, such as 0.95"),
     "with": ("correlation", "a second variable"),
 }
+_MEDIAN = 0.5
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """A row's cells by the names of `COLUMNS`. That of an absent column is empty."""
+
+    sheet: Sheet
+    row: Row
+    columns: Mapping[str, int]
+    mark: str
+
+    def __getitem__(self, name: str) -> Cell:
+        return self.row.cell(self.columns[name]) if name in self.columns else ""
+
+    def has(self, name: str) -> bool:
+        return not is_missing(self[name])
+
+    def place(self, name: str | None = None) -> str:
+        return self.sheet.place(self.row.line, name)
+
+    def number(self, name: str, default: float) -> float:
+        return number(self[name], self.mark, self.place(name)) if self.has(name) else default
+
+    def value(self, name: str) -> Value:
+        """Read a number, a bound such as "<= 0.01", or a range such as "1 to 2"."""
+        cell = self[name]
+        numbers = [number(part, self.mark, self.place(name)) for part in numbers_in(cell)]
+        if len(numbers) == 2:
+            low, high = numbers
+            if low > high:
+                cause = f"the range {shown(cell)} is empty."
+                raise InputError(cause, "Give the smaller value first.", place=self.place(name))
+            return Between(low, high)
+        sign = INEQUALITY.match(str(cell))
+        if not sign:
+            return numbers[0]
+        return AtMost(numbers[0]) if sign["at_most"] else AtLeast(numbers[0])
 
 
 def read_row(
     sheet: Sheet, header: Row, row: Row, columns: Mapping[str, int], mark: str
 ) -> Statistic | Distribution:
     """Read a row whose `columns` are at the given positions, and whose decimal mark is `mark`."""
-    place = sheet.place(row.line)
-    cells = {name: row.cell(columns[name]) if name in columns else "" for name in COLUMNS}
+    cells = _Cells(sheet, row, columns, mark)
+    place = cells.place()
     if len(row.cells) > len(header.cells):
         raise InputError(
-            f"{place}: has more cells than the header. Put a name with spaces in double quotes, "
-            "and check that no number holds the separator, as in 1,5 or 1,500."
+            "has more cells than the header.",
+            "Put a name with spaces in double quotes, and check that no number holds the "
+            "separator, as in 1,5 or 1,500.",
+            place=place,
         )
-    for name in COLUMNS[:2]:
+    for name in ("variable", "statistic"):
         if cells[name] == "":
-            raise InputError(f"{place}: names no {name}. Fill it in, or delete the row.")
-    statistic = _statistic(cells["statistic"], place)
-
-    def plain(name: str, default: float) -> float:
-        cell = cells[name]
-        return default if is_missing(cell) else number(cell, mark, sheet.place(row.line, name))
-
-    variable, equals = name_in(cells["variable"]), level_in(cells["equals"])
+            raise InputError(f"names no {name}.", "Fill it in, or delete the row.", place=place)
+    statistic = _statistic_name(cells["statistic"], place)
+    variable = name_in(cells["variable"])
     if statistic == "distribution":
-        for name in (name for name in COLUMNS[3:] if not is_missing(cells[name])):
-            raise InputError(f"{place}: a distribution has no {name!r}. Empty that cell.")
-        law = _law(variable, cells["value"], mark, sheet.place(row.line, "value"))
-        return Distribution(variable, law, place=place)
-    wanted = _value(cells["value"], mark, sheet.place(row.line, "value")), plain("uncertainty", 0)
-    if equals:
-        if statistic != "probability" or not all(is_missing(cells[name]) for name in _OWN):
-            raise InputError(
-                f"{place}: 'equals' is for a probability with no threshold. Empty one of the cells."
-            )
-        share = plain("equals", 0) if is_number(cells["equals"]) else equals
-        return Probability(variable, *wanted, place=place, equals=share)
-    if statistic == "probability" and is_missing(cells["threshold"]) and cells["level"] != "":
-        raise InputError(f"{place}: a probability has no 'level'. Give it in the column 'equals'.")
-    level = plain("level", 0.5)
-    for name, (owner, content) in _OWN.items():
-        if statistic == owner and is_missing(cells[name]):
-            raise InputError(f"{place}: a {owner} needs {content}. Give it in the column {name!r}.")
-        is_implied = (statistic, name, level) == ("median", "level", 0.5)
-        if statistic != owner and not is_missing(cells[name]) and not is_implied:
-            raise InputError(
-                f"{place}: a {statistic} has no {name if name != 'with' else 'second variable'}. "
-                f"Empty that cell, or make the statistic {owner!r}."
-            )
+        return _distribution(variable, cells)
+    value = cells.value("value")
+    uncertainty = cells.number("uncertainty", default=0)
+    if level_in(cells["equals"]):
+        equals = _equals(statistic, cells)
+        return Probability(variable, value, uncertainty, equals=equals, place=place)
+    if statistic == "probability" and not cells.has("threshold") and cells["level"] != "":
+        raise InputError(
+            "a probability has no 'level'.", "Give it in the column 'equals'.", place=place
+        )
+    level = cells.number("level", default=_MEDIAN)
+    _check_exclusive_columns(statistic, cells, level)
     if statistic == "probability":
-        event = _value(cells["threshold"], mark, sheet.place(row.line, "threshold"))
-        if isinstance(event, Between) or re.search("[=≤≥]", str(cells["threshold"])):
-            raise InputError(
-                f"{place}: the threshold {shown(cells['threshold'])} cannot be used. Give a number "
-                "to be exceeded, or < and a number to stay under."
-            )
-        low, high = limits_of(event)
-        side = {"below": high} if isinstance(event, AtMost) else {"above": low}
-        return Probability(variable, *wanted, place=place, **side)
+        return _tail_probability(variable, value, uncertainty, cells)
     if statistic in ("median", "quantile"):
-        return Quantile(variable, level, *wanted, place=place)
+        return Quantile(variable, level, value, uncertainty, place=place)
     if statistic == "correlation":
-        return Correlation(variable, name_in(cells["with"]), *wanted, place=place)
-    kind: Any = {"mean": Mean, "std": Std, "variance": Variance}[statistic]
-    return kind(variable, *wanted, place=place)
+        return Correlation(variable, name_in(cells["with"]), value, uncertainty, place=place)
+    return _MOMENTS[statistic](variable, value, uncertainty, place=place)
 
 
-def _law(variable: str, cell: Cell, mark: str, where: str) -> Any:
+def _statistic_name(cell: Cell, place: str) -> str:
+    spelled = key(str(cell)).replace(".", "")
+    name = _SYNONYMS.get(spelled, spelled)
+    if name in STATISTICS:
+        return name
+    remedy = Message(
+        suggestion(_RELATED.get(name, name), STATISTICS).lstrip(),
+        f"Use one of {', '.join(STATISTICS)}.",
+        Sentence("For anything else, derive a quantity with ", Option("derived"), "."),
+    )
+    raise InputError(f"{shown(cell)} is no statistic.", remedy, place=place)
+
+
+def _check_exclusive_columns(statistic: str, cells: _Cells, level: float) -> None:
+    for name, (owner, content) in _EXCLUSIVE.items():
+        if statistic == owner and not cells.has(name):
+            remedy = f"Give it in the column {name!r}."
+            raise InputError(f"a {owner} needs {content}.", remedy, place=cells.place())
+        is_implied = statistic == "median" and name == "level" and level == _MEDIAN
+        if statistic != owner and cells.has(name) and not is_implied:
+            what = "second variable" if name == "with" else name
+            remedy = f"Empty that cell, or make the statistic {owner!r}."
+            raise InputError(f"a {statistic} has no {what}.", remedy, place=cells.place())
+
+
+def _equals(statistic: str, cells: _Cells) -> float | str:
+    """Return the level whose probability the row states."""
+    if statistic != "probability" or any(map(cells.has, _EXCLUSIVE)):
+        raise InputError(
+            "'equals' is for a probability with no threshold.",
+            "Empty one of the cells.",
+            place=cells.place(),
+        )
+    if is_number(cells["equals"]):
+        return cells.number("equals", default=0)
+    return level_in(cells["equals"])
+
+
+def _tail_probability(
+    variable: str, value: Value, uncertainty: float, cells: _Cells
+) -> Probability:
+    place = cells.place()
+    threshold = cells.value("threshold")
+    if isinstance(threshold, Between) or re.search("[=≤≥]", str(cells["threshold"])):
+        raise InputError(
+            f"the threshold {shown(cells['threshold'])} cannot be used.",
+            "Give a number to be exceeded, or < and a number to stay under.",
+            place=place,
+        )
+    low, high = limits_of(threshold)
+    if isinstance(threshold, AtMost):
+        return Probability(variable, value, uncertainty, below=high, place=place)
+    return Probability(variable, value, uncertainty, above=low, place=place)
+
+
+def _distribution(variable: str, cells: _Cells) -> Distribution:
+    surplus = [name for name in _OPTIONAL if cells.has(name)]
+    if surplus:
+        cause = f"a distribution has no {surplus[0]!r}."
+        raise InputError(cause, "Empty that cell.", place=cells.place())
+    law = _law(variable, cells["value"], cells.mark, cells.place("value"))
+    return Distribution(variable, law, place=cells.place())
+
+
+def _law(variable: str, cell: Cell, table_mark: str, place: str) -> "Law":
     """Read a family and its numbers, such as normal:2.8:0.5."""
     from klinfer.emulation.families import named_law
 
     family, *parts = (part.strip() for part in str(cell).split(":"))
     if not parts:
-        raise InputError(
-            f"{where}: {shown(cell)} is no law. Write one as in normal:2.8:0.5 or uniform:11:14. "
-            "For measured values, give --measured and --distribution."
+        measured = Sentence(
+            "For measured values, give ", Option("measured"), " and ", Option("distribution"), "."
         )
-    own, doubtful = evident_mark(parts)  # A spreadsheet leaves the marks inside a text as typed.
-    if not own and doubtful and "," in doubtful and mark != ",":
-        raise InputError(f"{where}: {shown(doubtful)} is ambiguous. Use a point, and no grouping.")
-    numbers = [number(part, own or mark, where) for part in parts]
+        remedy = Message("Write one as in normal:2.8:0.5 or uniform:11:14.", measured)
+        raise InputError(f"{shown(cell)} is no law.", remedy, place=place)
+    # A spreadsheet leaves the marks inside a text as typed.
+    cell_mark, doubtful = evident_mark(parts)
+    if doubtful and "," in doubtful and table_mark != ",":
+        cause = f"{shown(doubtful)} is ambiguous."
+        raise InputError(cause, "Use a point, and no grouping.", place=place)
+    numbers = [number(part, cell_mark or table_mark, place) for part in parts]
     try:
         return named_law(variable, key(family), numbers)
     except InputError as error:
-        raise InputError(error.cause, error.remedy, place=where) from None
-
-
-def _statistic(cell: Cell, place: str) -> str:
-    spelled = key(str(cell)).replace(".", "")
-    if spelled not in _SYNONYMS:
-        raise InputError(
-            f"{place}: {shown(cell)} is no statistic."
-            f"{suggestion(_RELATED.get(spelled, spelled), STATISTICS)} Use one of "
-            f"{', '.join(STATISTICS)}. For anything else, derive a quantity with --constraints."
-        )
-    return _SYNONYMS[spelled]
-
-
-def _value(cell: Cell, mark: str, where: str) -> Value:
-    """Read a number, a bound such as "<= 0.01", or a range such as "1 to 2"."""
-    first, *rest = (number(part, mark, where) for part in numbers_in(cell))
-    if rest and first > rest[0]:
-        raise InputError(
-            f"{where}: the range {shown(cell)} is empty. Give the smaller value first."
-        )
-    if rest:
-        return Between(first, rest[0])
-    if isinstance(cell, str) and (sign := INEQUALITY.match(cell)):
-        return AtMost(first) if sign.group(1) else AtLeast(first)
-    return first
+        # Its key names an input, which a target's variable need not be.
+        raise InputError(error.cause, error.remedy, place=place) from None

@@ -1,6 +1,6 @@
 """An array in a binary file, described before it is loaded."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 
@@ -8,19 +8,25 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.names import find, matches
+from klinfer.names import find, listed, matches
 from klinfer.reading.common import limits
 from klinfer.reading.common.failures import reading
 
 
 @dataclass(frozen=True)
-class Stored:
-    """`where` names the array in messages. `load` returns it with the axes that its author saw.
+class StoredArray:
+    """An array that is not loaded yet.
 
-    NetCDF also gives the axes' names, `dimensions`, and for each its text `labels` or None.
-    `matlab` marks a program whose users often keep samples in columns. An array that stands
-    `aside`, such as a coordinate, is training data only if the user names it. So is one
-    that is `nested` in a group, if the root holds data too.
+    Attributes:
+        where: Its name in messages.
+        shape: Its shape, with the axes in the order that its author saw.
+        numerical: Whether it holds numbers.
+        load: Returns it as it is stored. Use `values`.
+        dimensions: The axes' names, in formats that have them.
+        labels: For each axis, its text labels or None, in formats that have them.
+        matlab: Whether MATLAB wrote it, whose users often keep samples in columns.
+        auxiliary: Whether it is a coordinate or an index, and so training data only if named.
+        nested: Whether it lies in a group. If the root holds data too, it must then be named.
     """
 
     where: str
@@ -30,7 +36,7 @@ class Stored:
     dimensions: tuple[str, ...] = ()
     labels: tuple[list[str] | None, ...] = ()
     matlab: bool = False
-    aside: bool = False
+    auxiliary: bool = False
     nested: bool = False
 
     @property
@@ -45,18 +51,29 @@ class Stored:
             values = np.asarray(self.load())
         if values.dtype.kind == "c":
             raise InputError(
-                f"{self.where}: holds complex numbers. Save their real and imaginary parts apart."
+                "holds complex numbers.",
+                "Save their real and imaginary parts apart.",
+                place=self.where,
             )
         return values.astype(float, copy=False) if self.numerical else values
 
 
-def find_array(name: str, names: Sequence[str], *, where: object, what: str, hint: str = "") -> int:
-    """Return the position of an array, named by its path or, if that is enough, without groups."""
+def find_array(name: str, paths: Sequence[str], *, place: object, what: str, hint: str = "") -> str:
+    """Return the path of an array, named by that or, if it is enough, without its groups.
+
+    The keywords are those of `find`.
+    """
     name = name.lstrip("/")
-    found = matches(name, names) or [
-        index for index, path in enumerate(names) if matches(name, [path.rpartition("/")[2]])
-    ]
-    return found[0] if len(found) == 1 else find(name, names, where=where, what=what, hint=hint)
+    if not matches(name, paths):
+        by_last_part = [path for path in paths if matches(name, [path.rpartition("/")[2]])]
+        if len(by_last_part) == 1:
+            return by_last_part[0]
+    return paths[find(name, paths, place=place, what=what, hint=hint)]
+
+
+def inventory(arrays: Mapping[str, StoredArray]) -> str:
+    """List a file's arrays with their shapes, for a message."""
+    return listed([f"{path} {array.shape}".strip() for path, array in arrays.items()]) or "nothing"
 
 
 def decoded_text(item: object) -> str:

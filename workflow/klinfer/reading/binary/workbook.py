@@ -27,19 +27,26 @@ def read_workbook(file: File) -> dict[str, Sheet]:
         book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
     hidden = [sheet.title for sheet in book.worksheets if sheet.sheet_state != "visible"]
     notes = (f"{file}: left out the hidden sheets {listed(hidden)}.",) if hidden else ()
+    sheets = {}
+    for worksheet in book.worksheets:
+        if worksheet.title not in hidden and not _is_empty(file, worksheet):
+            sheets[worksheet.title] = _as_sheet(file, worksheet, notes)
+    return sheets
 
-    def sheet(worksheet: Any) -> Sheet:
-        where = f"{file}, sheet {shown(worksheet.title)}"
 
-        @cache
-        def loaded() -> list[Row]:
-            with warnings.catch_warnings(action="ignore"):
-                return list(_rows(where, worksheet))
+def _is_empty(file: File, worksheet: Any) -> bool:
+    return next(_rows(str(file), worksheet), None) is None
 
-        return Sheet(where, lambda: iter(loaded()), notes=notes)
 
-    visible = (each for each in book.worksheets if each.title not in hidden)
-    return {each.title: sheet(each) for each in visible if next(_rows(str(file), each), None)}
+def _as_sheet(file: File, worksheet: Any, notes: tuple[str, ...]) -> Sheet:
+    where = f"{file}, sheet {shown(worksheet.title)}"
+
+    @cache
+    def loaded() -> list[Row]:
+        with warnings.catch_warnings(action="ignore"):
+            return list(_rows(where, worksheet))
+
+    return Sheet(where, lambda: iter(loaded()), notes=notes)
 
 
 def _rows(where: str, worksheet: Any) -> Iterator[Row]:
@@ -47,12 +54,13 @@ def _rows(where: str, worksheet: Any) -> Iterator[Row]:
     count = 0
     with reading(where, "workbook"):
         for number, values in enumerate(worksheet.iter_rows(values_only=True), start=1):
-            limits.check_values(where, count := count + len(values))
+            count += len(values)
+            limits.check_values(where, count)
             cells = [_cell(value) for value in values]
             while cells and cells[-1] == "":
                 cells.pop()
             if cells:
-                yield Row(number, cells, str(cells[0]).startswith("# "))
+                yield Row(number, cells, comment=str(cells[0]).startswith("# "))
 
 
 def _cell(value: object) -> Cell:

@@ -15,19 +15,25 @@ def reading(where: object, kind: str) -> Iterator[None]:
         raise
     except PermissionError:
         raise InputError(
-            f"{where}: permission denied. Allow reading, or close the program that holds it."
+            "permission denied.", "Allow reading, or close the program that holds it.", place=where
         ) from None
     except MemoryError:
-        raise InputError(f"{where}: does not fit in memory. Keep fewer values.") from None
+        raise InputError("does not fit in memory.", "Keep fewer values.", place=where) from None
     except Exception as error:  # zlib, XML, struct, index and key errors all mean the same here
         from klinfer.hdf5 import is_locked
 
         if is_locked(str(where)):
             raise InputError(
-                f"{where}: another program is writing it. Close that, and run again."
+                "another program is writing it.", "Close that, and run again.", place=where
             ) from None
-        reason = " ".join(str(getattr(error, "strerror", None) or error).split())[:200]
         raise InputError(
-            f"{where}: cannot be read as a {kind} ({reason or type(error).__name__}). "
-            "It may be damaged or cut short: save or copy it again."
+            f"cannot be read as a {kind} ({_reason(error)}).",
+            "It may be damaged or cut short: save or copy it again.",
+            place=where,
         ) from None
+
+
+def _reason(error: Exception) -> str:
+    """Return what a library's error says, on one short line."""
+    text = str(getattr(error, "strerror", None) or error)
+    return " ".join(text.split())[:200] or type(error).__name__

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from klinfer.arrays import Array
+from klinfer.messages import Message, Option, Sentence
 from klinfer.names import key, listed, shown
-from klinfer.reading.common.options import Options
+from klinfer.reading.common.options import ReadingOptions
 
 _SAMPLE = "sample|reali[sz]ation|observation|obs|draw|specimen"
 _SOLVE = rf"{_SAMPLE}|run|eval|evaluation|mcmc|sim|simulation|case|trial|test|row|designpoint|dp"
@@ -22,7 +23,14 @@ _DIMENSION = re.compile(rf"({_SAMPLE})(s|id|no)?|index|run|member|nsamples|nd")
 
 
 def sample_axis(dimensions: Sequence[object]) -> int | None:
-    """Return the axis that runs over the samples, if the dimensions' names tell."""
+    """Tell which axis of an array runs over the samples.
+
+    Args:
+        dimensions: The name of each axis.
+
+    Returns:
+        The axis, or None if the names do not tell.
+    """
     names = [key(str(dimension)) for dimension in dimensions]
     axes = [axis for axis, name in enumerate(names) if _DIMENSION.fullmatch(name)]
     if not axes and len(names) == 2 and "variable" in names:  # as xarray stacks a Dataset
@@ -32,14 +40,15 @@ def sample_axis(dimensions: Sequence[object]) -> int | None:
 
 def names_index(name: str) -> bool:
     """Tell whether a name, such as eval_id, can be that of no variable."""
-    return bool(_CERTAIN.fullmatch(key(name).lstrip("#%") or name))
+    return bool(_CERTAIN.fullmatch(_bare(name) or name))
 
 
 def may_name_index(name: str) -> bool:
     """Tell whether a name is one that indices have, though a variable may have it too."""
-    plain = key(name).lstrip("#%")
-    weak = _LIKELY.fullmatch(plain) or _POSSIBLE.fullmatch(plain) or _SUFFIXED.fullmatch(name)
-    return bool(weak) or names_index(name)
+    bare = _bare(name)
+    if _LIKELY.fullmatch(bare) or _POSSIBLE.fullmatch(bare) or _SUFFIXED.fullmatch(name):
+        return True
+    return names_index(name)
 
 
 def is_numbering(values: Array) -> bool:
@@ -52,44 +61,69 @@ def without_indices(
     names: Sequence[str],
     values: Array,
     columns: list[int],
-    options: Options,
+    options: ReadingOptions,
     *,
-    leads: bool,
+    starts_table: bool,
 ) -> tuple[list[int], list[str]]:
-    """Return those of the `columns` that are variables, and notes on the others and on doubts.
+    """Tell the variables from the indices.
 
-    `leads` says that column 0 of `values` is the first of a table, where an index is expected.
+    Args:
+        where: The file, as a note names it.
+        names: The name of each column of `values`, or "" where it has none.
+        values: The table (samples, columns).
+        columns: The positions of the columns to judge.
+        options: Of these, `index_column` counts.
+        starts_table: Whether column 0 is the first of a table, where an index is expected.
+
+    Returns:
+        Those of the `columns` that are variables, and notes on the others and on doubts.
     """
     if options.index_column == "no":
         return columns, []
-    whole = [value.is_integer() for value in values[0].tolist()]  # spares most columns a scan
-    found: list[int] = []
-    doubtful: list[str] = []
+    starts_whole = [value.is_integer() for value in values[0].tolist()]  # spares most a scan
+    indices: list[int] = []
+    doubtful: list[int] = []
     for column in columns:
-        name, series, follows = names[column], values[:, column], leads and len(found) == column
-        if follows and not column and options.index_column == "yes":
-            found.append(column)
-        elif name.lower() == "interface" and found == [column - 1]:
+        name = names[column]
+        series = values[:, column]
+        is_first = starts_table and column == 0
+        if is_first and options.index_column == "yes":
+            indices.append(column)
+        elif name.lower() == "interface" and indices == [column - 1]:
             # Dakota's second column, which quoFEM fills with one number.
-            found += [column] if np.ptp(series) == 0 else []
-        elif len(names) > 1 and whole[column] and may_name_index(name) and _is_whole(series):
+            if np.ptp(series) == 0:
+                indices.append(column)
+        elif len(names) > 1 and starts_whole[column] and may_name_index(name) and _is_whole(series):
             # Each round trip through pandas adds another unnamed index.
-            if _is_index(name, series, first=follows and not (column and name)):
-                found.append(column)
-            elif _is_distinct(series) or not column:
-                doubtful.append(name)
-        elif follows and not column and is_numbering(series):
-            doubtful.append(name)
-    notes = []
-    if found:
-        left = ", ".join(shown(names[i]) if names[i] else f"column {i + 1}" for i in found)
-        notes.append(f"{where}: left out {left} as an index; see --index-column.")
-    if doubtful := [name for name in doubtful if name]:
-        notes.append(
-            f"{where}: kept {listed(doubtful)} as a variable. If it only numbers the samples, "
-            f"give --ignore-column {shown(doubtful[0])}."
-        )
-    return [column for column in columns if column not in found], notes
+            follows_indices = starts_table and len(indices) == column
+            is_expected = is_first or (follows_indices and not name)
+            if _is_index(name, series, is_expected=is_expected):
+                indices.append(column)
+            elif _is_distinct(series) or column == 0:
+                doubtful.append(column)
+        elif is_first and is_numbering(series):
+            doubtful.append(column)
+    variables = [column for column in columns if column not in indices]
+    return variables, _notes(where, names, indices, doubtful)
+
+
+def _notes(where: str, names: Sequence[str], indices: list[int], doubtful: list[int]) -> list[str]:
+    notes: list[str] = []
+    if indices:
+        left_out = ", ".join(shown(names[i]) if names[i] else f"column {i + 1}" for i in indices)
+        advice = Sentence("; see ", Option("index_column"))
+        notes.append(Sentence(f"{where}: left out {left_out} as an index", advice, "."))
+    doubtful_names = [names[column] for column in doubtful if names[column]]
+    if doubtful_names:
+        ignore = Option("ignore", (doubtful_names[0],))
+        advice = Sentence("If it only numbers the samples, give ", ignore, ".")
+        notes.append(Message(f"{where}: kept {listed(doubtful_names)} as a variable.", advice))
+    return notes
+
+
+def _bare(name: str) -> str:
+    """Return a name's key without the mark of a comment, which a header may begin with."""
+    return key(name).lstrip("#%")
 
 
 def _is_whole(values: Array) -> bool:
@@ -100,13 +134,14 @@ def _is_distinct(values: Array) -> bool:
     return len(np.unique(values)) == len(values)
 
 
-def _is_index(name: str, values: Array, *, first: bool) -> bool:
+def _is_index(name: str, values: Array, *, is_expected: bool) -> bool:
+    """Judge a column of whole numbers, which may stand where an index `is_expected`."""
     if names_index(name):
         return True
     if not _is_distinct(values):
         return False
-    if first and _LIKELY.fullmatch(key(name).lstrip("#%")):
+    if is_expected and _LIKELY.fullmatch(_bare(name)):
         return True
     steps = np.diff(values)
-    rises = values[0] in (0, 1) and (steps > 0).all() and values[-1] < 2 * len(values)
-    return bool(rises or (steps == 1).all())
+    counts_with_gaps = values[0] in (0, 1) and (steps > 0).all() and values[-1] < 2 * len(values)
+    return bool(counts_with_gaps or (steps == 1).all())

@@ -14,8 +14,9 @@ def check_bytes(where: object, size: int, limit: int, remedy: str) -> None:
     """Refuse `size` bytes if they pass `limit`."""
     if size > limit:
         raise InputError(
-            f"{where}: holds {size / MIB:,.1f} MiB, over the limit of {limit // MIB:,} MiB. "
-            + remedy
+            f"holds {size / MIB:,.1f} MiB, over the limit of {limit // MIB:,} MiB.",
+            remedy,
+            place=where,
         )
 
 
@@ -23,6 +24,7 @@ def check_values(where: object, count: int) -> None:
     """Refuse more numbers than `VALUES`."""
     if count > VALUES:
         raise InputError(
-            f"{where}: holds {count:,} values, over the limit of {VALUES:,}. "
-            "Keep fewer samples or fewer variables."
+            f"holds {count:,} values, over the limit of {VALUES:,}.",
+            "Keep fewer samples or fewer variables.",
+            place=where,
         )

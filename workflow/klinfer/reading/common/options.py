@@ -6,11 +6,19 @@ from typing import Literal
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
-    """The options of `klinfer fit` that settle ambiguous files. None leaves it to the file.
+class ReadingOptions:
+    """The options that settle ambiguous files. None leaves it to the file.
 
-    `parts` names the sheet or the arrays to read. `header_line` is 0 for a table with no header.
-    A column of text is read only if `discrete` names it.
+    Attributes:
+        encoding: The code page of a text that is not Unicode.
+        decimal: The decimal mark.
+        parts: The sheet to read, or the arrays to join. Advice calls the first `sheet`.
+        header_line: The line of the names, from 1, or 0 for a table with no header.
+        samples_in: Which way the samples lie.
+        index_column: Whether the first column only numbers the samples. "no" keeps every column.
+        ignore: The columns to leave out.
+        skip_incomplete: Whether to leave out the samples that lack a value.
+        discrete: The columns whose texts are levels. Other columns of text are left out.
     """
 
     encoding: str | None = None

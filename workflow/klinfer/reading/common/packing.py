@@ -18,6 +18,9 @@ from klinfer.reading.common import limits
 from klinfer.reading.common.failures import reading
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_LITTER = ("._", ".DS_Store", "Thumbs.db")
+_ENCRYPTED = 1  # among the flags of a zip archive's member
+_CHUNK = 2**16  # bytes
 _DECOMPRESSORS: dict[bytes, Callable[[], Any]] = {
     rb"\x1f\x8b": partial(zlib.decompressobj, wbits=31),
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.BZ2Decompressor,
@@ -53,8 +56,7 @@ class File:
         """Return the files of a zip archive, without those that a desktop adds by itself."""
         with self.open() as stream, zipfile.ZipFile(stream) as archive:
             names = [member.filename for member in archive.infolist() if not member.is_dir()]
-        added = ("._", ".DS_Store", "Thumbs.db")
-        return [name for name in names if not PurePosixPath(name).name.startswith(added)]
+        return [name for name in names if not PurePosixPath(name).name.startswith(_LITTER)]
 
 
 def is_packed(start: bytes) -> bool:
@@ -74,36 +76,52 @@ def unpack(path: Path, limit: int) -> File:
     for signature, decompressor in _DECOMPRESSORS.items():
         if re.match(signature, start):
             with reading(path, "compressed file"):
-                return File(path, _streams(path, decompressor, limit))
+                return File(path, _decompressed(path, decompressor, limit))
     if not start.startswith(ZIP):
         return file
     with reading(path, "zip, xlsx or npz file"):
         members = file.members()
-        if is_workbook(members) or "mimetype" in members or any(m[-4:] == ".npy" for m in members):
+        if _is_format_built_on_zip(members):
             return file
-        if len(members) != 1:
-            raise InputError(
-                f"{path}: is an archive of {listed(members) or 'nothing'}, and not of one file. "
-                "Unpack it, and give the file to read."
-            )
-        with zipfile.ZipFile(path) as archive:
-            if archive.getinfo(members[0]).flag_bits & 1:
-                raise InputError(f"{path}: is locked with a password. Unpack it first.")
-            if min(member.header_offset for member in archive.infolist()):
-                raise InputError(f"{path}: is several archives, joined. Unpack each by itself.")
-            with archive.open(members[0]) as stream:
-                content = stream.read(limit + 1)
+        return File(path, _only_member(path, members, limit))
+
+
+def _is_format_built_on_zip(members: list[str]) -> bool:
+    is_open_document = "mimetype" in members
+    is_npz = any(name.endswith(".npy") for name in members)
+    return is_workbook(members) or is_open_document or is_npz
+
+
+def _only_member(path: Path, members: list[str], limit: int) -> bytes:
+    if len(members) != 1:
+        raise InputError(
+            f"is an archive of {listed(members) or 'nothing'}, and not of one file.",
+            "Unpack it, and give the file to read.",
+            place=path,
+        )
+    with zipfile.ZipFile(path) as archive:
+        if archive.getinfo(members[0]).flag_bits & _ENCRYPTED:
+            raise InputError("is locked with a password.", "Unpack it first.", place=path)
+        if min(member.header_offset for member in archive.infolist()) != 0:
+            raise InputError("is several archives, joined.", "Unpack each by itself.", place=path)
+        with archive.open(members[0]) as stream:
+            content = stream.read(limit + 1)
     _check_unpacked(path, len(content), limit)
-    return File(path, content)
+    return content
 
 
-def _streams(path: Path, decompressor: Callable[[], Any], limit: int) -> bytes:
+def _decompressed(path: Path, decompressor: Callable[[], Any], limit: int) -> bytes:
     """Unpack every stream. `bz2.open` and `lzma.open` stop silently at padding or at damage."""
-    content, stream = io.BytesIO(), decompressor()
+    content = io.BytesIO()
+    stream = decompressor()
     with path.open("rb") as source:
-        while chunk := source.read(2**16):
-            while chunk := chunk.lstrip(b"\0") if stream.eof else chunk:
-                stream = decompressor() if stream.eof else stream
+        while chunk := source.read(_CHUNK):
+            while chunk:
+                if stream.eof:
+                    chunk = chunk.lstrip(b"\0")  # padding between streams
+                    if not chunk:
+                        break
+                    stream = decompressor()
                 content.write(stream.decompress(chunk, limit + 1 - content.tell()))
                 _check_unpacked(path, content.tell(), limit)
                 chunk = stream.unused_data
@@ -116,6 +134,8 @@ def _check_unpacked(path: Path, size: int, limit: int) -> None:
     """Judge what comes out, since the size that a compressed file declares may be wrong."""
     if size > limit:
         raise InputError(
-            f"{path}: unpacks to more than the limit of {limit // limits.MIB:,} MiB. Check "
-            "that it is the right file. Larger data can be read as uncompressed npy or NetCDF."
+            f"unpacks to more than the limit of {limit // limits.MIB:,} MiB.",
+            "Check that it is the right file. Larger data can be read as uncompressed npy or "
+            "NetCDF.",
+            place=path,
         )

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
+from klinfer.messages import Sentence
 from klinfer.names import counted, shown
 from klinfer.reading.common.spelling import Cell, evident_mark, is_number
 
@@ -37,19 +38,48 @@ class Row(NamedTuple):
 
     def unmarked(self) -> "Row":
         """Return a comment as an ordinary row, whose first cell begins with the mark."""
-        return Row(self.line, [f"{self.mark}{self.cells[0]}", *self.cells[1:]], text=self.text)
+        first, *others = self.cells
+        return Row(self.line, [f"{self.mark}{first}", *others], text=self.text)
 
     def cell(self, column: int) -> Cell:
         """Return the cell in a column, counted from 0. Past the row's end it is empty."""
         return self.cells[column] if column < len(self.cells) else ""
 
 
+class BulkParser(Protocol):
+    """Parses a table's numbers at the speed of NumPy or pandas."""
+
+    def __call__(
+        self,
+        first_line: int,
+        mark: str,
+        converters: Converters,
+        as_sample: Callable[[Row], Row | None],
+    ) -> Array | None:
+        """Parse everything from `first_line` on.
+
+        Args:
+            first_line: The line of the first sample.
+            mark: The decimal mark.
+            converters: What reads the cells of a column that holds no numbers.
+            as_sample: Judges a row that begins like a comment. None leaves it out.
+
+        Returns:
+            The values (rows, columns), or None unless the lines are a regular block.
+        """
+
+
 @dataclass(frozen=True)
 class Sheet:
-    """A text file or a worksheet. `where` names it in messages, and `rows` starts at its top.
+    """A text file or a worksheet.
 
-    `bulk(line, mark, converters, keeps)` parses everything from a line on at library speed, and
-    of the comments those that `keeps` accepts. It returns None unless that is a regular block.
+    Attributes:
+        where: Its name in messages.
+        rows: Returns its rows, anew from the top.
+        row_word: What a message calls a row.
+        separator: What parts the cells of a text file.
+        notes: What was assumed or left out in opening it.
+        parse_in_bulk: The fast way to the numbers of a text file.
     """
 
     where: str
@@ -57,30 +87,37 @@ class Sheet:
     row_word: str = "row"
     separator: str | None = None
     notes: tuple[str, ...] = ()
-    bulk: Callable[[int, str, Converters, Callable[[Row], object]], Array | None] = lambda *_: None
+    parse_in_bulk: BulkParser | None = None
 
     def place(self, line: int, column: int | str | None = None) -> str:
         """Name a row, or a cell by its column's name or by its position counted from 0."""
         place = f"{self.where}, {self.row_word} {line}"
         if column is None:
             return place
-        return f"{place}, column {column + 1 if isinstance(column, int) else shown(column)}"
+        if isinstance(column, int):
+            return f"{place}, column {column + 1}"
+        return f"{place}, column {shown(column)}"
 
     def cite(self, rows: list[Row]) -> str:
         """Name rows for a note, and quote the first."""
-        first = shown(" ".join((rows[0].text or " ".join(map(str, rows[0].cells))).split()))
         lines = counted(self.row_word, (row.line for row in rows))
-        return f"{lines} ({first}{', ...' * (len(rows) > 1)})"
+        text = rows[0].text or " ".join(map(str, rows[0].cells))
+        quoted = shown(" ".join(text.split()))
+        if len(rows) > 1:
+            quoted += ", ..."
+        return f"{lines} ({quoted})"
 
-    def decimal_mark(self, cells: Iterable[Cell], option: str = "") -> str:
-        """Return the decimal mark of `cells`. `option` tells a user another way to give it."""
+    def decimal_mark(self, cells: Iterable[Cell], alternative: str = "") -> str:
+        """Return the decimal mark of `cells`. `alternative` is as for `cell_error`."""
         mark, doubtful = evident_mark(cells)
         # Points group thousands only where commas are decimal, and those files use semicolons.
         if doubtful and ("," in doubtful or self.separator == ";"):
             line = next(row.line for row in self.rows() if doubtful in row.cells)
             whole = doubtful.replace(",", "").replace(".", "")
             raise InputError(
-                f"{self.place(line)}: {shown(doubtful)} may be {whole} or have three decimals, and "
-                f"no other number shows which. Write it as {whole} or as {doubtful}0{option}."
+                f"{shown(doubtful)} may be {whole} or have three decimals, and no other number "
+                "shows which.",
+                Sentence(f"Write it as {whole} or as {doubtful}0", alternative, "."),
+                place=self.place(line),
             )
         return mark or "."

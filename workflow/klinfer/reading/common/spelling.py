@@ -3,9 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from math import nan
+from math import isfinite, nan
 
 from klinfer.errors import InputError
+from klinfer.messages import Sentence
 from klinfer.names import shown
 
 Cell = str | float  # a workbook's or an array's numbers are never spelled out
@@ -13,9 +14,10 @@ Cell = str | float  # a workbook's or an array's numbers are never spelled out
 MARKS = {"point": ".", "comma": ","}
 _MISSING = re.compile(r"|[-–—?.]|[+-]?nan|n/?a|n\.a\.|<na>|null|none|missing|#n/a|#nv", re.I)
 _FAILED = re.compile(r"[+-]?(inf|infinity|∞)|#[^\s,;]+[!?]|###+", re.I)
-INEQUALITY = re.compile(r"(<=?|≤|=<)|>=?|≥|=>")
+INEQUALITY = re.compile(r"(?P<at_most><=?|≤|=<)|>=?|≥|=>")
 _RANGE = re.compile(r"(?:between\s+)?(\S+?)(?:\s+(?:to|and)\s+|\s*\.\.\s*)(\S+)", re.IGNORECASE)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'", "D": "e", "d": "e", "E": "e"})
+# By decimal mark, a number whose thousands may be grouped by the other mark, a space or a '.
 _SPELLINGS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\1\d{{3}})*)(?:[{mark}]\d*)?"
@@ -39,26 +41,33 @@ def parse(cell: Cell, mark: str) -> float | None:
     text = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
     if not _SPELLINGS[mark].fullmatch(text):
         return None
-    return float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
+    ungrouped = re.sub(rf"[^\de+\-{mark}]", "", text)
+    return float(ungrouped.replace(",", "."))
 
 
 def is_missing(cell: Cell) -> bool:
     """Tell whether a cell is empty, or says that it has no value."""
-    return bool(_MISSING.fullmatch(cell)) if isinstance(cell, str) else cell != cell
+    if isinstance(cell, str):
+        return bool(_MISSING.fullmatch(cell))
+    return cell != cell  # NaN
 
 
 def is_number(cell: Cell) -> bool:
     """Tell whether a cell is a number with either decimal mark."""
     if isinstance(cell, str) and cell[:1].isalpha() and len(cell) > 1 and cell[-1].isdigit():
         return False  # at once, for the names of a very wide table
-    return not is_missing(cell) and (parse(cell, ".") is not None or parse(cell, ",") is not None)
+    if is_missing(cell):
+        return False
+    return parse(cell, ".") is not None or parse(cell, ",") is not None
 
 
 def numbers_in(cell: Cell) -> list[Cell]:
     """Return what a cell spells as numbers, without a sign of inequality or the word of a range."""
-    if isinstance(cell, str) and (sign := INEQUALITY.match(cell)):
+    if not isinstance(cell, str):
+        return [cell]
+    if sign := INEQUALITY.match(cell):
         return [cell[sign.end() :].strip()]
-    if isinstance(cell, str) and (ends := _RANGE.fullmatch(cell)):
+    if ends := _RANGE.fullmatch(cell):
         return list(ends.groups())
     return [cell]
 
@@ -75,28 +84,48 @@ def evident_mark(cells: Iterable[Cell]) -> tuple[str | None, str | None]:
     """
     doubtful = None
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell) and not is_missing(cell):
-            point, comma = parse(cell, "."), parse(cell, ",")
-            if (point is None) != (comma is None):
-                return "." if comma is None else ",", None
-            if point is not None and (doubtful is None or ("," in cell and "," not in doubtful)):
-                doubtful = cell
+        has_mark = isinstance(cell, str) and ("." in cell or "," in cell)
+        if not has_mark or is_missing(cell):
+            continue
+        fits_point = parse(cell, ".") is not None
+        fits_comma = parse(cell, ",") is not None
+        if fits_point and not fits_comma:
+            return ".", None
+        if fits_comma and not fits_point:
+            return ",", None
+        if not fits_point:
+            continue
+        # A comma is the greater doubt: a point passes as decimal in most files.
+        text = str(cell)
+        if doubtful is None or ("," in text and "," not in doubtful):
+            doubtful = text
     return None, doubtful
 
 
-def number(cell: Cell, mark: str, where: str, remedy: str = "") -> float:
-    """Return the finite number in a cell, or refuse it. `remedy` offers another way out."""
+def number(cell: Cell, mark: str, place: str) -> float:
+    """Return the finite number in a cell whose decimal mark is `mark`, or refuse the cell."""
     value = parse(cell, mark)
-    if value is not None and value - value == 0:
-        return value
+    if value is None or not isfinite(value):
+        raise cell_error(cell, mark, place)
+    return value
+
+
+def cell_error(cell: Cell, mark: str, place: str, alternative: str = "") -> InputError:
+    """Return the error for a cell that holds no finite number.
+
+    `alternative` is a clause that ends the remedy with another way out, as in ", or delete it".
+    """
     if is_missing(cell):
-        cause = "the cell is empty" if cell == "" else f"the value is missing ({shown(cell)})"
-        cause += ". Fill it in"
-    elif value is not None:
-        cause = f"{shown(cell)} is not finite. Correct it"
+        cause = "the cell is empty." if cell == "" else f"the value is missing ({shown(cell)})."
+        remedy = "Fill it in"
+    elif parse(cell, mark) is not None:
+        cause = f"{shown(cell)} is not finite."
+        remedy = "Correct it"
     elif is_number(cell):
         name = "point" if mark == "." else "comma"
-        cause = f"{shown(cell)} does not fit the decimal {name} of the other numbers. Use one mark"
+        cause = f"{shown(cell)} does not fit the decimal {name} of the other numbers."
+        remedy = "Use one mark"
     else:
-        cause = f"{shown(cell)} is not a number. Write it plainly, as in -1.5e3, with no unit"
-    raise InputError(f"{where}: {cause}{remedy}.")
+        cause = f"{shown(cell)} is not a number."
+        remedy = "Write it plainly, as in -1.5e3, with no unit"
+    return InputError(cause, Sentence(remedy, alternative, "."), place=place)

@@ -1,184 +1,191 @@
 """CSV and plain text: find the separator, and split the lines."""
 
 import csv
-import io
 import re
-import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
+from dataclasses import dataclass
 from itertools import filterfalse, islice
-from typing import Any
-
-import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.reading.common import limits
-from klinfer.reading.common.options import Options
+from klinfer.reading.common.options import ReadingOptions
 from klinfer.reading.common.packing import File
 from klinfer.reading.common.sheet import Converters, Row, Sheet
 from klinfer.reading.common.spelling import Cell, is_number, numbers_in
+from klinfer.reading.text.bulk import parse_lines
 from klinfer.reading.text.decoding import read_lines
 from klinfer.reading.text.dialects import as_table
 
-TALL = 5000  # rows from which pandas, which pays for each column, is faster than NumPy
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)  # the earlier wins a tie
 _ONE_COLUMN = "\0"
 # A spreadsheet's error value, or a column named "#" or "%", begins like a comment.
 _COMMENT = re.compile(r"\s*(?!#(?:N/A|NV|[^\s,;]+[!?])(?:[\s,;]|$)|#+[,;\t]|%[,;])(?:#+|%+|//)[ ]*")
+_SPACED_COMMENT = re.compile(r"\s*[#%/]+\s")
 _DECORATION = re.compile(r"\s*(?:```.*|~~~.*|[|+: ]*[-=]{3}[-=|+: ]*)")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\s]*', re.I)
-_SWAPPED = str.maketrans(",.", ".,")
+_START_OF_NUMBER = re.compile(r"(?<![\w.])\.?\d")
 _WORD = re.compile(r'"([^"]*)"|([^ \t]+)')
+_TRIAL_LINES = 20  # at each end of the file, on which the separators are tried
+_TRIAL_LENGTH = 500  # characters of each
+_MOST_LINES_A_ROW = 20
 
 
-def read_text(file: File, options: Options) -> Sheet:
+def read_text(file: File, options: ReadingOptions) -> Sheet:
     """Return the cells of a text file."""
     lines, notes = read_lines(file, encoding=options.encoding)
     lines = as_table(lines)
-    if declared := _DECLARED.fullmatch(lines[0]):
-        separator, lines[0] = declared[1], ""
+    declared = _DECLARED.fullmatch(lines[0])
+    if declared:
+        separator = declared[1]
+        lines[0] = ""
     else:
-        separator = _separator(lines, decimal_comma=options.decimal == "comma")
-    rows, bulk = partial(_rows, file, lines, separator), partial(_bulk, file, lines, separator)
-    return Sheet(str(file), rows, "line", separator, notes, bulk)
+        separator = _find_separator(lines, decimal_comma=options.decimal == "comma")
+    text = _DelimitedText(file, lines, separator)
+    return Sheet(
+        str(file),
+        text.rows,
+        row_word="line",
+        separator=separator,
+        notes=notes,
+        parse_in_bulk=text.parse_in_bulk,
+    )
 
 
-def _separator(lines: list[str], *, decimal_comma: bool) -> str:
+@dataclass(frozen=True)
+class _DelimitedText:
+    file: File
+    lines: list[str]
+    separator: str
+
+    def rows(self) -> Iterator[Row]:
+        numbered = enumerate(self.lines, start=1)
+        for number, line in numbered:
+            if _DECORATION.fullmatch(line):
+                continue
+            if '"' in line:
+                line = self._with_continuation(number, line, numbered)
+            row = self._row(number, line)
+            if row:
+                yield row
+
+    def parse_in_bulk(
+        self,
+        first_line: int,
+        mark: str,
+        converters: Converters,
+        as_sample: Callable[[Row], Row | None],
+    ) -> Array | None:
+        """See `BulkParser`."""
+        filler = self.separator + ' \t"\xa0'
+        body = []
+        for number, line in enumerate(self.lines[first_line - 1 :], start=first_line):
+            start = line.lstrip(filler)[:1]
+            if not start:
+                continue
+            if start in "#%/":  # Only what may be a comment is worth splitting here.
+                row = self._row(number, line)
+                if not row or not as_sample(row):
+                    continue
+            body.append(line)
+        if not body:
+            return None
+        limits.check_values(self.file, len(body) * len(_split(body[0], self.separator)))
+        delimiter = None if self.separator in (SPACES, _ONE_COLUMN) else self.separator
+        return parse_lines(body, delimiter, mark, converters)
+
+    def _row(self, number: int, line: str) -> Row | None:
+        comment = _COMMENT.match(line)
+        mark = comment[0] if comment else ""
+        try:
+            cells: list[Cell] = list(_split(line[len(mark) :], self.separator))
+        except csv.Error:
+            raise self._unclosed_quote(number) from None
+        while cells and cells[-1] == "":
+            cells.pop()
+        if not cells:
+            return None
+        return Row(number, cells, comment=bool(mark), text=line, mark=mark)
+
+    def _with_continuation(
+        self, number: int, first: str, following: Iterator[tuple[int, str]]
+    ) -> str:
+        """Return a line, joined with those that a quoted cell of it runs on into."""
+        line = first
+        count = 1
+        while (quote := self._open_quote(line)) is not None:
+            _, continuation = next(following, (0, ""))
+            line += " " + continuation
+            count += 1
+            quoted = line[quote:].split('"')[1]
+            if count > _MOST_LINES_A_ROW or self._swallows_a_row(quoted, first, continuation):
+                raise self._unclosed_quote(number)
+        return line
+
+    def _open_quote(self, line: str) -> int | None:
+        """Return where a cell begins whose quotation is still open at the line's end, if any."""
+        if line.count('"') % 2 == 0 or _COMMENT.match(line):
+            return None
+        cell = re.search(rf'(?:^|{re.escape(self.separator)}) *"(?:[^"]|"")*$', line)
+        return cell.start() if cell else None
+
+    def _swallows_a_row(self, quoted: str, first: str, continuation: str) -> bool:
+        """A quoted cell may hold line breaks, but not the numbers of another row."""
+        if continuation.count(self.separator) != first.count(self.separator):
+            return False
+        if not any(is_number(cell.strip()) for cell in first.split(self.separator)):
+            return False
+        cells = quoted.split(self.separator)
+        return len(cells) > 1 and any(map(is_number, cells))
+
+    def _unclosed_quote(self, number: int) -> InputError:
+        return InputError(
+            'a quotation mark (") is not closed.',
+            "Close or remove it.",
+            place=f"{self.file}, line {number}",
+        )
+
+
+def _find_separator(lines: list[str], *, decimal_comma: bool) -> str:
     """Return the separator that leaves the most digits inside cells that are numbers."""
-
-    def sample(skipped: re.Pattern[str]) -> list[str]:
-        ends = ((s[:500] for s in end if s.strip()) for end in (lines, reversed(lines)))
-        return [line for end in ends for line in islice(filterfalse(skipped.match, end), 20)]
-
-    chosen = sample(_COMMENT)
-    if not any(re.search(r"(?<![\w.])\.?\d", line) for line in chosen):
-        chosen = sample(re.compile(r"\s*[#%/]+\s"))  # every row's label may begin with a mark
-
-    def digits(separator: str) -> int:
-        rows = [_split(line, separator) for line in chosen]
-        if separator != _ONE_COLUMN and 2 * sum(len(cells) > 1 for cells in rows) < len(rows):
-            # A few such lines are titles, unless they hold numbers.
-            rows = [cells for cells in rows if len(cells) > 1 and all(map(is_number, cells))]
-        numbers = (c for cells in rows for c in cells if all(map(is_number, numbers_in(c))))
-        return sum(sum(map(str.isdigit, cell)) for cell in numbers)
-
-    order = [*_SEPARATORS, _ONE_COLUMN]
-    if decimal_comma:
-        order.append(order.pop(order.index(",")))
-    scores = {separator: digits(separator) for separator in order}
+    trial = _trial_lines(lines, skipped=_COMMENT)
+    if not any(map(_START_OF_NUMBER.search, trial)):  # Every row's label may begin with a mark.
+        trial = _trial_lines(lines, skipped=_SPACED_COMMENT)
+    candidates = [*_SEPARATORS, _ONE_COLUMN]
+    if decimal_comma:  # The comma then loses every tie.
+        candidates.remove(",")
+        candidates.append(",")
+    scores = {separator: _digits_in_numbers(trial, separator) for separator in candidates}
     if not any(scores.values()):
-        scores = {s: sum(s in line for line in chosen) for s in order if s != SPACES}
-    return max(scores, key=scores.__getitem__)
+        candidates.remove(SPACES)
+        scores = {separator: sum(separator in line for line in trial) for separator in candidates}
+    return max(candidates, key=lambda separator: scores[separator])
+
+
+def _trial_lines(lines: list[str], *, skipped: re.Pattern[str]) -> list[str]:
+    trial: list[str] = []
+    for from_one_end in (lines, reversed(lines)):
+        starts = (line[:_TRIAL_LENGTH] for line in from_one_end if line.strip())
+        trial += islice(filterfalse(skipped.match, starts), _TRIAL_LINES)
+    return trial
+
+
+def _digits_in_numbers(lines: list[str], separator: str) -> int:
+    rows = [_split(line, separator) for line in lines]
+    parted = [cells for cells in rows if len(cells) > 1]
+    if separator != _ONE_COLUMN and 2 * len(parted) < len(rows):
+        # A few such lines are titles, unless they hold numbers.
+        rows = [cells for cells in parted if all(map(is_number, cells))]
+    numbers = [cell for cells in rows for cell in cells if all(map(is_number, numbers_in(cell)))]
+    return sum(map(str.isdigit, "".join(numbers)))
 
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == SPACES:
         return [quoted or bare for quoted, bare in _WORD.findall(line)]
-    cells = line.split(separator)
     if '"' in line:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
     return [cell.strip() for cell in cells]
-
-
-def _rows(file: File, lines: list[str], separator: str) -> Iterator[Row]:
-    numbered = enumerate(lines, start=1)
-    opened = re.compile(rf'(?:^|{re.escape(separator)}) *"(?:[^"]|"")*$')
-    for number, line in numbered:
-        if _DECORATION.fullmatch(line):
-            continue
-        # A quoted cell may hold line breaks, but not the numbers of another row.
-        parts = [line]
-        while line.count('"') % 2 and not _COMMENT.match(line) and (quote := opened.search(line)):
-            parts.append(next(numbered, (0, ""))[1])
-            line += " " + parts[-1]
-            inside = line[quote.start() :].split('"')[1].split(separator)
-            alike = parts[-1].count(separator) == parts[0].count(separator)
-            alike = alike and any(is_number(cell.strip()) for cell in parts[0].split(separator))
-            if len(parts) > 20 or (alike and inside[1:] and any(map(is_number, inside))):
-                raise _unclosed(file, number)
-        if row := _row(file, number, line, separator):
-            yield row
-
-
-def _row(file: File, number: int, line: str, separator: str) -> Row | None:
-    mark = comment[0] if (comment := _COMMENT.match(line)) else ""
-    try:
-        cells: list[Cell] = [*_split(line[len(mark) :], separator)]
-    except csv.Error:
-        raise _unclosed(file, number) from None
-    while cells and cells[-1] == "":
-        cells.pop()
-    return Row(number, cells, bool(mark), line, mark) if cells else None
-
-
-def _unclosed(file: File, number: int) -> InputError:
-    return InputError(
-        f'{file}, line {number}: a quotation mark (") is not closed. Close or remove it.'
-    )
-
-
-def _bulk(
-    file: File,
-    lines: list[str],
-    separator: str,
-    first: int,
-    mark: str,
-    converters: Converters,
-    keeps: Callable[[Row], object],
-) -> Array | None:
-    def kept(number: int, line: str) -> bool:
-        row = _row(file, number, line, separator)
-        return bool(row and keeps(row))
-
-    filler = separator + ' \t"\xa0'
-    body = [
-        line
-        for number, line in enumerate(lines[first - 1 :], start=first)
-        if (start := line.lstrip(filler)[:1]) and (start not in "#%/" or kept(number, line))
-    ]
-    if not body:
-        return None
-    limits.check_values(file, len(body) * len(_split(body[0], separator)))
-    delimiter = None if separator in (SPACES, _ONE_COLUMN) else separator
-    if delimiter in (".", mark):
-        return None
-    try:
-        values = (_by_pandas if len(body) > TALL else _by_numpy)(body, delimiter, mark, converters)
-    except (ValueError, TypeError):
-        return None
-    return values if len(values) == len(body) else None  # a quotation may have joined lines
-
-
-def _by_numpy(body: list[str], delimiter: str | None, mark: str, converters: Converters) -> Array:
-    if mark == ",":  # NumPy knows only the decimal point
-        body = [line.translate(_SWAPPED) for line in body]
-        converters = {column: partial(_as_written, each) for column, each in converters.items()}
-    return np.loadtxt(
-        body, delimiter=delimiter, converters=converters, comments=None, quotechar='"', ndmin=2
-    )
-
-
-def _as_written(converter: Callable[[str], float], swapped: str) -> float:
-    return converter(swapped.translate(_SWAPPED))
-
-
-def _by_pandas(body: list[str], delimiter: str | None, mark: str, converters: Converters) -> Array:
-    import pandas as pd
-
-    # Before version 3.1, the default parser can be off in the last digit.
-    old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-    exact: dict[str, Any] = {"float_precision": "round_trip"} if old else {}
-    with warnings.catch_warnings(action="ignore"):  # that converters take the place of `dtype`
-        frame = pd.read_csv(
-            io.BytesIO("\n".join(body).encode()),
-            sep=delimiter or r"\s+",
-            decimal=mark,
-            header=None,
-            dtype=float,
-            converters=converters or None,
-            skipinitialspace=True,
-            **exact,
-        )
-    return frame.to_numpy(dtype=float)

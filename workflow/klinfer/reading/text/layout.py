@@ -5,141 +5,214 @@ from dataclasses import dataclass
 from itertools import takewhile
 
 from klinfer.errors import InputError
+from klinfer.messages import Message, Option, Sentence
 from klinfer.names import listed
 from klinfer.reading.common.indices import names_index
-from klinfer.reading.common.options import Options
+from klinfer.reading.common.options import ReadingOptions
 from klinfer.reading.common.sheet import Row, Sheet
 from klinfer.reading.common.spelling import Cell, is_missing, is_number, is_text
-from klinfer.reading.text.header import Headers, is_sentence, name_in, resembles
-from klinfer.reading.text.levels import joined_header
-from klinfer.reading.text.sieve import Sieve, label_finder, may_be_labelled
+from klinfer.reading.text.header import HeaderFinder, is_sentence, name_in, resembles
+from klinfer.reading.text.sample_rows import MarkedLabels, SampleRows, may_be_labelled
+from klinfer.reading.text.second_header import joined_header
 from klinfer.reading.text.units import is_only_unit, is_unit
 
-_HEAD_ROWS = 200
-_HEAD_CELLS = 20_000
+# The top of a sheet, by which its layout is judged, ends at the first of these limits.
+_TOP_SAMPLES = 200
+_TOP_CELLS = 20_000
+_TOP_ROWS = 5000
 _WITH_UNIT = re.compile(r"[$€£<>~≈]\s*-?[\d.,]+|\(?-?[\d.,]+(\s+[^\d\s]{1,6}|\s*[%°)-]\D?)")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The table's `names`, one a column and empty where there is none, and its first rows.
+    """A table in a sheet. Columns count from 0.
 
-    `header` is the line of the names, if any. Columns of `words` hold text and `blank` ones
-    nothing. `sieve` gives the samples, and `notes` say what became of the rows above them.
+    Attributes:
+        names: Each column's name, or "" where it has none.
+        header_line: The line of the names, if any.
+        head: The first samples.
+        text_columns: The columns that hold text.
+        blank_columns: Those that hold nothing.
+        samples: All rows that are samples.
+        notes: What became of the rows above them.
     """
 
     names: list[str]
-    header: int | None
+    header_line: int | None
     head: list[Row]
-    words: list[int]
-    blank: list[int]
-    sieve: Sieve
+    text_columns: list[int]
+    blank_columns: list[int]
+    samples: SampleRows
     notes: list[str]
 
+    @property
+    def number_columns(self) -> list[int]:
+        """The columns that are neither text nor blank."""
+        others = {*self.text_columns, *self.blank_columns}
+        return [column for column in range(len(self.names)) if column not in others]
 
-def find_layout(sheet: Sheet, options: Options) -> Layout:
+    @property
+    def first_column(self) -> int:
+        """The first column that is not blank."""
+        blank = set(self.blank_columns)
+        return next(column for column in range(len(self.names)) if column not in blank)
+
+
+def find_layout(sheet: Sheet, options: ReadingOptions) -> Layout:
     """Tell titles, the header and a row of units from the data, by the top of the sheet."""
-    told = options.header_line or 0
-    top = _top(sheet, told)
-    if told and (not top or top[0].line != told):
-        raise InputError(f"{sheet.place(told)}: is empty. Check --header-line.")
-    restore = label_finder(top[bool(told) :])
-    top = [restore(row) if row.line > told else row for row in top]
-    start = bool(told) + _first_data_row(sheet, top[bool(told) :], titles=not told)
+    stated_line = options.header_line or 0
+    top = _top(sheet, stated_line)
+    below_stated = 1 if stated_line else 0  # like `start`, a position in `top`
+    labels = MarkedLabels.of(top[below_stated:])
+    top = [labels.restored(row) if row.line > stated_line else row for row in top]
+    start = below_stated + _first_sample(sheet, top[below_stated:], has_titles=not stated_line)
     head = [row for row in top[start:] if row.has_numbers]
-    headers, header = Headers(sheet, head, options), None
-    if told:
-        header = headers.fitted(top[0]) or top[0]
+
+    finder = HeaderFinder(sheet, head, options)
+    written_header = None
+    if stated_line:
+        written_header = finder.fitted(top[0]) or top[0]
     elif options.header_line is None:
-        header = headers.choose(top[:start])
-        if header is None and _names_are_numbers(sheet, head, options):
-            header, start = head[0], top.index(head[1])
-    written = header
-    if (
-        header
-        and options.samples_in != "columns"
-        and (both := joined_header(header, head, guess=not told))
-    ):
-        header, start = both, top.index(head[1])
-    earlier = list(takewhile(lambda row: row.line < told, sheet.rows()))
-    preamble = [*takewhile(lambda row: not row.has_numbers, reversed(earlier)), *top[:start]]
-    sieve = Sieve(sheet, top[start].line, preamble, written, headers, restore)
-    head = [top[start], *filter(None, map(sieve.sample, top[start + 1 :]))]
+        written_header = finder.choose(top[:start])
+        if written_header is None and _names_are_numbers(sheet, head, options):
+            written_header = head[0]
+            start = top.index(head[1])
+    header = written_header
+    if header and options.samples_in != "columns":
+        joined = joined_header(header, head, guess=not stated_line)
+        if joined:
+            header = joined
+            start = top.index(head[1])
+
+    skipped = list(takewhile(lambda row: row.line < stated_line, sheet.rows()))
+    preamble = [*takewhile(lambda row: not row.has_numbers, reversed(skipped)), *top[:start]]
+    samples = SampleRows(sheet, top[start].line, preamble, written_header, finder, labels)
+    head = [top[start], *filter(None, map(samples.as_sample, top[start + 1 :]))]
+    notes = _notes(sheet, skipped + top[:start], header, head[0], options)
+    return _with_kinds_of_columns(header, head, samples, notes)
+
+
+def _with_kinds_of_columns(
+    header: Row | None, head: list[Row], samples: SampleRows, notes: list[str]
+) -> Layout:
     names = [name_in(cell) for cell in header.cells] if header else []
-    names += [""] * (max(len(row.cells) for row in head) - len(names))
-    columns = [[row.cell(index) for row in head] for index in range(len(names))]
-    blank = [i for i, cells in enumerate(columns) if not names[i] and set(cells) == {""}]
-    words = [i for i, cells in enumerate(columns) if _holds_words(names[i], cells)]
-    notes = _notes(sheet, earlier + top[:start], header, head[0], options)
-    return Layout(names, header.line if header else None, head, words, blank, sieve, notes)
+    widest = max(len(row.cells) for row in head)
+    names += [""] * (widest - len(names))
+    text_columns = []
+    blank_columns = []
+    for column, name in enumerate(names):
+        cells = [row.cell(column) for row in head]
+        if not name and set(cells) == {""}:
+            blank_columns.append(column)
+        elif _holds_text(name, cells):
+            text_columns.append(column)
+    header_line = header.line if header else None
+    return Layout(names, header_line, head, text_columns, blank_columns, samples, notes)
 
 
 def _notes(
-    sheet: Sheet, above: list[Row], header: Row | None, first: Row, options: Options
+    sheet: Sheet, above: list[Row], header: Row | None, first: Row, options: ReadingOptions
 ) -> list[str]:
-    """Account for the rows above the data, but for comments that are neither names nor data."""
-    numbers = sum(map(is_number, first.cells))
-    line = header.line if header else first.line
-    left = [
-        row
-        for row in above
-        if row.line != line
-        and (row.line > line or not row.comment or sum(map(is_number, row.cells)) >= numbers)
-    ]
-    notes = [f"{sheet.where}: left out {sheet.cite(left)}, above the data."] if left else []
+    """Account for the rows `above` the `first` sample."""
+    left_out = _worth_citing(above, header, first)
+    notes = []
+    if left_out:
+        notes.append(f"{sheet.where}: left out {sheet.cite(left_out)}, above the data.")
     if options.header_line is not None or not above:
         return notes
+    option = Option("header_line")
     if header is None:
-        notes.append(
+        fact = (
             f"{sheet.where}: {sheet.cite(above[-1:])} was not used as a header, as it does not "
-            "give one name a column. Put names that hold spaces in double quotes, or pick the "
-            "header with --header-line."
+            "give one name a column."
         )
-    elif header.line + 1 < first.line or left or header.comment or is_sentence(header):
+        alternative = Sentence(", or pick the header with ", option)
+        advice = Sentence("Put names that hold spaces in double quotes", alternative, ".")
+        notes.append(Message(fact, advice))
+    elif header.line + 1 < first.line or left_out or header.comment or is_sentence(header):
         names = listed([str(cell) for cell in header.filled])
-        notes.append(f"{sheet.place(line)}: read as the names {names}; see --header-line.")
+        fact = f"{sheet.place(header.line)}: read as the names {names}"
+        notes.append(Sentence(fact, Sentence("; see ", option), "."))
     return notes
 
 
-def _top(sheet: Sheet, first_line: int) -> list[Row]:
-    rows, cells, numerical = [], 0, 0
+def _worth_citing(above: list[Row], header: Row | None, first: Row) -> list[Row]:
+    """Return the rows but for the header, and the comments above it that are unlike data."""
+    table_line = header.line if header else first.line
+    count = sum(map(is_number, first.cells))
+
+    def is_remark(row: Row) -> bool:
+        return row.comment and row.line < table_line and sum(map(is_number, row.cells)) < count
+
+    return [row for row in above if row.line != table_line and not is_remark(row)]
+
+
+def _top(sheet: Sheet, stated_line: int) -> list[Row]:
+    """Return the first rows, from the header on if the user stated its line."""
+    rows = []
+    n_cells = 0
+    n_samples = 0
     for row in sheet.rows():
-        if row.line >= first_line:
-            rows.append(row)
-            cells += len(row.cells)
-            numerical += row.has_numbers or may_be_labelled(row)
-        if numerical >= _HEAD_ROWS or (numerical > 2 and cells > _HEAD_CELLS) or len(rows) > 5000:
+        if row.line < stated_line:
+            continue
+        rows.append(row)
+        n_cells += len(row.cells)
+        if row.has_numbers or may_be_labelled(row):
+            n_samples += 1
+        is_wide = n_samples > 2 and n_cells > _TOP_CELLS
+        if n_samples >= _TOP_SAMPLES or is_wide or len(rows) > _TOP_ROWS:
             break
+    if stated_line and (not rows or rows[0].line != stated_line):
+        remedy = Sentence("Check ", Option("header_line"), ".")  # the option led here
+        raise InputError("is empty.", remedy, place=sheet.place(stated_line))
     return rows
 
 
-def _first_data_row(sheet: Sheet, top: list[Row], *, titles: bool) -> int:
-    numerical = [index for index, row in enumerate(top) if row.has_numbers]
-    if not numerical:
-        last = f" It ends with {sheet.cite(top[-1:])}" if top else ""
-        last += (", a comment." if top[-1].comment else ".") if top else ""
-        raise InputError(
-            f"{sheet.where}: has no row of numbers.{last} Give one sample a row, in plain numbers."
-        )
-    if len(numerical) > 1 and _gives_units(top[numerical[0]], top[numerical[1]]):
-        numerical.pop(0)
-    # Details of an export, such as "Rows: 40", also hold numbers. They are told from data by
-    # beginning with a word, and by a new header below them, under which rows look different.
-    before = [cell for row in top[: numerical[0]] if not row.comment for cell in row.cells]
-    for position, index in enumerate(numerical if titles else ()):
-        row, earlier = top[index], [top[i] for i in numerical[:position]]
-        between = top[numerical[position - 1] + 1 : index] if position else []
-        texts = [r for r in between if not r.comment and all(map(is_text, r.filled))]
-        if any(resembles(text.cells, before) for text in texts):
-            break
+def _first_sample(sheet: Sheet, top: list[Row], *, has_titles: bool) -> int:
+    """Return its position in `top`."""
+    with_numbers = [index for index, row in enumerate(top) if row.has_numbers]
+    if not with_numbers:
+        raise _no_numbers(sheet, top)
+    if len(with_numbers) > 1 and _gives_units(top[with_numbers[0]], top[with_numbers[1]]):
+        with_numbers.pop(0)
+    return _after_export_details(top, with_numbers) if has_titles else with_numbers[0]
+
+
+def _after_export_details(top: list[Row], with_numbers: list[int]) -> int:
+    """Return the first of the rows `with_numbers` that is no detail such as "Rows: 40".
+
+    Details are told from data by beginning with a word, and by a new header below them, under
+    which rows look different.
+    """
+    first = with_numbers[0]
+    cells_above = [cell for row in top[:first] if not row.comment for cell in row.cells]
+    previous = first
+    longest = 0  # of the rows with numbers so far
+    for index in with_numbers:
+        row = top[index]
+        headers = [between for between in top[previous + 1 : index] if _is_all_text(between)]
+        if any(resembles(header.cells, cells_above) for header in headers):
+            return first  # The header only repeats.
         begins_with_word = is_text(row.filled[0])
-        if texts and (
-            not begins_with_word or all(len(r.filled) < len(row.filled) for r in earlier)
-        ):
+        if headers and (not begins_with_word or len(row.filled) > longest):
             return index
         if not begins_with_word:
-            break
-    return numerical[0]
+            return first
+        previous = index
+        longest = max(longest, len(row.filled))
+    return first
+
+
+def _is_all_text(row: Row) -> bool:
+    return not row.comment and all(map(is_text, row.filled))
+
+
+def _no_numbers(sheet: Sheet, top: list[Row]) -> InputError:
+    cause = "has no row of numbers."
+    if top:
+        remark = ", a comment" if top[-1].comment else ""
+        cause += f" It ends with {sheet.cite(top[-1:])}{remark}."
+    return InputError(cause, "Give one sample a row, in plain numbers.", place=sheet.where)
 
 
 def _gives_units(row: Row, below: Row) -> bool:
@@ -147,29 +220,43 @@ def _gives_units(row: Row, below: Row) -> bool:
     if not all(is_unit(name_in(cell)) for cell in row.filled):
         return False
     return any(
-        is_only_unit(name_in(c)) and is_number(below.cell(i)) for i, c in enumerate(row.cells)
+        is_only_unit(name_in(cell)) and is_number(below.cell(column))
+        for column, cell in enumerate(row.cells)
     )
 
 
-def _names_are_numbers(sheet: Sheet, head: list[Row], options: Options) -> bool:
+def _names_are_numbers(sheet: Sheet, head: list[Row], options: ReadingOptions) -> bool:
     """Tell whether the first row is 0, 1, 2…, which pandas writes above unnamed columns."""
+    if len(head) < 2:
+        return False
     first = [name_in(cell) for cell in head[0].cells]
-    counted = [str(index) for index in range(len(first))]
-    if len(head) > 1 and len(first) > 1 and first == ["", *counted[:-1]]:
+    numbering = [str(column) for column in range(len(first))]
+    if len(first) > 1 and first == ["", *numbering[:-1]]:  # with an index
         return all(row.cell(0) != "" for row in head[1:])
-    if len(head) > 1 and first == counted and options.samples_in != "columns":
-        raise InputError(
-            f"{sheet.place(head[0].line)}: {listed(first)} may be the columns' names or a sample. "
-            f"Give --header-line {head[0].line} for names, or --header-line 0 for a sample."
+    if first == numbering and options.samples_in != "columns":
+        line = head[0].line
+        remedy = Message(
+            Sentence(
+                "Give ",
+                Option("header_line", line),
+                " for names, or ",
+                Option("header_line", 0),
+                " for a sample.",
+            ),
+            "A header whose names are words leaves no doubt.",
         )
+        cause = f"{listed(first)} may be the columns' names or a sample."
+        raise InputError(cause, remedy, place=sheet.place(line))
     return False
 
 
-def _holds_words(name: str, cells: list[Cell]) -> bool:
+def _holds_text(name: str, cells: list[Cell]) -> bool:
     if names_index(name):
         return any(map(is_text, cells))
     if not is_missing(cells[0]) and not is_text(cells[0]):
         return False
     filled = [cell for cell in cells if not is_missing(cell)]
     # "12 mm" is a number badly written, which must be refused and not dropped.
-    return bool(filled) and all(is_text(c) and not _WITH_UNIT.fullmatch(str(c)) for c in filled)
+    return bool(filled) and all(
+        is_text(cell) and not _WITH_UNIT.fullmatch(str(cell)) for cell in filled
+    )
