@@ -25,8 +25,8 @@ from klinfer.messages import worded
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import Progress, progress_bar
 from klinfer.posterior.wording import in_terms
+from klinfer.reading.common.options import ReadingOptions
 from klinfer.reading.targets import read_targets
-from klinfer.reading.training import Options
 from klinfer.simulator.user_code import FunctionReference, UserFunction, split_reference
 from klinfer.tables.table import Table
 from klinfer.targets.distribution import Distribution
@@ -102,7 +102,9 @@ def _read_targets(arguments: Namespace) -> list[Statistic | Distribution]:
 
 
 def _read_training(arguments: Namespace) -> Table:
-    options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
+    options = ReadingOptions(
+        **{field.name: getattr(arguments, field.name) for field in fields(ReadingOptions)}
+    )
     table = Table.read(arguments.training, options)
     _say_notes(table.notes)
     count, width = table.values.shape

@@ -8,7 +8,7 @@ from klinfer.errors import InputError
 from klinfer.inference.targets_from import targets_of_table
 from klinfer.messages import Message, options_in, worded
 from klinfer.names import find
-from klinfer.reading.training import Options
+from klinfer.reading.common.options import ReadingOptions
 from klinfer.tables.table import Table
 from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Statistic
@@ -27,14 +27,14 @@ def read_measured(
     and its standard deviation.
     """
     try:
-        table = Table.read(path, Options(encoding=encoding, skip_incomplete=skip_incomplete))
+        table = Table.read(path, ReadingOptions(encoding=encoding, skip_incomplete=skip_incomplete))
     except InputError as error:
         text = _for_this_file(Message(error.cause, error.remedy))
         raise InputError(text, key=error.key, place=error.place) from None
     moments, notes = targets_of_table(table)
     names = table.names or ()
     columns = {
-        find(name, names, where=f"{path}, --distribution", what="column") for name in distributions
+        find(name, names, place=f"{path}, --distribution", what="column") for name in distributions
     }
     targets: list[Statistic | Distribution] = [
         moment for moment in moments if names.index(str(moment.variable)) not in columns
