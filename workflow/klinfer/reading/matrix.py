@@ -173,18 +173,18 @@ def _order_in_comment(sheet: Sheet, first_line: int) -> Order | None:
         if not row.comment:
             continue
         words = re.findall(r"\w+", " ".join(map(name_in, row.cells)))
-        for start in range(len(words) - 5):
-            order = _order_of(words[start : start + 6])
-            if order in (None, _IN_ORDER):
-                continue
-            if len(words) > 7:  # one word, such as "order", may go with the labels
-                raise InputError(
-                    f"the comment names an order other than {', '.join(_VOIGT)}.",
-                    "If the matrix is in it, put the six labels on a line of their own. If not, "
-                    "delete them.",
-                    place=sheet.place(row.line),
-                )
-            return order
+        orders = (_order_of(words[start : start + 6]) for start in range(len(words) - 5))
+        unusual = [order for order in orders if order and order != _IN_ORDER]
+        if not unusual:
+            continue
+        if len(words) > 7:  # one word, such as "order", may go with the labels
+            raise InputError(
+                f"the comment names an order other than {', '.join(_VOIGT)}.",
+                "If the matrix is in it, put the six labels on a line of their own. If not, "
+                "delete them.",
+                place=sheet.place(row.line),
+            )
+        return unusual[0]
     return None
 
 

@@ -1,4 +1,4 @@
-"""Checks of the weights and the bounds that a user gives for a table."""
+"""Checks of the points, the weights and the bounds that a user gives for a table."""
 
 from math import inf
 from numbers import Real
@@ -9,6 +9,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.checks import numbers
 from klinfer.errors import InputError
+from klinfer.messages import Message, Option, Sentence
 from klinfer.tables.columns import as_frame, row_labels
 from klinfer.targets.intervals import Bound, limits_of
 
@@ -16,6 +17,35 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FEWEST_EFFECTIVE = 1.5  # points, by Kish's formula
+
+
+def frame_values(frame: "pd.DataFrame") -> "Array | pd.DataFrame":
+    """Return a frame's values as floats. One with complex numbers is left for `numbers`."""
+    others = frame.select_dtypes(exclude=["number", "bool"]).columns
+    if len(others):
+        remedy = Message(
+            "Drop it, make it the index, or convert it with pandas.to_numeric.",
+            Sentence("If its texts are levels, name it in ", Option("discrete"), "."),
+        )
+        raise InputError(f"the column {others[0]!r} does not hold numbers.", remedy, key="training")
+    if any(dtype.kind == "c" for dtype in frame.dtypes):
+        return frame
+    return frame.to_numpy(dtype=float, na_value=np.nan)
+
+
+def as_points(training: Any) -> Array:
+    """Return an array-like of numbers as points (N_d, n_x). A vector is one column."""
+    points = numbers(training, "training")
+    if points.ndim == 1:
+        points = points[:, None]
+    if points.ndim != 2 or len(points) < 2 or not points.size:
+        raise InputError(
+            f"has the shape {points.shape}, where (points, columns) with at least two points is "
+            "expected.",
+            "Put one point in each row.",
+            key="training",
+        )
+    return points
 
 
 def weights_by_row(weights: Any, index: "pd.Index | None", count: int) -> Array:

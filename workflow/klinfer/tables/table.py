@@ -11,12 +11,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.checks import Names, distinct_names, numbers
+from klinfer.checks import Names, distinct_names
 from klinfer.errors import InputError
 from klinfer.messages import Message, Option, Sentence
 from klinfer.names import counted, find
 from klinfer.reading.common.options import ReadingOptions
-from klinfer.tables.arguments import bound_ends, scaled_weights, weights_by_row
+from klinfer.tables.arguments import (
+    as_points,
+    bound_ends,
+    frame_values,
+    scaled_weights,
+    weights_by_row,
+)
 from klinfer.tables.codes import Labels, discrete_entries, with_codes
 from klinfer.tables.columns import as_frame, row_labels
 from klinfer.tables.from_file import effective_rows_behind, with_pointer_to_reader
@@ -126,8 +132,8 @@ class Table:
                 variables = training.columns
             frame, labels = with_codes(training, variables, discrete)
             index = row_labels(frame)
-            training = _numbers_of(frame)
-        points = _as_points(training)
+            training = frame_values(frame)
+        points = as_points(training)
         names = None
         if variables is not None:
             names = distinct_names(variables, points.shape[1], "variables")
@@ -319,31 +325,3 @@ class Table:
     def _refuse_text(self, column: int, key: str) -> None:
         if column in self.labels:
             raise InputError(f"{self.label(column)} holds text.", "Name one of numbers.", key=key)
-
-
-def _numbers_of(frame: "pd.DataFrame") -> "Array | pd.DataFrame":
-    """Return a frame's values as floats. One with complex numbers is left for `numbers`."""
-    others = frame.select_dtypes(exclude=["number", "bool"]).columns
-    if len(others):
-        remedy = Message(
-            "Drop it, make it the index, or convert it with pandas.to_numeric.",
-            Sentence("If its texts are levels, name it in ", Option("discrete"), "."),
-        )
-        raise InputError(f"the column {others[0]!r} does not hold numbers.", remedy, key="training")
-    if any(dtype.kind == "c" for dtype in frame.dtypes):
-        return frame
-    return frame.to_numpy(dtype=float, na_value=np.nan)
-
-
-def _as_points(training: Any) -> Array:
-    points = numbers(training, "training")
-    if points.ndim == 1:
-        points = points[:, None]
-    if points.ndim != 2 or len(points) < 2 or not points.size:
-        raise InputError(
-            f"has the shape {points.shape}, where (points, columns) with at least two points is "
-            "expected.",
-            "Put one point in each row.",
-            key="training",
-        )
-    return points
