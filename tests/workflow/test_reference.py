@@ -12,7 +12,7 @@ from klinfer.study.reporting import calibration
 from klinfer.study.reporting.accuracy import Estimates, validation_csv
 from klinfer.study.reporting.digest import Digest
 from klinfer.study.reporting.tables import summary
-from support.study import ROOT, planned, snakemake, write_config
+from support.study import ROOT, planned, snakemake
 
 REFERENCE = ROOT / "results/reference"
 
@@ -70,12 +70,8 @@ def test_only_the_papers_study_is_shipped(study):
     assert not (study / "results/reference").exists()
 
 
-def test_a_published_study_is_rebuilt_from_its_data_alone(tmp_path):
-    write_config(tmp_path, name="paper", training={"n_samples": 12, "per_job": 12})
-    results = tmp_path / "results"
-    (results / "reference/data").mkdir(parents=True)
-    (results / "reference/data/dropped-case.nc").touch()
-    snakemake(tmp_path, "reference", cores=2)
+def test_a_published_study_has_its_own_cases_and_its_validation(published):
+    results = published / "results"
     assert [path.name for path in (results / "reference/data").iterdir()] == ["SC2.nc"]
     table = pd.read_csv(results / "reference/tables/validation.csv")
     assert list(table) == [
@@ -97,6 +93,11 @@ def test_a_published_study_is_rebuilt_from_its_data_alone(tmp_path):
     corrected = pd.read_csv(results / "reference/tables/calibration.csv")
     assert corrected["brute_force"].equals(table["brute_force"])
     assert (corrected["rms_error"] < table["rms_error"]).mean() > 0.7
+
+
+def test_a_published_study_is_rebuilt_from_its_data_alone(published, tmp_path):
+    shutil.copytree(published, tmp_path, dirs_exist_ok=True)
+    results = tmp_path / "results"
     assert planned(tmp_path, "reference").keys() == {"reference"}
     shutil.rmtree(results / "paper")
 

@@ -1,6 +1,7 @@
 import base64
 import json
 import re
+import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,11 +13,11 @@ import yaml
 import klinfer
 from klinfer.homogenization.fem import elastic_box
 from support.netcdf import read_dataset
-from support.study import SUMMARY, TINY, snakemake, write_config
+from support.study import SUMMARY, TINY, planned, snakemake, write_config
 
 
-def posterior(folder, method):
-    return read_dataset(folder / f"results/tiny/SC2/posterior-{method}.nc", "posterior")
+def posterior(folder, method, name="tiny"):
+    return read_dataset(folder / f"results/{name}/SC2/posterior-{method}.nc", "posterior")
 
 
 def summary(folder):
@@ -162,12 +163,11 @@ def test_an_opened_case_explains_bad_arguments(finished):
             case.observe(eta)
 
 
-def test_cores_chunks_threads_and_batches_change_no_number(finished, tmp_path):
-    write_config(tmp_path, chunks=2, threads=2, training={"n_samples": 12, "per_job": 12})
-    snakemake(tmp_path, "tables", cores=2)
-    assert (tmp_path / SUMMARY).read_text() == (finished / SUMMARY).read_text()
+def test_cores_chunks_threads_and_batches_change_no_number(finished, published):
+    shared_out = published / "results/paper/tables/summary.csv"
+    assert shared_out.read_text() == (finished / SUMMARY).read_text()
     for method in ("isde", "importance"):
-        xr.testing.assert_equal(posterior(tmp_path, method), posterior(finished, method))
+        xr.testing.assert_equal(posterior(published, method, "paper"), posterior(finished, method))
 
 
 def test_exported_realizations_hold_the_fields(study):
@@ -187,9 +187,10 @@ def test_exported_realizations_hold_the_fields(study):
     np.testing.assert_allclose(nodes, fields["displacement"][..., 4], rtol=1e-6)
 
 
-def test_the_benchmarks_compare_routes_that_agree(study):
-    snakemake(study, "benchmarks", cores=2)
-    table = pd.read_csv(study / "results/tiny/tables/benchmarks.csv").set_index("benchmark")
+def test_the_benchmarks_compare_routes_that_agree(published, tmp_path):
+    shutil.copytree(published, tmp_path, dirs_exist_ok=True)
+    assert not planned(tmp_path, "benchmarks")  # `reference` has run them
+    table = pd.read_csv(published / "results/paper/tables/benchmarks.csv").set_index("benchmark")
     assert len(table) == 4
     np.testing.assert_allclose(
         table["ratio"], table["reference_seconds"] / table["seconds"], rtol=2e-3
