@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import tomllib
 from itertools import product, zip_longest
@@ -14,6 +15,7 @@ import klinfer
 from klinfer.calibration.problem import Problem
 from klinfer.study.planning.schema import Config
 from support.examples import fences, run_page
+from support.preloaded import python_module
 from support.study import ROOT, TINY
 
 PAGES = [
@@ -40,7 +42,7 @@ dry() {
     esac
 }
 snakemake() {  # as envs/run starts it
-    python -m klinfer.cli.config_files snakemake "$@" --snakefile "$SNAKEFILE" $(dry "$@")
+    python -m klinfer.cli.config_files "${SNAKEMAKE[@]}" "$@" --snakefile "$SNAKEFILE" $(dry "$@")
 }
 klinfer() {
     if [[ $1 == study ]]; then set -- "$@" $(dry "$@"); fi
@@ -49,7 +51,7 @@ klinfer() {
         "calibrate specimen/"*) set -- "$@" --dry-run ;;  # test_calibrated.py runs it, smaller
         "calibrate bracket/"*) set -- "$@" --config solves=16 ;;
     esac
-    python -m klinfer "$@"
+    "${KLINFER[@]}" "$@"
 }
 """
 VARIABLES = {
@@ -63,9 +65,12 @@ VARIABLES = {
 @pytest.fixture(scope="session")
 def run_examples():
     """A fixture, by which conftest.py knows the slow tests of this file."""
+    prelude = PRELUDE
+    for name in ("snakemake", "klinfer"):
+        prelude += f"{name.upper()}=({shlex.join(python_module(name))})\n"
 
     def run(page, folder):
-        return run_page(ROOT / page, folder, prelude=PRELUDE, variables=os.environ | VARIABLES)
+        return run_page(ROOT / page, folder, prelude=prelude, variables=os.environ | VARIABLES)
 
     return run
 

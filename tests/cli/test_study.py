@@ -11,6 +11,7 @@ from snakemake.cli import parse_config
 from klinfer.cli import study
 from klinfer.cli.config_files import prepared
 from klinfer.errors import InputError, KlinferError
+from support.preloaded import python_module
 
 ROOT = Path(__file__).parents[2]
 
@@ -21,16 +22,16 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "workflow"))
     monkeypatch.setenv("PATH", os.defpath)  # as if the environment were not activated
     monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "settings"))
-    monkeypatch.setenv("KLINFER_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("SLURM_CONF", os.devnull)  # no cluster is to be asked
     monkeypatch.delenv("SNAKEMAKE_PROFILE", raising=False)
     return tmp_path
 
 
 @pytest.fixture
-def handed_over(monkeypatch):
+def handed_over(monkeypatch, tmp_path):
     """What Snakemake is given, in place of running it."""
     given = []
+    monkeypatch.setenv("KLINFER_CACHE", str(tmp_path / "cache"))
     monkeypatch.setattr("snakemake.cli.main", given.extend)
     monkeypatch.setattr(study, "find_spec", lambda name: object())
     monkeypatch.setattr(sys, "argv", ["klinfer"])
@@ -38,7 +39,7 @@ def handed_over(monkeypatch):
 
 
 def klinfer_study(*arguments):
-    command = [sys.executable, "-m", "klinfer", "study", *arguments]
+    command = [*python_module("klinfer"), "study", *arguments]
     return subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 

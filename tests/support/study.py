@@ -10,6 +10,8 @@ from pathlib import Path
 
 import yaml
 
+from support.preloaded import python_module
+
 ROOT = Path(__file__).parents[2]
 SUMMARY = "results/tiny/tables/summary.csv"
 FULL = "--logger-klinfer-full"
@@ -47,9 +49,9 @@ def write_config(folder, **changes):
 
 
 def copy_code(root):
-    """Copy the code to a new folder, with new dates on its files."""
+    """Copy the code to a new folder, with its dates, by which its bytecode stays valid."""
     for name in ("workflow", "config", "envs", "profiles"):
-        shutil.copytree(ROOT / name, root / name, copy_function=shutil.copy)
+        shutil.copytree(ROOT / name, root / name)
     shutil.copy(ROOT / "Snakefile", root)
     return root
 
@@ -70,19 +72,20 @@ def append(path, text="CHANGED = True\n"):
         stream.write(text)
 
 
-def command(folder, *arguments, cores=1, root=ROOT):
+def command(folder, *arguments, cores=1, root=ROOT, preloaded=False):
     """The command that runs the study of `folder`/tiny.yaml there. Targets go first."""
+    program = python_module("snakemake") if preloaded else [sys.executable, "-m", "snakemake"]
     return [
-        *(sys.executable, "-m", "snakemake", *map(str, arguments)),
+        *(*program, *map(str, arguments)),
         *("--snakefile", str(root / "Snakefile"), "--directory", str(folder)),
         *("--cores", str(cores), "--configfile", str(Path(folder) / "tiny.yaml")),
     ]
 
 
-def snakemake(folder, *arguments, check=True, env=None, **options):
+def snakemake(folder, *arguments, check=True, env=None, preloaded=True, **options):
     """Run `command` and return the finished process, whose stdout has all its output."""
     process = subprocess.run(
-        command(folder, *arguments, **options),
+        command(folder, *arguments, preloaded=preloaded, **options),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

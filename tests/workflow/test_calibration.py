@@ -16,6 +16,7 @@ from scipy import stats
 import klinfer
 from klinfer.calibration.solve_job import solve
 from klinfer.jobs.job import Job
+from support.preloaded import python_module
 from support.problems import COMMAND, ECHO, runs, variables, write_problem
 
 # Of a Latin hypercube of ten points, one lies in each tenth.
@@ -32,7 +33,7 @@ FAULTS = {"0.1": "crash", "0.3": "timeout", "0.8": "rubbish"}
 
 
 def calibrate(problem, *arguments):
-    command = [*COMMAND, problem, "--cores", "2", *arguments]
+    command = [*python_module("klinfer"), "calibrate", problem, "--cores", "2", *arguments]
     return subprocess.run(command, env=variables(), capture_output=True, text=True, timeout=1500)
 
 

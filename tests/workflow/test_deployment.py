@@ -45,7 +45,7 @@ def test_code_that_changes_under_a_running_job_leaves_no_result(study, checkout)
 
 @pytest.mark.parametrize(
     ("module", "line"),
-    [("reporting/formats.py", "# a comment"), ("learning/isde/__init__.py", "A = 1")],
+    [("study/reporting/formats.py", "# a comment"), ("learning/isde/__init__.py", "A = 1")],
 )
 def test_an_edit_that_a_job_cannot_feel_does_not_stop_it(study, finished, checkout, module, line):
     edit_at_the_start(checkout, module, line)

@@ -20,6 +20,8 @@ EVERYTHING = inference("isde", "importance") | {"solve_training_batch": 2, "redu
 
 def test_cores_chunks_threads_and_a_reinstall_redo_nothing(study, checkout):
     write_config(study, chunks=3, threads=2)
+    for path in checkout.rglob("*"):
+        path.touch()
     append(
         checkout / "workflow/klinfer/homogenization/evaluator/element.py",
         "# It changes no number.\n",
