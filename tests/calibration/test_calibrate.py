@@ -61,7 +61,7 @@ def test_a_tilted_normal_law_has_its_closed_form(plain):
 def test_no_fit_sees_the_checks_and_the_table_survives_a_file(plain, tmp_path):
     checks, others = (plain.solves[plain.solves["check"] == flag] for flag in (True, False))
     assert list(checks.index) == [22, 23]
-    np.testing.assert_array_equal(plain.space.solves, others[["a", "b", "y", "wave"]])
+    np.testing.assert_array_equal(plain.prior.emulated.solves, others[["a", "b", "y", "wave"]])
     np.testing.assert_allclose(checks["wave_predicted"], plain.predict(checks)["wave"])
     plain.save(tmp_path / "posterior.nc")
     pd.testing.assert_frame_equal(
@@ -90,7 +90,7 @@ def test_other_targets_and_budgets_reuse_every_solve(plain, tmp_path):
     assert len(calls) == 24 and other.mean[2] == pytest.approx(2, abs=0.15)
     more = calibrate(solves=32, checkpoint=tmp_path)
     assert len(calls) == 32 and list(more.solves.query("check").index) == [29, 30, 31]
-    np.testing.assert_array_equal(more.space.solves[:24, 2], plain.solves["y"])
+    np.testing.assert_array_equal(more.prior.emulated.solves[:24, 2], plain.solves["y"])
     assert_same(calibrate(checkpoint=tmp_path), plain)
     assert len(calls) == 32
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 import klinfer
 from klinfer.priors.space import Space
+from klinfer.priors.table import TablePrior
 
 FRAME = pd.DataFrame(np.random.default_rng(0).gamma(3, size=(60, 2)), columns=["load", "größe/2"])
 
@@ -55,7 +56,7 @@ def test_the_summary_sets_prior_and_posterior_beside_the_target(posterior):
     assert 0 < abs(row["posterior"] - 4.5) < 4 * row["std_error"] and row["target"] == 4.5
 
 
-@pytest.mark.filterwarnings("ignore::klinfer.inference.infer.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::klinfer.ConvergenceWarning")
 @pytest.mark.parametrize("method", ["importance", "isde"])
 @pytest.mark.parametrize(("training", "target"), [(FRAME, 3.5), (FRAME.to_numpy(), 900)])
 def test_a_saved_posterior_loads_the_same(training, target, method, tmp_path):
@@ -78,7 +79,7 @@ def test_xarray_can_weight_and_select_by_name(posterior):
 
 def test_wide_samples_stay_out_of_the_file(posterior, tmp_path):
     space = Space(np.zeros(20_000), np.ones((2, 20_000)))
-    wide = replace(posterior, space=space, variables=None)
+    wide = replace(posterior, prior=TablePrior(space), variables=None)
     wide.save(tmp_path / "wide.nc")
     assert (tmp_path / "wide.nc").stat().st_size < 2e6 and "samples" not in vars(wide)
     np.testing.assert_array_equal(

@@ -9,8 +9,11 @@ from textwrap import indent
 from klinfer.checks import whole
 from klinfer.emulation.emulator import MOST_SOLVES
 from klinfer.errors import InputError, KlinferError
+from klinfer.messages import Option, Sentence
 from klinfer.simulator.store import Record
 
+DEFAULT_SOLVES = 50
+DEFAULT_MAX_FAILED = 0.2
 _TRIAL = range(3, 11)
 _FALSE_ALARM = 0.002  # the chance that a model within `max_failed` fails its whole trial
 _LOG_LINES = 20
@@ -27,12 +30,15 @@ class Budget:
     def __post_init__(self) -> None:
         share = self.max_failed
         if isinstance(share, bool) or not isinstance(share, Real) or not 0 <= share <= 1:
-            raise InputError(f"max_failed: is {share!r}. Give a share from 0 to 1, such as 0.2.")
-        fewest = next(n for n in count(self.least) if n - _checks(n) >= self.least)
+            remedy = "Give a share from 0 to 1, such as 0.2."
+            raise InputError(f"is {share!r}.", remedy, key="max_failed")
+        fewest = fewest_solves(self.least)
         if not fewest <= whole(self.solves, "solves", 1) <= MOST_SOLVES:
             raise InputError(
-                f"solves: is {self.solves}. Give from {fewest}, the fewest that can emulate these "
-                f"inputs and check the result, to {MOST_SOLVES}."
+                f"is {self.solves}.",
+                f"Give from {fewest}, the fewest that can emulate these inputs and check the "
+                f"result, to {MOST_SOLVES}.",
+                key="solves",
             )
 
     @property
@@ -59,41 +65,62 @@ class Budget:
     def next_end(self, planned: int) -> int:
         """Return the number of points after the next batch. The last batch includes the check."""
         halfway = (self.on_prior + self.training + 1) // 2
-        ends = [self.trial, self.on_prior, *[halfway] * (halfway < self.training), self.solves]
+        ends = [self.trial, self.on_prior]
+        if halfway < self.training:
+            ends.append(halfway)
+        ends.append(self.solves)
         return next(end for end in ends if planned < end)
 
     def stop(self, records: Sequence[Record]) -> KlinferError | None:
         """Return the error that ends a run with these finished solves, if too many have failed."""
         failed = [record for record in records if record.status != "ok"]
         if len(failed) == len(records) >= min(self.trial, self.tolerated + 1):
-            lead = f"model: no solve has succeeded, of {len(failed)} tried"
-            remedy = "Mend the model, or what it needs, and run again."
-        elif len(failed) > self.tolerated:
-            lead = (
-                f"max_failed: {len(failed)} solves have failed, and {self.max_failed:g} allows "
-                f"{self.tolerated} of {self.solves}"
+            return KlinferError(
+                f"no solve has succeeded, of {len(failed)} tried.",
+                f"Mend the model, or what it needs, and run again.\n{_account(failed[0])}",
+                key="model",
             )
-            remedy = (
-                "Mend the model, narrow the inputs' laws, raise `retries` to try the failed solves "
-                "again, or raise `max_failed` to accept them."
+        if len(failed) > self.tolerated:
+            remedy = Sentence(
+                "Mend the model, narrow the inputs' laws, raise ",
+                Option("retries"),
+                " to try the failed solves again, or raise ",
+                Option("max_failed"),
+                f" to accept them.\n{_account(failed[0])}",
             )
-        else:
-            return None
-        first = failed[0]
-        lines = [f"{lead}. {remedy}", f"The first failure, {described(first)}"]
-        lines += [f"Its folder: {first.folder}"] if first.folder else []
-        if log := first.log.strip().splitlines()[-_LOG_LINES:]:
-            lines += ["The end of its log:", indent("\n".join(log), "  ")]
-        return KlinferError("\n".join(lines))
+            return KlinferError(
+                f"{len(failed)} solves have failed, and {self.max_failed:g} allows "
+                f"{self.tolerated} of {self.solves}.",
+                remedy,
+                key="max_failed",
+            )
+        return None
+
+
+def fewest_solves(least: int) -> int:
+    """Return the smallest budget that leaves `least` solves beside the check."""
+    return next(solves for solves in count(least) if solves - _checks(solves) >= least)
 
 
 def _checks(solves: int) -> int:
     return min(max(solves // 10, 2), 20)
 
 
-def described(record: Record) -> str:
-    """Say where a solve failed, and how."""
-    values = (
-        f"{n}={v:.6g}" if isinstance(v, float) else f"{n}={v}" for n, v in record.point.items()
-    )
-    return f"at {', '.join(values)}: {record.status}: {record.cause}"
+def _account(failure: Record) -> str:
+    """Return the lines on a failed solve: where and how it failed, its folder and its log."""
+    lines = [f"The first failure, {where_and_how(failure)}"]
+    if failure.folder:
+        lines.append(f"Its folder: {failure.folder}")
+    log = failure.log.strip().splitlines()[-_LOG_LINES:]
+    if log:
+        lines += ["The end of its log:", indent("\n".join(log), "  ")]
+    return "\n".join(lines)
+
+
+def where_and_how(failure: Record) -> str:
+    """Say at which point a solve failed, and how."""
+    values = [
+        f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in failure.point.items()
+    ]
+    return f"at {', '.join(values)}: {failure.status}: {failure.cause}"

@@ -13,6 +13,7 @@ from klinfer.calibration.step import Calibration
 from klinfer.emulation.families import FAMILIES, named_law
 from klinfer.emulation.laws import Law
 from klinfer.errors import InputError
+from klinfer.inference.options import Options
 from klinfer.jobs.fingerprint import short_hash
 from klinfer.reading.targets import read_targets
 from klinfer.settings.fields import Count, Integer, Name, Number, Positive
@@ -84,18 +85,21 @@ class Problem(_Section):
                 path, name = split_reference(reference, key, base)
                 functions[key] = UserFunction(path, name)
                 read += sources(path)
-        calibration = Calibration(
-            model,
-            laws,
-            targets,
-            solves=self.solves,
-            max_failed=self.max_failed,
-            folder=results / self.name,
+        options = Options(
             seed=self.seed,
             bounds=self.bounds,
             discrete=self.discrete,
             refits=self.refits,
             n_samples=self.n_samples,
+        )
+        calibration = Calibration(
+            model,
+            laws,
+            targets,
+            options,
+            solves=self.solves,
+            max_failed=self.max_failed,
+            folder=results / self.name,
             **functions,
         )
         settings = json.dumps([self.model_dump(), model.fingerprint]).encode()

@@ -1,6 +1,6 @@
 """What the solves say of a finished posterior: their table, the failures and the check."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,95 +9,112 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from klinfer.arrays import Array
-from klinfer.calibration.budget import described
-from klinfer.emulation.laws import Law
+from klinfer.calibration.budget import where_and_how
+from klinfer.calibration.design import DesignSpace
+from klinfer.messages import Message, Option, Sentence
 from klinfer.names import listed
+from klinfer.posterior.emulation import cheap_values_at, emulated_outputs
 from klinfer.posterior.posterior import Posterior
 from klinfer.simulator.store import Record
 
 _SURPRISE = 3  # times the error that the emulator states
 _HARMLESS = 0.05  # of an output's standard deviation in the posterior
+_UNCHECKED = Message(
+    "No check solve is left, so the emulator is unchecked.",
+    Sentence("Raise ", Option("solves"), "."),
+)
 
 
 def reviewed(
     posterior: Posterior,
-    laws: Mapping[str, Law],
+    space: DesignSpace,
     records: Sequence[Record],
-    inputs: Array,
     batches: Sequence[int],
-    checks: Array,
+    is_check: Array,
 ) -> Posterior:
-    """Return the posterior with `solves`, and with the messages on them.
+    """Return the posterior with its table `solves`, and with the messages on them.
 
-    Each of the `records` has its coded `inputs` (n, d), its batch, and a flag among `checks`.
+    Args:
+        posterior: Its columns are the inputs, and then the outputs.
+        space: The inputs.
+        records: All n solves.
+        batches: The number of each one's batch.
+        is_check: Flags (n,) those that no fit has seen.
     """
-    good = np.array([record.status == "ok" for record in records])
-    own: dict[str, Any] = {
+    inputs = space.coded([record.point for record in records])
+    is_good = np.array([record.status == "ok" for record in records])
+    rows = [
+        {**{name: record.point[name] for name in space.laws}, **record.outputs} for record in records
+    ]
+    table = pd.DataFrame(rows)
+    added: dict[str, Any] = {
         "status": [record.status for record in records],
         "cause": [record.cause for record in records],
         "batch": batches,
-        "check": checks,
+        "check": is_check,
         "folder": [str(record.folder or "") for record in records],
     }
-    rows = [{**{n: record.point[n] for n in laws}, **record.outputs} for record in records]
-    table = pd.DataFrame(rows)
-    messages = [] if good.all() else [_on_failures(posterior, laws, records, inputs, good)]
-    if len(tested := np.flatnonzero(checks & good)):
-        found, doubts = _predictions(posterior, inputs[tested], table.iloc[tested])
-        own |= found
-        messages += doubts
-    else:
-        messages.append("No check solve is left, so the emulator is unchecked. Raise `solves`.")
-    for name in own.keys() & set(table):  # a solver may well have a `status` of its own
-        table = table.rename(columns={name: f"{name} (model)"})
-    table = pd.concat([table, pd.DataFrame(own, index=table.index)], axis=1)
-    return replace(posterior, solves=table, messages=(*posterior.messages, *messages))
 
-
-def _on_failures(
-    posterior: Posterior,
-    laws: Mapping[str, Law],
-    records: Sequence[Record],
-    inputs: Array,
-    good: Array,
-) -> str:
-    samples = posterior.space.points(posterior.eta, np.arange(len(laws)))
-    used = [(column, law) for column, law in enumerate(laws.values()) if not law.is_seed]
-    share = 1 - good.mean()
-    if used:
-        solved, drawn = (
-            np.column_stack([law.to_normal(points[:, column]) for column, law in used])
-            for points in (inputs, samples)
+    messages = list(posterior.messages)
+    if not is_good.all():
+        share = _share_near_failures(posterior, space, inputs, is_good)
+        messages.append(
+            f"{np.count_nonzero(~is_good)} of {len(records)} solves failed, and {share:.1%} of the "
+            "posterior lies nearer to a failed solve than to a good one. The emulator bridges "
+            "them, as if the model were smooth there. The first failed "
+            f"{where_and_how(records[int(is_good.argmin())])}"
         )
-        share = posterior.weights @ ~good[KDTree(solved).query(drawn)[1]]
-    return (
-        f"{np.count_nonzero(~good)} of {len(good)} solves failed, and {share:.1%} of the posterior "
-        "lies nearer to a failed solve than to a good one. The emulator bridges them, as if the "
-        f"model were smooth there. The first failed {described(records[int(good.argmin())])}"
+    checks = np.flatnonzero(is_check & is_good)
+    if len(checks):
+        outputs = list(map(str, posterior.column_names[len(space.laws) :]))
+        cheap = cheap_values_at(posterior, inputs[checks])
+        values, errors = emulated_outputs(posterior, "calibrate").predict(inputs[checks], cheap)
+        for index, name in enumerate(outputs):
+            added[f"{name}_predicted"] = pd.Series(values[:, index], checks)
+            added[f"{name}_predicted_error"] = pd.Series(errors[:, index], checks)
+        stds = posterior.std[len(space.laws) :]
+        messages += _contradictions(table.loc[checks, outputs], values, errors, stds)
+    else:
+        messages.append(_UNCHECKED)
+
+    # A solver may well have a `status` of its own.
+    table = table.rename(columns={name: f"{name} (model)" for name in added})
+    table = pd.concat([table, pd.DataFrame(added, index=table.index)], axis=1)
+    return replace(posterior, solves=table, messages=tuple(messages))
+
+
+def _share_near_failures(
+    posterior: Posterior, space: DesignSpace, inputs: Array, is_good: Array
+) -> float:
+    """Return the posterior's share whose nearest solve has failed, in the inputs' normal scores."""
+    laws = {index: law for index, law in enumerate(space.laws.values()) if not law.is_seed}
+    if not laws:
+        return 1 - is_good.mean()
+
+    def scores(points: Array) -> Array:
+        return np.column_stack([law.to_normal(points[:, index]) for index, law in laws.items()])
+
+    samples = posterior.prior.points(posterior.eta, np.arange(len(space.laws)))
+    _, nearest = KDTree(scores(inputs)).query(scores(samples))
+    return posterior.weights @ ~is_good[nearest]
+
+
+def _contradictions(solved: pd.DataFrame, values: Array, errors: Array, stds: Array) -> list[str]:
+    """Return a message if the check solves miss the predicted `values` (c, m) by too much."""
+    missed = np.sqrt(np.mean((solved.to_numpy() - values) ** 2, axis=0))
+    stated = np.sqrt(np.mean(errors**2, axis=0))
+    spread = np.maximum(stds, 1e-9 * np.abs(values).max(axis=0))
+    wrong = np.flatnonzero((missed > _SURPRISE * stated) & (missed > _HARMLESS * spread))
+    if not len(wrong):
+        return []
+    names = [str(name) for name in solved.columns[wrong]]
+    message = Message(
+        f"The check solves contradict the emulator for {listed(names)}: {names[0]} misses its "
+        f"predictions by {missed[wrong[0]]:.3g} in rms, where {stated[wrong[0]]:.3g} was expected.",
+        Sentence(
+            "Raise ",
+            Option("solves"),
+            ", and look for a jump in the model or for randomness that no input seeds.",
+        ),
     )
-
-
-def _predictions(
-    posterior: Posterior, inputs: Array, actual: pd.DataFrame
-) -> tuple[dict[str, Any], list[str]]:
-    """Return the columns of the predictions at the check solves, and a message if they are off."""
-    space: Any = posterior.space
-    rough = posterior.cheap(inputs) if posterior.cheap else inputs[:, :0]
-    values, errors = space.emulator.predict(space.regressors(inputs), space.cheap(rough))
-    values = space.as_columns(values, np.arange(len(space.sources)), space.outputs)
-    names = (posterior.variables or ())[inputs.shape[1] :]
-    columns = {}
-    for name, value, error in zip(names, values.T, errors.T, strict=True):
-        columns[f"{name}_predicted"] = pd.Series(value, actual.index)
-        columns[f"{name}_predicted_error"] = pd.Series(error, actual.index)
-    misses = actual[list(names)].to_numpy() - values
-    missed, stated = (np.sqrt(np.mean(part**2, axis=0)) for part in (misses, errors))
-    spread = np.maximum(posterior.std[inputs.shape[1] :], 1e-9 * np.abs(values).max(axis=0))
-    off = np.flatnonzero((missed > _SURPRISE * stated) & (missed > _HARMLESS * spread))
-    return columns, [
-        f"The check solves contradict the emulator for {listed([names[i] for i in off])}: "
-        f"{names[first]} misses its predictions by {missed[first]:.3g} in rms, where "
-        f"{stated[first]:.3g} was expected. Raise `solves`, and look for a jump in the model or "
-        "for randomness that no input seeds."
-        for first in off[:1]
-    ]
+    return [message]

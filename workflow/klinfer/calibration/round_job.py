@@ -36,7 +36,7 @@ def _outcome(job: Job) -> dict[str, Any]:
     with job.working():
         outcome = calibration.step(first=number == 1)
     if isinstance(outcome, Batch):
-        planned = min(len(calibration.ledger.points), problem.solves)
+        planned = min(len(calibration.campaign.points), problem.solves)
         job.say(
             f"Round {number}: {len(outcome.points)} to solve, for {planned} of {problem.solves}"
         )

@@ -2,8 +2,7 @@
 
 import hashlib
 import json
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
@@ -12,30 +11,35 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from klinfer.arrays import Array
 from klinfer.calibration.budget import Budget
-from klinfer.calibration.kept import KeepingCaller, Kept
-from klinfer.calibration.ledger import Ledger, key_of, on_common_outputs
+from klinfer.calibration.campaign import Campaign, distinct, key_of, on_common_outputs
+from klinfer.calibration.design import DesignSpace
 from klinfer.calibration.review import reviewed
-from klinfer.calls.cheap import as_point, kinds_of
-from klinfer.emulation.emulator import least_solves
-from klinfer.emulation.laws import Law, latin_hypercube
-from klinfer.errors import ConvergenceWarning, InputError
-from klinfer.inference.fit import prepared, statistics_of
+from klinfer.calls.checkpoint import Checkpoint
+from klinfer.emulation.laws import latin_hypercube
+from klinfer.errors import InputError
+from klinfer.inference.constraints.lookup import Target
+from klinfer.inference.options import Options
 from klinfer.inference.solve import solve
+from klinfer.inference.task import Task, listed_targets
+from klinfer.messages import Option, Sentence
 from klinfer.names import matches
 from klinfer.posterior.emulation import next_inputs
 from klinfer.posterior.posterior import Posterior
-from klinfer.priors.inputs import read_laws
 from klinfer.simulator.function import Function
 from klinfer.simulator.outputs import Point
 from klinfer.simulator.program import Program
 from klinfer.simulator.store import Record, Store
 from klinfer.tables.codes import discrete_entries
-from klinfer.tables.table import Table
+from klinfer.targets.statistics import Probability
 
 SOLVES = "solves"  # the store, within a calibration's folder
-_DRAFT_SAMPLES, _DRAFT_ROUNDS = 2000, 5  # of a fit that only places solves
+
+# A draft is a small fit that only places solves.
+_DRAFT_SAMPLES = 2000
+_DRAFT_SAMPLES_A_TARGET = 20
+_DRAFT_ROUNDS = 5
+_CHECK_CANDIDATES = 1000
 
 
 @dataclass(frozen=True)
@@ -47,48 +51,51 @@ class Batch:
 
 
 class Calibration:
-    """A checked problem and its ledger. The arguments are those of `calibrate`."""
+    """A checked problem, and the campaign of solves that serves it.
+
+    Args:
+        model: What one solve runs.
+        inputs: A SciPy law, a `Law` or a `Seed` for the name of each input.
+        targets: As for `fit`.
+        options: Those of the last fit, with no `checkpoint`.
+        solves: As for `calibrate`, and so are `max_failed`, `cheap` and `derived`.
+        folder: Where the solves, their batches and the cheap model's values are stored, if at all.
+
+    Attributes:
+        options: The same, checked.
+        budget: How the solves are shared out.
+        campaign: The points chosen so far, and what came of them.
+    """
 
     def __init__(
         self,
         model: Program | Function,
-        laws: Any,
-        targets: Any,
+        inputs: Any,
+        targets: Iterable[Target] | Target,
+        options: Options,
         *,
         solves: int,
         max_failed: float,
         folder: Path | None,
         cheap: Callable[[Any], Any] | None = None,
         derived: Callable[[Any], Any] | None = None,
-        **options: Any,
     ) -> None:
-        for name in options.keys() & {"inputs", "variables", "weights"}:
-            raise InputError(f"{name}: is no option of calibrate, which makes its own table.")
         for name, function in (("cheap", cheap), ("derived", derived)):
             if function is not None and not callable(function):
-                raise InputError(f"{name}: is {function!r:.60}. Give a function.")
-        self.laws = _laws(laws, options.get("bounds"))
-        self._targets = statistics_of(targets)
-        # Whether a number is a level shows only once there are enough solves.
-        self._early_targets = [t for t in self._targets if not _on_a_number(t)]
-        levels = [t.variable for t in self._targets if _on_a_number(t)]
-        known = [n for n, law in self.laws.items() if n in levels and law.kind == "discrete"]
-        self._options = options | {"discrete": [*discrete_entries(options.get("discrete")), *known]}
-        self._cheap, self._derived, self._folder = cheap, derived, folder
-        self._kept: dict[tuple[str, ...], Kept] = {}
-        self._tried = False
-        self._labels = {c: law.labels for c, law in enumerate(self.laws.values()) if law.labels}
-        regressors = [max(len(law.labels) - 1, 1) for law in self.laws.values() if not law.is_seed]
-        self.budget = Budget(solves, max_failed, least_solves(sum(regressors) + bool(cheap)))
-        self.options = self._rehearsed()
+                raise InputError(f"is {function!r:.60}.", "Give a function.", key=name)
+        self._cheap = cheap
+        self._derived = derived
+        self._folder = folder
+        self._space = DesignSpace.read(inputs, options.bounds)
+        self._targets = listed_targets(targets)
+        least = self._space.least_solves(with_cheap_model=cheap is not None)
+        self.budget = Budget(solves, max_failed, least)
+        self.options = self._rehearsed(options)
         if isinstance(model, Program):
-            medians = [law.from_normal(np.zeros(1)) for law in self.laws.values()]
-            model.check(self._points(np.column_stack(medians))[0])
-        design = [{name: law.to_json() for name, law in self.laws.items()}, self.options.seed]
-        self.ledger = Ledger(
-            Store(model, folder and folder / SOLVES),
-            folder and folder / "batches" / _digest(model.fingerprint, design),
-        )
+            model.check(self._space.median())
+        self.campaign = self._open_campaign(model)
+        self._cheap_checkpoints: dict[tuple[str, ...], Checkpoint] = {}
+        self._outputs_are_checked = False
 
     def step(self, *, first: bool) -> Batch | Posterior:
         """Return what to solve next, or the posterior. Raise if too many solves have failed.
@@ -97,152 +104,159 @@ class Calibration:
         or a missing library is no part of its fingerprint.
         """
         while True:
-            points = self.ledger.points[: self.budget.solves]
-            found = list(map(self.ledger.record, points))
-            records, outputs = on_common_outputs([record for record in found if record])
-            if stop := self.budget.stop(records):
-                if first and not outputs:
-                    return Batch(_distinct(points), redo=True)
+            points = self.campaign.points[: self.budget.solves]
+            records, outputs = on_common_outputs(self.campaign.records(points))
+            stop = self.budget.stop(records)
+            if stop and first and not outputs:
+                return Batch(distinct(points), redo=True)
+            if stop:
                 raise stop
-            if outputs and not self._tried:  # for a misspelled target, a wrong `cheap` or `derived`
-                good = [record for record in records if record.status == "ok"]
-                self._prepared(2 * good, outputs, self._early_targets)  # a table has two rows
-                self._tried = True
-            if unsolved := [p for p, record in zip(points, found, strict=True) if not record]:
-                return Batch(_distinct(unsolved))
+            if outputs and not self._outputs_are_checked:
+                self._check_outputs(records, outputs)
+            unsolved = [point for point in points if self.campaign.record(point) is None]
+            if unsolved:
+                return Batch(distinct(unsolved))
             # Threads inside BLAS would make the points depend on the number of cores.
             with threadpool_limits(1):
                 if len(points) == self.budget.solves:
                     return self._conclusion(records, outputs)
-                self.ledger.add(self._next_points(records, outputs))
+                self.campaign.add(self._next_points(records, outputs))
+
+    def _rehearsed(self, options: Options) -> Options:
+        """Check the targets and the options before any solve, with stand-ins for the outputs."""
+        laws = self._space.laws
+        outputs: list[str] = []
+        for target in self._targets:
+            for name in map(str, target.variables):
+                if not matches(name, [*laws, *outputs]):
+                    outputs.append(name)
+        inputs = self._space.hypercube(self.budget.least, seed=0)
+        table = self._space.table(inputs, outputs, latin_hypercube(len(inputs), len(outputs), 0))
+        without_columns = replace(options, bounds=None, discrete=None)
+        task = Task.of_statistics(table, self._early_targets(), without_columns, inputs=laws)
+
+        with_shares = {target.variable for target in self._targets if _is_on_a_number(target)}
+        discrete = discrete_entries(options.discrete)
+        discrete += [name for name in laws if name in with_shares and laws[name].kind == "discrete"]
+        return replace(task.options, bounds=options.bounds, discrete=discrete)
+
+    def _early_targets(self) -> list[Target]:
+        """Leave out the shares of numbers: only enough solves show whether those are levels."""
+        return [target for target in self._targets if not _is_on_a_number(target)]
+
+    def _open_campaign(self, model: Program | Function) -> Campaign:
+        if self._folder is None:
+            return Campaign(Store(model), None)
+        laws = {name: law.to_json() for name, law in self._space.laws.items()}
+        name = _digest(model.fingerprint, [laws, self.options.seed])
+        return Campaign(Store(model, self._folder / SOLVES), self._folder / "batches" / name)
+
+    def _check_outputs(self, records: list[Record], outputs: list[str]) -> None:
+        """Refuse a misspelled target, or a wrong `cheap` or `derived`, after the first solves."""
+        at_least_two_rows = 2 * _succeeded(records)
+        self._task(at_least_two_rows, outputs, self._early_targets())
+        self._outputs_are_checked = True
 
     def _next_points(self, records: list[Record], outputs: list[str]) -> list[Point]:
-        budget, planned, seed = self.budget, len(records), self.options.seed
-        end, seen = budget.next_end(planned), records[: budget.training]
-        good = [record for record in seen if record.status == "ok"]
+        """Cover the inputs' laws first. Then go where a draft of the posterior is."""
+        budget = self.budget
+        space = self._space
+        seed = self.options.seed
+        planned = len(records)
+        end = budget.next_end(planned)
         if planned < budget.on_prior:
-            return self._points(self._design(budget.on_prior, [seed, 0])[planned:end])
-        if len(good) < budget.least:
-            return self._points(self._design(end - planned, [seed, planned]))
-        draft, placed = self._fit(good, outputs, draft=True), []
-        if (count := min(end, budget.training) - planned) > 0:
-            failed = self._coded([record for record in seen if record.status != "ok"])
-            placed = self._points(next_inputs(draft, count, failed if len(failed) else None))
-        # The check is a plain sample of the posterior, at new points as far as there are any.
-        rows = np.random.default_rng([seed, planned]).choice(len(draft.eta), 1000, p=draft.weights)
-        drawn = self._points(draft.space.points(draft.eta[rows], np.arange(len(self.laws))))
-        taken = set(map(key_of, [*self.ledger.points, *placed]))
-        fresh = [point for point in _distinct(drawn) if key_of(point) not in taken]
-        return [*placed, *fresh, *drawn][: end - planned]
+            return space.points(space.hypercube(budget.on_prior, [seed, 0])[planned:end])
+        training = records[: budget.training]
+        if len(_succeeded(training)) < budget.least:
+            return space.points(space.hypercube(end - planned, [seed, planned]))
+
+        draft = solve(_as_draft(self._task_of_fit(training, outputs)))
+        placed = []
+        n_placed = min(end, budget.training) - planned
+        if n_placed > 0:
+            failed = [record.point for record in training if record.status != "ok"]
+            avoided = space.coded(failed) if failed else None
+            placed = space.points(next_inputs(draft, draft.prior_eta, n_placed, avoided))
+        checks = self._check_points(draft, placed, [seed, planned])
+        return [*placed, *checks][: end - planned]
+
+    def _check_points(self, draft: Posterior, placed: list[Point], seed: list[int]) -> list[Point]:
+        """Return a plain sample of the draft, which starts with new points if there are any."""
+        random = np.random.default_rng(seed)
+        rows = random.choice(len(draft.eta), _CHECK_CANDIDATES, p=draft.weights)
+        inputs = draft.prior.points(draft.eta[rows], np.arange(len(self._space.laws)))
+        drawn = self._space.points(inputs)
+        taken = {key_of(point) for point in [*self.campaign.points, *placed]}
+        fresh = [point for point in distinct(drawn) if key_of(point) not in taken]
+        return [*fresh, *drawn]
 
     def _conclusion(self, records: list[Record], outputs: list[str]) -> Posterior:
-        seen = records[: self.budget.training]
-        posterior = self._fit([record for record in seen if record.status == "ok"], outputs)
-        if aside := self.ledger.store.set_aside():
-            note = f"{aside} solves of other versions of the model are set aside, and not used."
+        training = records[: self.budget.training]
+        posterior = solve(self._task_of_fit(training, outputs))
+        n_aside = self.campaign.store.set_aside()
+        if n_aside:
+            note = f"{n_aside} solves of other versions of the model are set aside, and not used."
             posterior = replace(posterior, notes=(*posterior.notes, note))
-        known = {key_of(record.point) for record in seen}
-        checks = np.array([key_of(record.point) not in known for record in records])
-        batches = self.ledger.batches[: len(records)]
-        return reviewed(posterior, self.laws, records, self._coded(records), batches, checks)
+        seen = {key_of(record.point) for record in training}
+        is_check = np.array([key_of(record.point) not in seen for record in records])
+        batches = self.campaign.batches[: len(records)]
+        return reviewed(posterior, self._space, records, batches, is_check)
 
-    def _fit(self, good: list[Record], outputs: list[str], *, draft: bool = False) -> Posterior:
+    def _task_of_fit(self, training: list[Record], outputs: list[str]) -> Task:
+        good = _succeeded(training)
         if len(good) < self.budget.least:
             raise InputError(
-                f"solves: only {len(good)} are left to learn from, without the failures and the "
-                f"check, and these inputs need {self.budget.least}. Raise `solves`."
+                f"only {len(good)} are left to learn from, without the failures and the check, "
+                f"and these inputs need {self.budget.least}.",
+                Sentence("Raise ", Option("solves"), "."),
+                key="solves",
             )
-        table, constraints, options, laws, cheap = self._prepared(good, outputs, self._targets)
-        options = replace(options, noisy=False)  # unless an input is a seed
-        if draft:
-            size = min(
-                options.n_samples, max(_DRAFT_SAMPLES, 20 * len(constraints.problem.targets))
-            )
-            small = {"n_samples": size, "solver": {"target_ess": size / 4}, "refits": 0}
-            options = replace(options, max_rounds=_DRAFT_ROUNDS, **small)
-        if cheap:
-            plain = cheap.caller
-            cheap.caller = KeepingCaller(**vars(plain), kept=self._kept_values(tuple(cheap.names)))
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            posterior = solve(table, constraints, options, laws, cheap)
-        if cheap:
-            cheap.caller = plain  # the posterior outlives the folder
-        return posterior
+        task = self._task(good, outputs, self._targets)
+        task = replace(task, noisy=False)  # unless an input is a seed
+        if task.cheap is None:
+            return task
+        names = tuple(map(str, task.cheap.names))
+        return replace(task, cheap_checkpoint=self._cheap_checkpoint(names))
 
-    def _kept_values(self, names: tuple[str, ...]) -> Kept:
-        if names not in self._kept:
-            assert self._cheap
-            folder = self._folder and self._folder / "cheap"
-            inputs = [(name, law.labels) for name, law in self.laws.items()]
-            folder = folder and folder / _digest(Function(self._cheap).fingerprint, inputs, names)
-            self._kept[names] = Kept(folder, len(self.laws))
-        return self._kept[names]
-
-    def _prepared(self, good: list[Record], outputs: list[str], targets: list[Any]) -> Any:
-        values = [[record.outputs[name] for name in outputs] for record in good]
-        table = self._table(self._coded(good), outputs, np.array(values))
-        return prepared(table, targets, self.laws, self._cheap, self._derived, self._options)
-
-    def _rehearsed(self) -> Any:
-        """Check the targets and the options before any solve, with stand-ins for the outputs."""
-        named = [str(name) for target in self._targets for name in target.variables]
-        outputs: list[str] = []
-        for name in named:
-            outputs += [] if matches(name, [*self.laws, *outputs]) else [name]
-        inputs = self._design(self.budget.least, 0)
-        stand_ins = latin_hypercube(len(inputs), len(outputs), 0)
-        options = self._options | {"bounds": None, "discrete": None}
-        table = self._table(inputs, outputs, stand_ins)
-        return prepared(table, self._early_targets, self.laws, None, None, options)[2]
-
-    def _table(self, inputs: Array, outputs: list[str], values: Array) -> Table:
-        return Table(np.hstack([inputs, values]), (*self.laws, *outputs), labels=self._labels)
-
-    def _design(self, count: int, seed: int | list[int]) -> Array:
-        """Return a Latin hypercube of the inputs, whatever the order in which they are listed."""
-        scores = dict(
-            zip(sorted(self.laws), latin_hypercube(count, len(self.laws), seed).T, strict=True)
+    def _task(self, good: list[Record], outputs: list[str], targets: list[Target]) -> Task:
+        inputs = self._space.coded([record.point for record in good])
+        values = np.array([[record.outputs[name] for name in outputs] for record in good])
+        return Task.of_statistics(
+            self._space.table(inputs, outputs, values),
+            targets,
+            self.options,
+            inputs=self._space.laws,
+            cheap=self._cheap,
+            derived=self._derived,
         )
-        return np.column_stack([law.from_normal(scores[name]) for name, law in self.laws.items()])
 
-    def _points(self, inputs: Array) -> list[Point]:
-        kinds = kinds_of(self._labels, dict(enumerate(self.laws.values())))
-        return [as_point(list(self.laws), kinds, row) for row in inputs]
-
-    def _coded(self, records: Sequence[Record]) -> Array:
-        columns = [
-            [law.labels.index(str(r.point[name])) if law.labels else r.point[name] for r in records]
-            for name, law in self.laws.items()
-        ]
-        return np.array(columns, float).T
-
-
-def _laws(given: Any, bounds: Any) -> dict[str, Law]:
-    """Return the inputs' laws, cut to any `bounds`."""
-    if not isinstance(given, Mapping) or not given or not all(isinstance(n, str) for n in given):
-        raise InputError(
-            f"laws: is {given!r:.60}. Give a dict with a SciPy law for the name of each input, as "
-            "in {'load': scipy.stats.norm(2.8, 0.5)}."
-        )
-    for name in (name for name, law in given.items() if law is None):
-        raise InputError(
-            f"laws: {name!r} is None, and there is no table to learn it from. State it."
-        )
-    laws = {name: Law.of(law, name) for name, law in given.items()}
-    if isinstance(bounds, Mapping):
-        bounds = {name: ends for name, ends in bounds.items() if matches(str(name), list(laws))}
-    labels = {column: law.labels for column, law in enumerate(laws.values()) if law.labels}
-    empty = Table(np.empty((0, len(laws))), tuple(laws), labels=labels)
-    cut: Any = read_laws(replace(empty, bounds=empty.checked_bounds(bounds)), laws)[1]
-    return dict(zip(laws, cut.values(), strict=True))
+    def _cheap_checkpoint(self, outputs: tuple[str, ...]) -> Checkpoint:
+        """Return the cheap model's values, which serve every fit of every run."""
+        if outputs not in self._cheap_checkpoints:
+            folder = None
+            if self._folder is not None and self._cheap is not None:
+                inputs = [(name, law.labels) for name, law in self._space.laws.items()]
+                name = _digest(Function(self._cheap).fingerprint, inputs, outputs)
+                folder = self._folder / "cheap" / name
+            self._cheap_checkpoints[outputs] = Checkpoint(folder, by_point=True)
+        return self._cheap_checkpoints[outputs]
 
 
-def _on_a_number(target: Any) -> bool:
-    return isinstance(getattr(target, "equals", None), Real)
+def _as_draft(task: Task) -> Task:
+    wanted = max(_DRAFT_SAMPLES, _DRAFT_SAMPLES_A_TARGET * len(task.constraints.problem.targets))
+    size = min(task.options.n_samples, wanted)
+    options = replace(
+        task.options, n_samples=size, target_ess=size / 4, max_rounds=_DRAFT_ROUNDS, refits=0
+    )
+    return replace(task, options=options)
 
 
-def _distinct(points: list[Point]) -> list[Point]:
-    return list({key_of(point): point for point in points}.values())
+def _succeeded(records: list[Record]) -> list[Record]:
+    return [record for record in records if record.status == "ok"]
+
+
+def _is_on_a_number(target: Target) -> bool:
+    return isinstance(target, Probability) and isinstance(target.equals, Real)
 
 
 def _digest(*parts: object) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,35 +12,67 @@ from klinfer.calls.caller import BadResult, Caller, text_of
 from klinfer.emulation.laws import Law
 from klinfer.errors import InputError, suggestion
 from klinfer.names import listed
+from klinfer.tables.codes import Labels
 from klinfer.tables.table import Table
+from klinfer.targets.statistics import Variable
 
 _FORM = "Return a dict of numbers, under the names of some of the table's outputs."
 _EVERYWHERE = "It must work wherever the inputs' law can draw."
 
-Kind = type | tuple[str, ...]  # of an input's values: float, int, or the texts of its codes
+
+@dataclass(frozen=True)
+class PointFormat:
+    """How a model gets its d inputs: a seed or a count as a whole number, and a level as a text.
+
+    Attributes:
+        names: The inputs' names.
+        kinds: For each, `float`, `int`, or the texts of its codes.
+    """
+
+    names: Sequence[Variable]
+    kinds: Sequence[type | tuple[str, ...]]
+
+    @classmethod
+    def of(cls, names: Sequence[Variable], labels: Labels, laws: Mapping[int, Law | None]) -> Self:
+        """Return the format of the inputs among some columns.
+
+        Args:
+            names: Those of all the columns.
+            labels: The texts of each column that holds codes.
+            laws: The inputs, by column.
+        """
+        kinds: list[type | tuple[str, ...]] = []
+        for column, law in laws.items():
+            if column in labels:
+                kinds.append(labels[column])
+            else:
+                kinds.append(int if _is_whole(law) else float)
+        return cls([names[column] for column in laws], kinds)
+
+    def point(self, row: Array) -> dict[Any, Any]:
+        """Return the dict that a model gets for a `row` (d,) of inputs."""
+        point: dict[Any, Any] = {}
+        for name, kind, value in zip(self.names, self.kinds, row.tolist(), strict=True):
+            if kind is float:
+                point[name] = value
+            elif isinstance(kind, tuple):
+                point[name] = kind[round(value)]
+            else:
+                point[name] = round(value)
+        return point
 
 
-def kinds_of(labels: Mapping[int, tuple[str, ...]], laws: Mapping[int, Law | None]) -> list[Kind]:
-    """Return how a model gets each input: a seed or a count is a whole number, a level a text."""
-
-    def is_whole(law: Law | None) -> bool:
-        if law is None or law.kind == "continuous":
-            return False
-        return law.kind != "discrete" or bool((law.values % 1 == 0).all())
-
-    return [labels.get(column) or (int if is_whole(law) else float) for column, law in laws.items()]
+def _is_whole(law: Law | None) -> bool:
+    if law is None or law.kind == "continuous":
+        return False
+    return law.kind != "discrete" or bool((law.values % 1 == 0).all())
 
 
-def as_point(names: Sequence[Any], kinds: Sequence[Kind], row: Array) -> dict[Any, Any]:
-    """Return the dict that a model gets for a `row` of inputs."""
-    return {
-        name: kind[round(value)]
-        if isinstance(kind, tuple)
-        else round(value)
-        if kind is int
-        else value
-        for name, kind, value in zip(names, kinds, row.tolist(), strict=True)
-    }
+@dataclass(frozen=True)
+class _Failure:
+    """What the function raised at a point."""
+
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -48,25 +80,33 @@ class _Pointwise:
     """Call `function` for each row. A failure ends the batch, and is its last result."""
 
     function: Callable[[Any], Any]
-    names: Sequence[Any]
-    kinds: Sequence[Kind]
+    format: PointFormat
 
     def __call__(self, points: Array) -> list[Any]:
         results: list[Any] = []
         for row in np.asarray(points):
             try:
-                results.append(self.function(as_point(self.names, self.kinds, row)))
+                results.append(self.function(self.format.point(row)))
             except (Exception, SystemExit) as error:
-                return [*results, _Failure(f"raised {type(error).__name__} ({text_of(error)})")]
+                results.append(_Failure(f"raised {type(error).__name__} ({text_of(error)})"))
+                break
         return results
 
 
-class _Failure(str):
-    """What a call raised."""
-
-
 class CheapModel:
-    """The user's `function`, on batches of inputs (n, d). Its first result shows its `columns`."""
+    """The user's function, on batches of inputs (n, d). It is tried at the table's first row.
+
+    Args:
+        function: From a dict of inputs to a dict with some of the outputs.
+        table: The solves.
+        laws: The inputs, by column.
+        executor: Where its calls run, if not in this process.
+
+    Attributes:
+        names: The k outputs that it gives.
+        columns: Their positions in the table.
+        caller: Calls it on a batch.
+    """
 
     def __init__(
         self,
@@ -76,57 +116,66 @@ class CheapModel:
         executor: Executor | None,
     ) -> None:
         if not callable(function):
-            raise InputError(f"cheap: is {function!r:.60}. Give a function of one point. {_FORM}")
-        names: Sequence[Any] = table.names or range(table.values.shape[1])
+            remedy = f"Give a function of one point. {_FORM}"
+            raise InputError(f"is {function!r:.60}.", remedy, key="cheap")
+        names: Sequence[Variable] = table.names or range(table.values.shape[1])
         self._outputs = {
             name: column
             for column, name in enumerate(names)
             if column not in laws and column not in table.labels
         }
-        own = [names[column] for column in laws]
-        pointwise = _Pointwise(function, own, kinds_of(table.labels, laws))
-        self.names: list[Any] = []
+        point_format = PointFormat.of(names, table.labels, laws)
+        self.names: list[Variable] = []
         self.caller = Caller(
-            pointwise, self._read, tuple(map(str, own)), executor, "The cheap model"
+            _Pointwise(function, point_format),
+            self._read,
+            tuple(map(str, point_format.names)),
+            executor,
+            title="The cheap model",
         )
         self.caller(table.values[:1, list(laws)].astype(float))
         self.columns = [self._outputs[name] for name in self.names]
 
     def at(self, inputs: Array) -> Array:
-        """Return the values (n, k) in this process: the executor may be gone."""
+        """Return the values (n, k) at `inputs` (n, d) in this process: the executor may be gone."""
         return replace(self.caller, executor=None)(inputs)
 
     def _read(self, results: list[Any], points: Array) -> Array:
         rows = []
         for row, result in enumerate(results):
             if isinstance(result, _Failure):
-                raise BadResult(result, _EVERYWHERE, row)
-            values = self._numbers(result, row)
-            self.names = self.names or sorted(values, key=self._outputs.__getitem__)
-            if values.keys() != set(self.names):
+                raise BadResult(result.cause, _EVERYWHERE, row)
+            outputs = self._numbers(result, row)
+            if not self.names:
+                self.names = sorted(outputs, key=lambda name: self._outputs[name])
+            if outputs.keys() != set(self.names):
                 remedy = "Return the same outputs at every point."
-                raise BadResult(f"returned {listed(list(map(str, values)))}", remedy, row)
-            rows.append([values[name] for name in self.names])
-        for row, index in np.argwhere(~np.isfinite(rows)):
-            raise BadResult(
-                f"returned {rows[row][index]} for {self.names[index]}", _EVERYWHERE, row
-            )
-        return np.array(rows)
+                raise BadResult(f"returned {listed(list(map(str, outputs)))}", remedy, row)
+            rows.append([outputs[name] for name in self.names])
+        values = np.array(rows)
+        not_finite = np.argwhere(~np.isfinite(values))
+        if len(not_finite):
+            row, index = not_finite[0]
+            cause = f"returned {values[row, index]} for {self.names[index]}"
+            raise BadResult(cause, _EVERYWHERE, row)
+        return values
 
-    def _numbers(self, result: Any, row: int) -> dict[Any, float]:
+    def _numbers(self, result: Any, row: int) -> dict[Variable, float]:
         """A list stands for the outputs name[0], name[1] and so on."""
-        values: dict[Any, float] = {}
+        outputs: dict[Variable, float] = {}
         try:
             for name, value in result.items():
                 if isinstance(value, float) or not np.ndim(value):
-                    values[name] = float(value)
+                    outputs[name] = float(value)
                 else:
-                    values |= {f"{name}[{index}]": float(one) for index, one in enumerate(value)}
+                    outputs |= {f"{name}[{index}]": float(one) for index, one in enumerate(value)}
         except (AttributeError, TypeError, ValueError):
-            values = {}
-        if not values:
+            outputs = {}
+        if not outputs:
             raise BadResult(f"returned {result!r:.80}", _FORM, row)
-        for name in values.keys() - self._outputs.keys():
+        unknown = outputs.keys() - self._outputs.keys()
+        if unknown:
+            name = min(unknown, key=str)
             hint = suggestion(str(name), map(str, self._outputs))
             raise BadResult(f"returned {name!r}, which is no output,", _FORM + hint, row)
-        return values
+        return outputs

@@ -1,16 +1,16 @@
-"""A folder that keeps every finished batch, so that the same call can go on after a crash.
+"""The values of a user's function, saved batch by batch, so that no point is paid for twice.
 
 The solver is deterministic. Run again, it draws the same points, and finds their values here.
-A stored batch is never replaced, and serves only the points that it was computed for.
+A saved batch is never replaced, and serves only the points that it was computed for.
 """
 
-import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 from zipfile import BadZipFile
 
 import numpy as np
@@ -21,109 +21,166 @@ from klinfer.files import atomic, write_text
 
 _FORMAT = 1
 _MANIFEST = "checkpoint.json"
-_PROBES = 6
-_SAME = 1e-6  # of a value's spread: an iterative solver need not repeat its last digits
+_PROBES = 6  # saved points at which the function is checked
+_PROBED_BATCHES = 8
+_SAME_VALUE = 1e-6  # of a value's spread: an iterative solver need not repeat its last digits
+_SAME_ETA = 1e-9  # another version of a library may round η differently
+_SAME_POINT = 1e-300  # equal, since the columns have units of their own
 _AFRESH = "To start afresh, give another folder."
 
 
-def digest(*arrays: Array | None) -> str:
-    """Return a short text that stands for some arrays."""
-    summary = hashlib.sha256()
-    for array in arrays:
-        summary.update(str(getattr(array, "shape", None)).encode())
-        for row in () if array is None else np.atleast_2d(array):
-            summary.update(np.ascontiguousarray(row, dtype=float))
-    return summary.hexdigest()[:16]
+class _Batch(NamedTuple):
+    """The `values` (n, k) at some points, which `keys` (n, ν or d) identify."""
+
+    keys: Array
+    values: Array
+
+
+class SavedRound:
+    """The saved batches of one round, to look points up in."""
+
+    def __init__(self, batches: list[_Batch], tolerance: float) -> None:
+        from scipy.spatial import KDTree  # slow to import, and a first run needs none
+
+        self._tree = KDTree(np.concatenate([batch.keys for batch in batches]))
+        self._values = np.concatenate([batch.values for batch in batches])
+        self._tolerance = tolerance
+
+    def find(self, keys: Array) -> tuple[Array, Array]:
+        """Flag the `keys` (n, ν or d) that are saved, and return the values of those."""
+        distances, rows = self._tree.query(keys, p=np.inf, distance_upper_bound=self._tolerance)
+        known = np.isfinite(distances)
+        return known, self._values[rows[known]]
 
 
 class Checkpoint:
-    """The `folder` of a run that `identity` describes. That of any other run is refused."""
+    """Saved batches, in a `folder` or, without one, in memory.
 
-    def __init__(self, folder: Any, identity: Mapping[str, Any]) -> None:
-        if not isinstance(folder, str | PathLike) or folder == "":
-            raise InputError(f"checkpoint: is {folder!r}. Give the path of a folder.")
-        self._folder = Path(folder)
-        manifest = self._folder / _MANIFEST
+    Args:
+        folder: It has a file for each batch.
+        by_point: Whether a point is known by its exact values, which mean the same in every fit.
+            Otherwise it is known by its η, within one run, which `of_run` sees to.
+    """
+
+    def __init__(self, folder: Path | None, *, by_point: bool) -> None:
+        self.by_point = by_point
+        self._folder = folder
+        self._in_memory: defaultdict[str, list[_Batch]] = defaultdict(list)
+        self._verified = by_point  # such a folder is named after the function
+
+    @classmethod
+    def of_run(cls, folder: str | PathLike[str], identity: Mapping[str, Any]) -> Self:
+        """Open or start the folder of the run that `identity` describes. Refuse any other."""
+        path = Path(folder)
+        manifest = path / _MANIFEST
         text = json.dumps({"format": _FORMAT, **identity}, indent=1, sort_keys=True)
-        # In this order, since another process may be starting in the same folder.
-        try:
-            used = self._folder.is_file() or any(self._folder.glob("[!.]*"))
-            known = manifest.is_file()
+        try:  # in this order, since another process may be starting in the same folder
+            is_used = path.is_file() or any(path.glob("[!.]*"))
+            is_checkpoint = manifest.is_file()
         except OSError as error:
-            raise InputError(f"checkpoint: {folder}: {error.strerror}. Check the path.") from None
-        if not known:
-            if used:
-                raise InputError(f"checkpoint: {folder} holds something else. Give a new folder.")
-            write_text(text + "\n", manifest)
-        self._compare(manifest, json.loads(text))
-
-    def _compare(self, manifest: Path, identity: dict[str, Any]) -> None:
-        try:
-            stored = dict(json.loads(manifest.read_bytes()))
-        except (OSError, ValueError, TypeError) as error:
             raise InputError(
-                f"checkpoint: {manifest} cannot be read ({error}). Check its permissions, or "
-                f"restore it. {_AFRESH}"
+                f"{error.strerror}.", "Check the path.", key="checkpoint", place=folder
             ) from None
-        if others := [key for key in stored | identity if stored.get(key) != identity.get(key)]:
-            raise InputError(
-                f"checkpoint: {self._folder} belongs to a run that differs from this one in its "
-                f"{', '.join(others)}. Repeat the call as it was. {_AFRESH}"
-            )
+        if is_used and not is_checkpoint:
+            cause = f"{folder} holds something else."
+            raise InputError(cause, "Give a new folder.", key="checkpoint")
+        if not is_checkpoint:
+            write_text(text + "\n", manifest)
+        _require_same_run(manifest, json.loads(text))
+        return cls(path, by_point=False)
 
-    def save(self, name: str, first: int, eta: Array, values: Array) -> None:
-        """Keep the `values` of the batch of the round `name` that starts at the row `first`."""
-        path, kept = self._find(name, first, eta)
-        if kept is None:
-            with atomic(path) as scratch:
-                np.savez(scratch, eta=eta, values=values)
-
-    def load(self, name: str, first: int, eta: Array) -> Array | None:
-        """Return a batch's values, or None if they are absent, damaged or for other points."""
-        return self._find(name, first, eta)[1]
-
-    def verify(self, evaluate: Callable[[Array], Array]) -> None:
-        """Evaluate a few stored points η again, and refuse a function that has changed."""
-        kept = [batch for path in sorted(self._folder.glob("round-1-*")) if (batch := _read(path))]
-        kept = kept or [
-            *islice(filter(None, map(_read, sorted(self._folder.glob("[!.]*.npz")))), 8)
-        ]
-        if not kept:
+    def save(self, name: str, first: int, keys: Array, values: Array) -> None:
+        """Keep a batch of the round `name`, which starts at the row `first`."""
+        if self._folder is None:
+            self._in_memory[name].append(_Batch(keys, values))
             return
-        eta, values = (np.concatenate(parts) for parts in zip(*kept, strict=True))
-        # The extremes show a change in a rare event, which a random point would not.
-        extremes = np.column_stack([values.argmax(axis=0), values.argmin(axis=0)]).ravel()
-        chosen = [*dict.fromkeys([0, len(eta) - 1, *extremes.tolist()])][:_PROBES]
-        again, stored = evaluate(eta[chosen]), values[chosen]
-        finite = np.where(np.isfinite(values), values, 0)
-        tolerance = _SAME * (np.ptp(finite, axis=0) + np.abs(finite[chosen]))
-        if again.shape != stored.shape or not (
-            np.isclose(again, stored, rtol=0, atol=tolerance, equal_nan=True).all()
-        ):
-            raise InputError(
-                f"checkpoint: the function has changed since {self._folder} was written: it now "
-                "gives other values at the stored points. Undo the change, or go back to the "
-                f"version of klinfer that wrote the folder. {_AFRESH}"
-            )
-
-    def _find(self, name: str, first: int, eta: Array) -> tuple[Path, Array | None]:
-        """Return the file of the points η and their values, or else a free name and None.
-
-        Another version of klinfer may draw other points, whose batches then lie side by side.
-        """
-        path, number = self._folder / f"{name}-{first:09}.npz", 1
-        while path.exists():
-            kept = _read(path)
-            if kept and kept[0].shape == eta.shape and np.abs(kept[0] - eta).max() <= 1e-9:
-                return path, kept[1]
+        path = self._folder / f"{name}-{first:09}.npz"
+        number = 1
+        while path.exists():  # with other points, of another fit or another version of klinfer
             number += 1
             path = self._folder / f"{name}-{first:09}-{number}.npz"
-        return path, None
+        with atomic(path) as scratch:
+            np.savez(scratch, eta=keys, values=values)
+
+    def load(self, name: str, width: int) -> SavedRound | None:
+        """Return what is saved of the round `name` under keys of `width` columns, if anything."""
+        batches = list(self._in_memory[name])
+        if self._folder is not None:
+            batches += _read(self._folder.glob(f"{name}-*.npz"))
+            batches += _read_unlabelled(self._folder.glob("[!.]*.npy"), width)
+        batches = [batch for batch in batches if batch.keys.shape[1] == width]
+        if not batches:
+            return None
+        return SavedRound(batches, _SAME_POINT if self.by_point else _SAME_ETA)
+
+    def verify(self, evaluate: Callable[[Array], Array]) -> None:
+        """Evaluate a few saved points η again, once, and refuse a function that has changed."""
+        if self._verified or self._folder is None:
+            return
+        self._verified = True
+        batches = list(_read(self._folder.glob("round-1-*")))
+        if not batches:
+            batches = list(islice(_read(self._folder.glob("[!.]*.npz")), _PROBED_BATCHES))
+        if not batches:
+            return
+        eta = np.concatenate([batch.keys for batch in batches])
+        values = np.concatenate([batch.values for batch in batches])
+
+        # The extremes show a change in a rare event, which a random point would not.
+        extremes = np.column_stack([values.argmax(axis=0), values.argmin(axis=0)]).ravel()
+        probes = list(dict.fromkeys([0, len(eta) - 1, *extremes.tolist()]))[:_PROBES]
+        saved = values[probes]
+        again = evaluate(eta[probes])
+        finite = np.where(np.isfinite(values), values, 0)
+        tolerance = _SAME_VALUE * (np.ptp(finite, axis=0) + np.abs(finite[probes]))
+        if again.shape == saved.shape:
+            agree = np.isclose(again, saved, rtol=0, atol=tolerance, equal_nan=True)
+            if agree.all():
+                return
+        raise InputError(
+            f"the function has changed since {self._folder} was written: it now gives other "
+            "values at the stored points.",
+            "Undo the change, or go back to the version of klinfer that wrote the folder. "
+            + _AFRESH,
+            key="checkpoint",
+        )
 
 
-def _read(path: Path) -> tuple[Array, Array] | None:
+def _require_same_run(manifest: Path, identity: dict[str, Any]) -> None:
     try:
-        with path.open("rb") as stream, np.load(stream) as stored:
-            return stored["eta"], stored["values"]
-    except (OSError, ValueError, KeyError, EOFError, BadZipFile):
-        return None
+        stored = dict(json.loads(manifest.read_bytes()))
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"{manifest} cannot be read ({error}).",
+            f"Check its permissions, or restore it. {_AFRESH}",
+            key="checkpoint",
+        ) from None
+    different = [key for key in stored | identity if stored.get(key) != identity.get(key)]
+    if different:
+        raise InputError(
+            f"{manifest.parent} belongs to a run that differs from this one in its "
+            f"{', '.join(different)}.",
+            f"Repeat the call as it was. {_AFRESH}",
+            key="checkpoint",
+        )
+
+
+def _read(paths: Iterable[Path]) -> Iterator[_Batch]:
+    """Yield the batches in some files. A damaged one is left out, and so evaluated again."""
+    for path in sorted(paths):
+        try:
+            with path.open("rb") as stream, np.load(stream) as stored:
+                batch = _Batch(stored["eta"], stored["values"])
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            continue
+        yield batch
+
+
+def _read_unlabelled(paths: Iterable[Path], width: int) -> Iterator[_Batch]:
+    """Do as `_read` for the cheap values of `calibrate` 0.2.0: rows of a point and its values."""
+    for path in sorted(paths):
+        try:
+            rows = np.load(path)
+        except (OSError, ValueError, EOFError):
+            continue
+        yield _Batch(rows[:, :width], rows[:, width:])

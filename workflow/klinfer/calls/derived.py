@@ -19,18 +19,25 @@ _FORM = "Return a dict of arrays of shape (n,)."
 
 
 class Derived:
-    """The function `derived` of `fit`. A few training points show the `names` of its outputs.
+    """The function `derived` of `fit`. It is tried at the first few rows of the table.
 
-    Those in `required`, which the targets name, must be finite.
+    Args:
+        function: From points (n, n_x) to further quantities.
+        table: The training rows, and the names of their columns.
+        executor: Where its calls run, if not in this process.
+
+    Attributes:
+        names: Those of the quantities that it gives.
+        required: The positions among them of those that a target names, which must be finite.
+        caller: Calls it on a batch.
     """
 
     def __init__(
         self, function: Callable[[Any], Any], table: Table, executor: Executor | None
     ) -> None:
         if not callable(function):
-            raise InputError(
-                f"derived: is a {type(function).__name__}. Give a function of the points. " + _FORM
-            )
+            remedy = f"Give a function of the points. {_FORM}"
+            raise InputError(f"is a {type(function).__name__}.", remedy, key="derived")
         name = getattr(function, "__name__", "")
         self._name = name if name.isidentifier() else "derived"
         self.names: list[str] = []
@@ -39,34 +46,38 @@ class Derived:
             function, self._read, table.names, executor, f"The function {self._name}", table.labels
         )
         self.caller(table.values[:_TRIAL_ROWS].astype(float))
-        if shared := sorted(set(self.names).intersection(table.names or ())):
+        clashes = sorted(set(self.names).intersection(table.names or ()))
+        if clashes:
             raise InputError(
-                f"The function {self._name} returns {listed(shared)}, as the training data name a "
-                "column. Rename the output."
+                f"The function {self._name} returns {listed(clashes)}, as the training data name a "
+                "column.",
+                "Rename the output.",
             )
 
     def at(self, points: Array) -> dict[str, Array]:
         """Return the quantities (n,) at `points`, in this process: the executor may be gone."""
-        return dict(zip(self.names, replace(self.caller, executor=None)(points).T, strict=True))
+        values = replace(self.caller, executor=None)(points)
+        return dict(zip(self.names, values.T, strict=True))
 
     def _read(self, result: Any, points: Array) -> Array:
         outputs = self._named(result, len(points))
-        self.names = self.names or list(outputs)
+        if not self.names:
+            self.names = list(outputs)
         if not outputs or set(outputs) != set(self.names):
             remedy = "Return the same quantities for every batch." if outputs else _FORM
             raise BadResult(f"returned {listed(list(outputs)) or 'nothing'}", remedy)
         for label, column in outputs.items():
-            if (
-                column.shape not in ((len(points),), (len(points), 1))
-                or column.dtype.kind not in "biuf"
-            ):
+            is_column = column.shape in ((len(points),), (len(points), 1))
+            if not is_column or column.dtype.kind not in "biuf":
                 raise BadResult(
                     f"returned the output {shown(label)}, which has the shape {column.shape} and "
                     f"the type {column.dtype} where {len(points)} real numbers are expected,",
                     _FORM,
                 )
         values = np.column_stack([outputs[label].astype(float) for label in self.names])
-        for row, index in np.argwhere(~np.isfinite(values[:, self.required])):
+        not_finite = np.argwhere(~np.isfinite(values[:, self.required]))
+        if len(not_finite):
+            row, index = not_finite[0]
             column = self.required[index]
             cause = f"returned {values[row, column]} for {self.names[column]}"
             raise BadResult(cause, MUST_BE_FINITE, row)
@@ -84,6 +95,6 @@ class Derived:
                 result = array.T
             return {f"{self._name}_{i + 1}": np.asarray(column) for i, column in enumerate(result)}
         except InputError as error:
-            raise BadResult("was called", f"Then {error}") from None
+            raise BadResult.of(error) from None
         except ValueError:
             raise BadResult("returned rows of unequal length", _FORM) from None

@@ -29,17 +29,20 @@ class Points(np.ndarray):
         if variables is None:
             return array
         view = array.view(cls)
-        view.variables, view.labels = variables, labels
+        view.variables = variables
+        view.labels = labels
         return view
 
     def __getitem__(self, key: Any) -> Any:
         plain = np.asarray(self)
         if isinstance(key, str):
-            column, texts = plain[:, self._position(key)], self._texts(key)
+            column = plain[:, self._position(key)]
+            texts = self._texts(key)
             return np.array(texts)[column.astype(int)] if texts else column
         if isinstance(key, list) and key and all(isinstance(name, str) for name in key):
-            labels = {i: texts for i, name in enumerate(key) if (texts := self._texts(name))}
-            return self._like(plain[:, [self._position(name) for name in key]], tuple(key), labels)
+            columns = plain[:, [self._position(name) for name in key]]
+            labels = {i: self._texts(name) for i, name in enumerate(key) if self._texts(name)}
+            return self._like(columns, tuple(key), labels)
         return plain[key]
 
     def __setitem__(self, key: Any, value: Any) -> None:
@@ -50,7 +53,7 @@ class Points(np.ndarray):
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         plain = np.asarray(array)
         if context and context[0].signature is None and plain.shape == self.shape:
-            names = {given.variables for given in context[1] if isinstance(given, Points)}
+            names = {operand.variables for operand in context[1] if isinstance(operand, Points)}
             if names == {self.variables}:
                 return self._like(plain, self.variables)
         return plain[()]
@@ -68,11 +71,8 @@ class Points(np.ndarray):
         return self.copy()
 
     def __reduce__(self) -> Any:
-        return Points.named, (
-            np.asarray(self),
-            None if self.written else self.variables,
-            self.labels,
-        )
+        variables = None if self.written else self.variables
+        return Points.named, (np.asarray(self), variables, self.labels)
 
     def _like(self, array: Array, variables: Names | None, labels: Labels | None = None) -> Any:
         like: Any = Points.named(array, variables, labels)
@@ -86,7 +86,8 @@ class Points(np.ndarray):
     def _position(self, name: str) -> int:
         if self.variables is None:
             raise InputError(
-                f"This array was made from x in a way that loses the columns' names, so it has no "
-                f"column {name!r}. Take x[{name!r}] first, and work on that."
+                "This array was made from x in a way that loses the columns' names, so it has no "
+                f"column {name!r}.",
+                f"Take x[{name!r}] first, and work on that.",
             )
         return column_index(name, self.variables)

@@ -112,11 +112,11 @@ def _plan(path: Path, options: Namespace, home: Path) -> tuple[dict[str, Any], s
         raise located(error, problem, origin) from None
     for note in notes:
         print(f"Note: {note}", file=sys.stderr)
-    ledger, pins, results = calibration.ledger, Pins.of(_STEPS), f"results/{problem.name}"
+    campaign, pins, results = calibration.campaign, Pins.of(_STEPS), f"results/{problem.name}"
     for output in filter(Path.is_file, (home / results / name for name in RESULTS)):
         if output.samefile(base / problem.targets):
             raise InputError(origin.fault(("targets",), "would be overwritten. Move that file."))
-    solve = {"program": problem.program(), "fingerprint": ledger.store.model.fingerprint}
+    solve = {"program": problem.program(), "fingerprint": campaign.store.model.fingerprint}
     plan = {
         "pins": asdict(pins),
         "take_step": {"problem": problem.model_dump_json(), "base": str(base), "digest": digest},
@@ -126,8 +126,8 @@ def _plan(path: Path, options: Namespace, home: Path) -> tuple[dict[str, Any], s
         "requests": _requests(problem.model),
         "has_cheap": problem.cheap.function is not None,
     }
-    done = sum(bool(ledger.record(point)) for point in ledger.points[: problem.solves])
-    aside = ledger.store.set_aside()
+    done = sum(bool(campaign.record(point)) for point in campaign.points[: problem.solves])
+    aside = campaign.store.set_aside()
     remark = f" {aside} of other versions of the model are set aside." if aside else ""
     print(f"{problem.name}: {done} of {problem.solves} solves are done.{remark}", file=sys.stderr)
     name = short_hash([json.dumps([digest, str(base), pins.recorded]).encode()])

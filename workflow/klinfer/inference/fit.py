@@ -1,35 +1,50 @@
 """`fit`: from training points and targets on their statistics to a posterior."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
-from klinfer.calls.derived import Derived
-from klinfer.errors import InputError, suggestion
-from klinfer.inference.constraints.statistics import StatisticConstraints
-from klinfer.inference.infer import infer
+from klinfer.inference.constraints.lookup import Target
 from klinfer.inference.options import Options
-from klinfer.inference.solve import solve
+from klinfer.inference.signatures import takes_options
+from klinfer.inference.solve import solve, warn_of
+from klinfer.inference.task import Task
 from klinfer.posterior.posterior import Posterior
-from klinfer.tables.table import Table
-from klinfer.targets.distribution import Distribution
-from klinfer.targets.statistics import Correlation, Quantile, Statistic
-
-_OF_A_TARGET = ("uncertainty", "names")  # options of `infer` that each target here has for itself
+from klinfer.posterior.progress import Progress
 
 
+@takes_options
 def fit(
     training: Any,
-    targets: Iterable[Statistic | Distribution] | Statistic | Distribution,
+    targets: Iterable[Target] | Target,
     *,
     inputs: Mapping[Any, Any] | Sequence[Any] | None = None,
     cheap: Callable[[Any], Any] | None = None,
     derived: Callable[[Any], Any] | None = None,
-    **options: Any,
+    method: str = Options.method,
+    n_samples: int = Options.n_samples,
+    seed: int = Options.seed,
+    variables: Sequence[str] | None = Options.variables,
+    bounds: Mapping[Any, Any] | None = Options.bounds,
+    discrete: Sequence[Any] | None = Options.discrete,
+    weights: Any = Options.weights,
+    prior: str = Options.prior,
+    extrapolate: bool = Options.extrapolate,
+    refits: int = Options.refits,
+    target_ess: float | None = Options.target_ess,
+    max_rounds: int | None = Options.max_rounds,
+    executor: Executor | None = Options.executor,
+    checkpoint: str | PathLike[str] | None = Options.checkpoint,
+    batch_size: int | None = Options.batch_size,
+    progress: Callable[[Progress], object] | None = Options.progress,
+    relaxation: float | tuple[float, float, int] | None = Options.relaxation,
+    steps: int | None = Options.steps,
+    damping: float | None = Options.damping,
+    steps_per_period: float | None = Options.steps_per_period,
+    scheme: str | None = Options.scheme,
 ) -> Posterior:
-    """Find the law that is closest to the training data and has the statistics that you know.
+    """Find the distribution that is closest to the training data and has known statistics.
 
     The table is all that it needs. If it holds the solves of a model, name the `inputs`.
 
@@ -47,9 +62,6 @@ def fit(
             NumPy array x (n, n_x), in which `x["name"]` is a column, and returns a dict of arrays
             (n,). It must treat each row by itself, and be cheap: with the defaults it is
             evaluated at 30,000 points or more.
-        **options: The options of `infer`, such as `seed`, `n_samples`, `bounds`, `discrete`,
-            `prior`, `executor` or `checkpoint`. `names` and `uncertainty` are refused, since each
-            target carries its own.
 
     Returns:
         The posterior. If it has `messages`, they come as a `ConvergenceWarning` too.
@@ -64,64 +76,32 @@ def fit(
         >>> round(posterior.quantile("mass", 0.95), 1)
         27.0
     """
-    return solve(*prepared(training, targets, inputs, cheap, derived, options))
-
-
-def prepared(
-    training: Any, targets: Any, inputs: Any, cheap: Any, derived: Any, options: dict[str, Any]
-) -> tuple[Table, StatisticConstraints, Options, Any, Any]:
-    """Check the arguments of `fit`, and return those of `solve`."""
-    defaults = {k: v for k, v in (infer.__kwdefaults__ or {}).items() if k not in _OF_A_TARGET}
-    for name in sorted(options.keys() - defaults.keys()):
-        hint = " Give it to each target." if name == "uncertainty" else suggestion(name, defaults)
-        raise InputError(f"{name}: is no option of fit.{hint}")
-    given, statistics = defaults | options, statistics_of(targets)
-    checked = Options.read(given, len(statistics))
-    for statistic in statistics if checked.method == "isde" else ():
-        if isinstance(statistic, Quantile | Correlation | Distribution):
-            raise InputError(
-                f"method: 'isde' cannot meet a target on a {statistic.kind}, such as "
-                f"{statistic.label}. Use the method 'importance'."
-            )
-    if inputs is None and cheap is not None:
-        raise InputError("cheap: needs `inputs`, which say what it gets. Name those columns.")
-    if inputs is not None and checked.method == "isde":
-        raise InputError("method: 'isde' cannot work with `inputs`. Use the method 'importance'.")
-    table = _table(training, given["variables"], given["discrete"])
-    table = table.with_options(given["weights"], given["bounds"], given["discrete"])
-    laws = rough = None
-    if inputs is not None:
-        from klinfer.calls.cheap import CheapModel  # SciPy's laws are slow to import
-        from klinfer.priors.inputs import read_laws
-
-        table, laws = read_laws(table, inputs)
-        rough = None if cheap is None else CheapModel(cheap, table, laws, checked.executor)
-    function = None if derived is None else Derived(derived, table, checked.executor)
-    return table, StatisticConstraints(statistics, table, function), checked, laws, rough
-
-
-def statistics_of(targets: Any) -> list[Statistic | Distribution]:
-    """Return the `targets` of `fit` as a flat list."""
-    listed = (
-        [targets] if isinstance(targets, Statistic | str) or not np.iterable(targets) else targets
+    options = Options(
+        method=method,
+        n_samples=n_samples,
+        seed=seed,
+        variables=variables,
+        bounds=bounds,
+        discrete=discrete,
+        weights=weights,
+        prior=prior,
+        extrapolate=extrapolate,
+        refits=refits,
+        target_ess=target_ess,
+        max_rounds=max_rounds,
+        executor=executor,
+        checkpoint=checkpoint,
+        batch_size=batch_size,
+        progress=progress,
+        relaxation=relaxation,
+        steps=steps,
+        damping=damping,
+        steps_per_period=steps_per_period,
+        scheme=scheme,
     )
-    statistics: list[Any] = [
-        one for each in listed for one in (each if isinstance(each, list) else [each])
-    ]
-    for statistic in statistics:
-        if not isinstance(statistic, Statistic | Distribution):
-            raise InputError(
-                f"targets: {statistic!r:.60} is no target. Give a list such as "
-                "[klinfer.Mean('load', 3.0)]. For a function of your own, call klinfer.infer."
-            )
-    return statistics
-
-
-def _table(training: Any, variables: Any, discrete: Any) -> Table:
-    if isinstance(training, Table):
-        return training
-    if not isinstance(training, str | PathLike):
-        return Table.of(training, variables, discrete)
-    if variables is not None:
-        raise InputError(f"variables: {training} names its columns itself. Leave the option out.")
-    return Table.read(training, discrete=discrete)
+    task = Task.of_statistics(
+        training, targets, options, inputs=inputs, cheap=cheap, derived=derived
+    )
+    posterior = solve(task)
+    warn_of(posterior)
+    return posterior

@@ -5,50 +5,47 @@ from concurrent.futures import Executor
 from os import PathLike
 from typing import Any
 
-from klinfer.errors import ConstraintError, ConvergenceWarning
-from klinfer.inference.constraints.expectations import read_problem
-from klinfer.inference.constraints.function import FunctionConstraints
 from klinfer.inference.options import Options
-from klinfer.inference.solve import solve
+from klinfer.inference.signatures import takes_options
+from klinfer.inference.solve import solve, warn_of
+from klinfer.inference.task import Task
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import Progress
-from klinfer.tables.table import Table
-
-__all__ = ["ConstraintError", "ConvergenceWarning", "Progress", "infer"]
 
 
+@takes_options
 def infer(
     training: Any,
     constraints: Callable[[Any], Any],
     targets: Any,
     *,
-    method: str = "importance",
-    n_samples: int = 10_000,
-    seed: int = 0,
     uncertainty: Any = None,
     names: Sequence[str] | None = None,
-    variables: Sequence[str] | None = None,
-    bounds: Mapping[Any, Any] | None = None,
-    discrete: Sequence[Any] | None = None,
-    weights: Any = None,
-    prior: str = "paper",
-    extrapolate: bool = False,
-    refits: int = 0,
-    target_ess: float | None = None,
-    max_rounds: int | None = None,
-    executor: Executor | None = None,
-    checkpoint: str | PathLike[str] | None = None,
-    batch_size: int | None = None,
-    progress: Callable[[Progress], object] | None = None,
-    relaxation: float | tuple[float, float, int] | None = None,
-    steps: int | None = None,
-    damping: float | None = None,
-    steps_per_period: float | None = None,
-    scheme: str | None = None,
+    method: str = Options.method,
+    n_samples: int = Options.n_samples,
+    seed: int = Options.seed,
+    variables: Sequence[str] | None = Options.variables,
+    bounds: Mapping[Any, Any] | None = Options.bounds,
+    discrete: Sequence[Any] | None = Options.discrete,
+    weights: Any = Options.weights,
+    prior: str = Options.prior,
+    extrapolate: bool = Options.extrapolate,
+    refits: int = Options.refits,
+    target_ess: float | None = Options.target_ess,
+    max_rounds: int | None = Options.max_rounds,
+    executor: Executor | None = Options.executor,
+    checkpoint: str | PathLike[str] | None = Options.checkpoint,
+    batch_size: int | None = Options.batch_size,
+    progress: Callable[[Progress], object] | None = Options.progress,
+    relaxation: float | tuple[float, float, int] | None = Options.relaxation,
+    steps: int | None = Options.steps,
+    damping: float | None = Options.damping,
+    steps_per_period: float | None = Options.steps_per_period,
+    scheme: str | None = Options.scheme,
 ) -> Posterior:
-    """Find the law that is closest to the training data and gives a function h a target mean.
+    """Find the distribution that is closest to the training data and gives a function h a mean.
 
-    That law is p ∝ ζ exp(−λ·h), where the prior ζ is a kernel density estimate of the training
+    It is p ∝ ζ exp(−λ·h), where the prior ζ is a kernel density estimate of the training
     points (Soize, Definition 1). h needs no gradient, but it must be cheap: with the defaults it
     is evaluated at 30,000 points or more. For a table of a simulator's results, or for targets on
     quantiles and the like, use `fit`. No argument is changed.
@@ -60,34 +57,9 @@ def infer(
             beside `x[:, 0]`.
         targets: The mean of each output of h, as a list or as a dict by name. Each is a number, or
             an inequality such as `AtMost(0.01)`.
-        method: "importance", or "isde" for the paper's Algorithm 1.
-        n_samples: N, the points of one round.
-        seed: The only source of randomness.
         uncertainty: The targets' standard deviations σ, as a list or a dict, with 0 where a target
             is exact. Then E{h} = target + σ² λ.
         names: The names of the targets, if they come as a list.
-        variables: The names of the training columns, if they come as an array.
-        bounds: `(low, high)` for each column that has limits, with None for an open side.
-        discrete: The columns that may take only the values seen in training. They may hold text.
-        weights: A weight for each training point, or the name of the column that holds them.
-        prior: "paper" for round kernels, or "local" for kernels that follow curved data.
-        extrapolate: Whether a target beyond the range of the training data may count as met.
-        refits: How often to solve again on resampled training points and soft targets, so that the
-            errors of `describe` cover both. 30 will do. Each costs about 6000 evaluations.
-        target_ess: The effective sample size at which "importance" stops. By default `n_samples`.
-        max_rounds: The most rounds, check included. By default 12, or 30 for "isde".
-        executor: Any `concurrent.futures.Executor`, over which the batches of h are spread.
-        checkpoint: A folder that keeps every finished batch, so that the same call can go on.
-        batch_size: The most points in one call of h. By default 128, or 16 MB if that is less.
-            With an executor or a checkpoint, about a 32nd of a round.
-        progress: Called with a `Progress` after each batch and each round, in place of the bar.
-        relaxation: α_relax of "isde", as a number or a ramp `(first, last, iterations)`.
-            By default `(0.1, 0.5, 5)`.
-        steps: M_s, the time steps of a chain of "isde". By default 30.
-        damping: f₀ of "isde". By default 4.
-        steps_per_period: 2π ŝ / Δt of "isde". By default 20.
-        scheme: The time steps of "isde": "adaptive", the default, which are halved where the drift
-            is stiff, or the paper's "plain" ones.
 
     Returns:
         The posterior. If it has `messages`, they come as a `ConvergenceWarning` too.
@@ -102,8 +74,32 @@ def infer(
         >>> klinfer.infer(beams, h, {"ratio": 1.4}).converged
         True
     """
-    given = dict(locals())
-    problem = read_problem(targets, uncertainty, names)
-    options = Options.read(given, len(problem.targets))
-    table = Table.of(training, variables, discrete).with_options(weights, bounds, discrete)
-    return solve(table, FunctionConstraints(constraints, problem, table, options.executor), options)
+    options = Options(
+        method=method,
+        n_samples=n_samples,
+        seed=seed,
+        variables=variables,
+        bounds=bounds,
+        discrete=discrete,
+        weights=weights,
+        prior=prior,
+        extrapolate=extrapolate,
+        refits=refits,
+        target_ess=target_ess,
+        max_rounds=max_rounds,
+        executor=executor,
+        checkpoint=checkpoint,
+        batch_size=batch_size,
+        progress=progress,
+        relaxation=relaxation,
+        steps=steps,
+        damping=damping,
+        steps_per_period=steps_per_period,
+        scheme=scheme,
+    )
+    task = Task.of_function(
+        training, constraints, targets, options, uncertainty=uncertainty, names=names
+    )
+    posterior = solve(task)
+    warn_of(posterior)
+    return posterior

@@ -1,117 +1,122 @@
-"""The options that `infer` and `fit` share, checked."""
+"""The options of `fit`, `infer` and `calibrate`: their types, their defaults and their meaning.
 
-from collections.abc import Callable
+The commands take their defaults from here too, so this module imports no numerical library.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, Self
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
-from klinfer.checks import positive, whole
-from klinfer.errors import InputError, suggestion
-from klinfer.posterior.progress import Progress
+if TYPE_CHECKING:
+    from klinfer.posterior.progress import Progress
 
 DEFAULT_ROUNDS = {"importance": 12, "isde": 30}
 DEFAULT_RELAXATION = (0.1, 0.5, 5)
-_LEAST_SAMPLES = 100
-_LEAST_REFITS = 5
-_SCHEME = ("steps", "damping", "steps_per_period")
+PRIORS = ("paper", "local")
+LEAST_SAMPLES = 100
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """As `infer` describes them. `solver` holds those of the method alone."""
+    """Each function lists those that it takes, and its docstring gets their entries from here.
 
-    method: str
-    n_samples: int
-    seed: int
-    max_rounds: int
-    solver: dict[str, Any]
-    prior: str
-    extrapolate: bool
-    refits: int
-    batch_size: int | None
-    progress: Callable[[Progress], object] | None
-    executor: Executor | None
-    checkpoint: Any
-    noisy: bool | None = None  # whether a model has randomness of its own, where that is known
+    Attributes:
+        method: "importance", or "isde" for the paper's Algorithm 1.
+        n_samples: N, the points of one round.
+        seed: The only source of randomness.
+        variables: The names of the training columns, if they come as an array.
+        bounds: `(low, high)` for each column that has limits, with None for an open side.
+        discrete: The columns that may take only the values seen in training. They may hold text.
+        weights: A weight for each training point, or the name of the column that holds them.
+        prior: "paper" for round kernels, or "local" for kernels that follow curved data.
+        extrapolate: Whether a target beyond the range of the training data may count as met.
+        refits: How often to solve again on resampled training points and soft targets, so that the
+            errors of `describe` cover both. 30 will do. Each costs about 6000 evaluations.
+        target_ess: The effective sample size at which "importance" stops. By default `n_samples`.
+        max_rounds: The most rounds, check included. By default 12, or 30 for "isde".
+        executor: Any `concurrent.futures.Executor`, over which the calls of your function are
+            spread.
+        checkpoint: A folder that keeps every finished batch, so that the same call can go on.
+        batch_size: The most points in one call of your function. By default 128, or 16 MB if that
+            is less. With an executor or a checkpoint, about a 32nd of a round.
+        progress: Called with a `Progress` after each batch and each round, in place of the bar.
+        relaxation: α_relax of "isde", as a number or a ramp `(first, last, iterations)`.
+            By default `(0.1, 0.5, 5)`.
+        steps: M_s, the time steps of a chain of "isde". By default 30.
+        damping: f₀ of "isde". By default 4.
+        steps_per_period: 2π ŝ / Δt of "isde". By default 20.
+        scheme: The time steps of "isde": "adaptive", the default, which are halved where the drift
+            is stiff, or the paper's "plain" ones.
+    """
 
-    @classmethod
-    def read(cls, given: dict[str, Any], n_constraints: int) -> Self:
-        """Check the arguments of `infer`, which `given` holds by name."""
-        method = _choice(given["method"], "method", DEFAULT_ROUNDS)
-        n_samples = whole(given["n_samples"], "n_samples", max(_LEAST_SAMPLES, 4 * n_constraints))
-        progress, executor = given["progress"], given["executor"]
-        if progress is not None and not callable(progress):
-            raise InputError(
-                f"progress: is {progress!r}. Give a function of one argument, as `print`."
-            )
-        if hasattr(executor, "get_executor"):  # a Dask client, whose own futures are not standard
-            executor = executor.get_executor(pure=False)
-        if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
-            raise InputError(
-                f"executor: is {executor!r}. Give a running concurrent.futures.Executor, such as "
-                "ProcessPoolExecutor(4)."
-            )
-        if given["extrapolate"] not in (True, False):
-            raise InputError(f"extrapolate: is {given['extrapolate']!r}. Give True or False.")
-        rounds, batch_size = given["max_rounds"], given["batch_size"]
-        return cls(
-            method=method,
-            n_samples=n_samples,
-            seed=whole(given["seed"], "seed", 0),
-            max_rounds=whole(DEFAULT_ROUNDS[method] if rounds is None else rounds, "max_rounds", 2),
-            solver=_solver_options(given, method, n_samples),
-            prior=_choice(given["prior"], "prior", ("paper", "local")),
-            extrapolate=bool(given["extrapolate"]),
-            refits=whole(given["refits"], "refits", _LEAST_REFITS if given["refits"] else 0),
-            batch_size=None if batch_size is None else whole(batch_size, "batch_size", 1),
-            progress=progress,
-            executor=executor,
-            checkpoint=given["checkpoint"],
-        )
+    method: str = "importance"
+    n_samples: int = 10_000
+    seed: int = 0
+
+    # The table and its prior
+    variables: Sequence[str] | None = None
+    bounds: Mapping[Any, Any] | None = None
+    discrete: Sequence[Any] | None = None
+    weights: Any = None
+    prior: str = "paper"
+    extrapolate: bool = False
+
+    # How far to go
+    refits: int = 0
+    target_ess: float | None = None
+    max_rounds: int | None = None
+
+    # How the user's function is called
+    executor: Executor | None = None
+    checkpoint: str | PathLike[str] | None = None
+    batch_size: int | None = None
+    progress: "Callable[[Progress], object] | None" = None
+
+    # The method "isde"
+    relaxation: float | tuple[float, float, int] | None = None
+    steps: int | None = None
+    damping: float | None = None
+    steps_per_period: float | None = None
+    scheme: str | None = None
+
+    @property
+    def most_rounds(self) -> int:
+        """`max_rounds`, or its default for the method."""
+        return DEFAULT_ROUNDS[self.method] if self.max_rounds is None else self.max_rounds
+
+    @property
+    def wanted_ess(self) -> float:
+        """`target_ess`, or its default."""
+        return float(self.n_samples) if self.target_ess is None else self.target_ess
+
+    @property
+    def ramp(self) -> tuple[float, float, int]:
+        """`relaxation` as (first, last, iterations)."""
+        if self.relaxation is None:
+            return DEFAULT_RELAXATION
+        if isinstance(self.relaxation, tuple):
+            return self.relaxation
+        return self.relaxation, self.relaxation, 1
+
+    @property
+    def dynamics(self) -> dict[str, Any]:
+        """The settings of the chains of "isde" that were given."""
+        names = ("steps", "damping", "steps_per_period", "scheme")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The options that decide the numbers, as a posterior records them."""
-        names = ("method", "n_samples", "max_rounds", "seed", "prior", "extrapolate")
-        return {name: getattr(self, name) for name in names} | self.solver
-
-
-def _choice(value: Any, name: str, valid: Any) -> str:
-    if not isinstance(value, str) or value not in valid:
-        choices = " or ".join(map(repr, valid))
-        raise InputError(f"{name}: {value!r} is not {choices}.{suggestion(str(value), valid)}")
-    return value
-
-
-def _solver_options(given: dict[str, Any], method: str, n_samples: int) -> dict[str, Any]:
-    for name in ("target_ess",) if method == "isde" else (*_SCHEME, "relaxation", "scheme"):
-        if given[name] is not None:
-            raise InputError(f"{name}: has no meaning for method={method!r}. Leave it out.")
-    if method == "isde" and given["refits"]:
-        raise InputError("refits: the method 'isde' cannot make them. Use the method 'importance'.")
-    if method == "importance":
-        ess = given["target_ess"]
-        return {"target_ess": positive(n_samples if ess is None else ess, "target_ess")}
-    scheme = {
-        name: whole(given[name], name, 1) if name == "steps" else positive(given[name], name)
-        for name in _SCHEME
-        if given[name] is not None
-    }
-    named = (
-        {}
-        if given["scheme"] is None
-        else {"scheme": _choice(given["scheme"], "scheme", ("adaptive", "plain"))}
-    )
-    return {"relaxation": _ramp(given["relaxation"]), "scheme": scheme | named}
-
-
-def _ramp(relaxation: Any) -> list[float]:
-    relaxation = DEFAULT_RELAXATION if relaxation is None else relaxation
-    if not isinstance(relaxation, tuple | list):
-        relaxation = (relaxation, relaxation, 1)
-    if len(relaxation) != 3:
-        raise InputError(
-            f"relaxation: is {relaxation!r}. Give a number, or a ramp (first, last, iterations)."
-        )
-    first, last = (positive(value, "relaxation") for value in relaxation[:2])
-    return [first, last, whole(relaxation[2], "relaxation's iterations", 1)]
+        """The options that decide the numbers, as a posterior and a checkpoint record them."""
+        settings = {
+            "method": self.method,
+            "n_samples": self.n_samples,
+            "max_rounds": self.most_rounds,
+            "seed": self.seed,
+            "prior": self.prior,
+            "extrapolate": self.extrapolate,
+        }
+        if self.method == "isde":
+            return settings | {"relaxation": list(self.ramp), "scheme": self.dynamics}
+        return settings | {"target_ess": self.wanted_ess}

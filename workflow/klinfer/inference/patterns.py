@@ -1,14 +1,16 @@
 """Notes on samples that break a pattern which all the training data keep."""
 
-import shlex
 from collections.abc import Callable, Iterator
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.posterior.sample import Sample
+from klinfer.messages import Message, Option, Sentence
+from klinfer.posterior.samples.weighted import WeightedSample
 from klinfer.tables.table import Table
+from klinfer.targets.statistics import Variable
 
 _ENTRIES = 2**24  # of the samples that are looked at. Beyond that, the shares are from a resample.
 _BLOCK = 2**20
@@ -22,77 +24,87 @@ _BY_CHANCE = 0.05
 
 
 class _Pattern(NamedTuple):
-    kept: Callable[[Array], Array]
-    kind: str
-    broken: str
-    cure: str  # with the places {name}, as Python spells it, and {bare}
+    """A test of values, the words for those that pass and fail, and the `bounds` that enforce it.
+
+    A pattern with no bounds is enforced by naming its column as discrete.
+    """
+
+    holds: Callable[[Array], Array]
+    passing: str
+    failing: str
+    bounds: tuple[int | None, int | None] | None = None
+
+    def cure(self, name: Variable) -> Option:
+        """Return the option that enforces it on a column."""
+        if self.bounds is None:
+            return Option("discrete", [name])
+        return Option("bounds", {name: self.bounds})
 
 
 _PATTERNS = (
-    _Pattern(
-        lambda x: x == np.round(x),
-        "whole numbers",
-        "are not whole",
-        "discrete=[{name}] (--discrete {bare})",
-    ),
-    _Pattern(
-        lambda x: (x >= 0) & (x <= 1),
-        "from 0 to 1",
-        "are outside that range",
-        "bounds={{{name}: (0, 1)}} (--bounds {bare}=0:1)",
-    ),
-    _Pattern(
-        lambda x: x >= 0,
-        "at least 0",
-        "are negative",
-        "bounds={{{name}: (0, None)}} (--bounds {bare}=0:)",
-    ),
-    _Pattern(
-        lambda x: x <= 0,
-        "at most 0",
-        "are positive",
-        "bounds={{{name}: (None, 0)}} (--bounds {bare}=:0)",
-    ),
+    _Pattern(lambda x: x == np.round(x), "whole numbers", "are not whole"),
+    _Pattern(lambda x: (x >= 0) & (x <= 1), "from 0 to 1", "are outside that range", (0, 1)),
+    _Pattern(lambda x: x >= 0, "at least 0", "are negative", (0, None)),
+    _Pattern(lambda x: x <= 0, "at most 0", "are positive", (None, 0)),
 )
-_LEVELS = _PATTERNS[0]._replace(kind="among a few that repeat", broken="are none of them")
+# Positions among those. The first also serves a column with a few levels that are not whole.
+_DISCRETE = 0
+_UNIT_RANGE = 1
+_SIGNS = slice(2, None)
+_LEVELS = _PATTERNS[_DISCRETE]._replace(
+    passing="among a few that repeat", failing="are none of them"
+)
 
 
-def broken_patterns(table: Table, sample: Sample, stated: list[int]) -> list[str]:
-    """Return notes on broken signs, 0-to-1 ranges, whole numbers, levels and orders of columns.
+def broken_patterns(table: Table, sample: WeightedSample) -> list[str]:
+    """Return notes on broken signs, 0-to-1 ranges, whole numbers, levels and orders of columns."""
+    width = table.values.shape[1]
+    if len(sample.eta) * width > _ENTRIES:
+        count = max(100, _ENTRIES // width)
+        eta = sample.eta[sample.resampled_rows(count, None)]
+        sample = sample.with_points(eta, np.full(count, 1 / count), {}, None)
+    shares = _shares_that_break(table, sample)
+    shares[:, sample.prior.stated_columns] = 0  # those may do as their law says
+    shares[_UNIT_RANGE:, list(table.bounds)] = 0  # the user has said where those may lie
+    # Speak of a sign alone, unless the samples go above 1 too.
+    above_one = shares[_UNIT_RANGE] > shares[_SIGNS].max(axis=0) + _LEAST_SHARE
+    shares[_SIGNS, above_one] = 0
+    shares[_UNIT_RANGE, shares[_SIGNS].any(axis=0)] = 0
 
-    The columns with a `stated` law may do as that says.
-    """
-    width, eta, weights = table.values.shape[1], sample.eta, sample.weights
-    if len(eta) * width > _ENTRIES:
-        eta = eta[sample.resampled_rows(max(100, _ENTRIES // width), None)]
-        weights = np.full(len(eta), 1 / len(eta))
-    shares = np.zeros((len(_PATTERNS), width))
-    for columns in np.array_split(np.arange(width), min(width, -(-len(eta) * width // _BLOCK))):
-        values = table.values[:, columns]
-        kept = np.array([each.kept(values).all(axis=0) for each in _PATTERNS])
-        levelled = ~kept[0] & _has_levels(values) & ~np.isin(columns, table.discrete)
-        # Only a level that is a bound too keeps any samples.
-        drawn = sample.space.points(eta, columns[levelled])
-        ends = values[:, levelled].min(axis=0), values[:, levelled].max(axis=0)
-        shares[0, columns[levelled]] = weights @ ((drawn != ends[0]) & (drawn != ends[1]))
-        columns, kept = columns[kept.any(axis=0)], kept[:, kept.any(axis=0)]
-        points = sample.space.points(eta, columns)
-        for row, pattern in enumerate(_PATTERNS):
-            shares[row, columns[kept[row]]] = weights @ ~pattern.kept(points[:, kept[row]])
-    shares[:, stated] = 0
-    shares[1:, list(table.bounds)] = 0  # the user has said where those may lie
-    shares[2:, shares[1] > shares[2:].max(axis=0) + _LEAST_SHARE] = 0
-    shares[1, shares[2:].any(axis=0)] = 0
     broken = np.flatnonzero((shares >= _LEAST_SHARE).any(axis=0))
-    notes = [_note(table, column, shares[:, column]) for column in broken[:_MOST_NAMED]]
+    notes = [_note(table, int(column), shares[:, column]) for column in broken[:_MOST_NAMED]]
     if len(broken) > _MOST_NAMED:
-        notes.append(
-            f"The samples of {len(broken) - _MOST_NAMED:,} more columns break such patterns."
-        )
+        more = len(broken) - _MOST_NAMED
+        notes.append(f"The samples of {more:,} more columns break such patterns.")
     if width <= _ORDERED_COLUMNS:
-        columns = np.flatnonzero(shares[0] < _LEAST_SHARE)  # the others need `discrete` first
-        notes += _broken_orders(table, columns, lambda c: sample.space.points(eta, c), weights)
+        columns = np.flatnonzero(shares[_DISCRETE] < _LEAST_SHARE)  # the others need that first
+        notes += _broken_orders(table, sample, columns)
     return notes
+
+
+def _shares_that_break(table: Table, sample: WeightedSample) -> Array:
+    """Return the sample's share (patterns, n_x) that breaks each pattern which a column keeps."""
+    width = table.values.shape[1]
+    shares = np.zeros((len(_PATTERNS), width))
+    n_blocks = min(width, ceil(len(sample.eta) * width / _BLOCK))
+    for columns in np.array_split(np.arange(width), n_blocks):
+        training = table.values[:, columns]
+        holds = np.array([pattern.holds(training).all(axis=0) for pattern in _PATTERNS])
+
+        # Of a column's few levels, only one that is a bound too keeps any samples.
+        has_levels = ~holds[_DISCRETE] & _has_levels(training) & ~np.isin(columns, table.discrete)
+        points = sample.prior.points(sample.eta, columns[has_levels])
+        off_lowest = points != training[:, has_levels].min(axis=0)
+        off_highest = points != training[:, has_levels].max(axis=0)
+        shares[_DISCRETE, columns[has_levels]] = sample.weights @ (off_lowest & off_highest)
+
+        has_pattern = holds.any(axis=0)
+        columns = columns[has_pattern]
+        points = sample.prior.points(sample.eta, columns)
+        for row, pattern in enumerate(_PATTERNS):
+            has_this = holds[row, has_pattern]
+            shares[row, columns[has_this]] = sample.weights @ ~pattern.holds(points[:, has_this])
+    return shares
 
 
 def _has_levels(values: Array) -> Array:
@@ -106,28 +118,36 @@ def _has_levels(values: Array) -> Array:
     return marked
 
 
-def _ordered_pairs(values: Array, columns: Array) -> Iterator[tuple[int, int]]:
-    """Yield the columns (low, high) whose order every row keeps, and not by their lying apart.
+def _note(table: Table, column: int, shares: Array) -> str:
+    patterns = list(_PATTERNS)
+    if not patterns[_DISCRETE].holds(table.values[:, column]).all():
+        patterns[_DISCRETE] = _LEVELS
+    name = table.names[column] if table.names else column
+    passing = []
+    failing: list[str] = []
+    cures: list[str | Option] = []
+    for pattern, share in zip(patterns, shares, strict=True):
+        if share < _LEAST_SHARE:
+            continue
+        passing.append(pattern.passing)
+        subject = _percent(share) if failing else f"{_percent(share)} of the samples"
+        failing.append(f"{subject} {pattern.failing}")
+        cures += [", or ", pattern.cure(name)]
+    return Message(
+        f"All training values of {table.label(column)} are {' and '.join(passing)}, but "
+        f"{' and '.join(failing)}.",
+        Sentence("If those cannot exist, give ", *cures[1:], "."),
+    )
 
-    Columns lie apart if rows that were paired at random might well keep the order too.
-    """
-    top, pairs = values[:100, columns], len(columns) * (len(columns) - 1) / 2
-    for low, high in columns[np.argwhere((top[:, :, None] <= top[:, None, :]).all(axis=0))]:
-        lower, upper = values[:, low], values[:, high]
-        if lower.max() > upper.min() and (lower <= upper).all() and (lower < upper).any():
-            breaks = np.searchsorted(np.sort(upper), lower).mean()  # expected, if paired at random
-            if pairs * np.exp(-breaks) < _BY_CHANCE:
-                yield int(low), int(high)
 
-
-def _broken_orders(
-    table: Table, columns: Array, points: Callable[[Array], Array], weights: Array
-) -> list[str]:
+def _broken_orders(table: Table, sample: WeightedSample, columns: Array) -> list[str]:
     pairs = list(_ordered_pairs(table.values, columns))
     involved = np.unique(np.array(pairs, int))
-    drawn = dict(zip(involved.tolist(), points(involved).T.copy(), strict=True))
-    shares = {(low, high): weights @ (drawn[low] > drawn[high]) for low, high in pairs}
-    broken = sorted((p for p in pairs if shares[p] >= _LEAST_SHARE), key=lambda p: -shares[p])
+    points = sample.prior.points(sample.eta, involved)
+    values = dict(zip(involved.tolist(), points.T.copy(), strict=True))
+    shares = {(low, high): sample.weights @ (values[low] > values[high]) for low, high in pairs}
+    broken = [pair for pair in pairs if shares[pair] >= _LEAST_SHARE]
+    broken.sort(key=lambda pair: -shares[pair])
     notes = [
         f"In all training rows {table.label(low)} is at most {table.label(high)}, but "
         f"{_percent(shares[low, high])} of the samples break that order. If those cannot exist, "
@@ -140,23 +160,22 @@ def _broken_orders(
     return notes
 
 
+def _ordered_pairs(values: Array, columns: Array) -> Iterator[tuple[int, int]]:
+    """Yield the columns (low, high) whose order every row keeps, and not by their lying apart.
+
+    Columns lie apart if rows that were paired at random might well keep the order too.
+    """
+    n_pairs = len(columns) * (len(columns) - 1) / 2
+    top = values[:100, columns]  # a quick first test
+    candidates = np.argwhere((top[:, :, None] <= top[:, None, :]).all(axis=0))
+    for low, high in columns[candidates]:
+        lower = values[:, low]
+        upper = values[:, high]
+        if lower.max() > upper.min() and (lower <= upper).all() and (lower < upper).any():
+            breaks = np.searchsorted(np.sort(upper), lower).mean()  # expected, if paired at random
+            if n_pairs * np.exp(-breaks) < _BY_CHANCE:
+                yield int(low), int(high)
+
+
 def _percent(share: float) -> str:
-    return f"{share:.{int(share < 0.1)}%}"
-
-
-def _note(table: Table, column: int, shares: Array) -> str:
-    name, bare = table.label(column), table.names[column] if table.names else str(column)
-    patterns = list(_PATTERNS)
-    if not patterns[0].kept(table.values[:, column]).all():
-        patterns[0] = _LEVELS
-    found = [(p, share) for p, share in zip(patterns, shares, strict=True) if share >= _LEAST_SHARE]
-    kinds = " and ".join(pattern.kind for pattern, _ in found)
-    faults = " and ".join(
-        f"{_percent(share)}{' of the samples' * (not index)} {pattern.broken}"
-        for index, (pattern, share) in enumerate(found)
-    )
-    cures = ", or ".join(p.cure.format(name=name, bare=shlex.quote(bare)) for p, _ in found)
-    return (
-        f"All training values of {name} are {kinds}, but {faults}. If those cannot exist, give "
-        f"{cures}."
-    )
+    return f"{share:.1%}" if share < 0.1 else f"{share:.0%}"

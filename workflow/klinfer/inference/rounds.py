@@ -1,4 +1,4 @@
-"""Either solver within one process: its rounds through the user's function, and their record."""
+"""Either solver within one process: its rounds through the user's functions, and their record."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.calls.caller import Batches, Mapped
+from klinfer.calls.batches import Batches
 from klinfer.inference.constraints.base import Outcome, UserConstraints
 from klinfer.inference.options import DEFAULT_ROUNDS, Options
 from klinfer.learning.blocks import chunk_blocks
@@ -16,104 +16,132 @@ from klinfer.learning.importance.solver import Importance
 from klinfer.learning.kde import Kde
 from klinfer.learning.solving.solver import Parameters, Round, S, Solver, joined
 from klinfer.posterior.progress import Progress
-from klinfer.priors.prior import Prior
-from klinfer.priors.space import Space
+from klinfer.priors.prior import Decoder, Prior
 
 
 @dataclass
 class Run:
-    """What the loop needs, and the record of its finished rounds."""
+    """What the solver's loop needs, and the record of its finished rounds.
+
+    Attributes:
+        progress: Gets a report after each batch and each round.
+        function_batches: The way to call h or `derived`, if the user gave one.
+        cheap_batches: Likewise the cheap model.
+        label: What a checkpoint calls this run's rounds.
+        history: The report on each finished round.
+        evaluations: The points evaluated so far.
+    """
 
     prior: Prior
     constraints: UserConstraints
-    batches: Batches | None
     options: Options
     progress: Callable[[Progress], object]
-    cheap: Batches | None = None
+    function_batches: Batches | None = None
+    cheap_batches: Batches | None = None
+    label: str = "round"
     history: list[Progress] = field(default_factory=list)
     evaluations: int = 0
 
     def solve(self, parameters: Parameters) -> Outcome:
-        """Run to the end, from a `parameters` that may be empty."""
-        options, kernels, constraints = self.options, self.prior.kernels, self.constraints
-        if options.method == "importance":
-            ess = options.solver["target_ess"]
-            return self._finish(
-                Importance(kernels, constraints, ess, options.max_rounds), parameters
-            )
+        """Run to the end, from some `parameters` of h, which may be empty."""
+        if self.options.method == "isde":
+            return self._solve_by_isde(parameters)
+        solver = Importance(
+            self.prior.kernels, self.constraints, self.options.wanted_ess, self.options.most_rounds
+        )
+        return self._run(solver, parameters)
+
+    def _solve_by_isde(self, parameters: Parameters) -> Outcome:
         from klinfer.learning.isde.chains import Isde
         from klinfer.learning.isde.verlet import Dynamics
 
-        if constraints.movable:  # The chains need an h that stays as it is.
-            pilot = Importance(
-                kernels, constraints, options.n_samples, DEFAULT_ROUNDS["importance"]
-            )
-            parameters = self._finish(pilot, parameters).parameters
-        settings = Dynamics(**options.solver["scheme"]), tuple(options.solver["relaxation"])
-        chains = Isde(
-            cast(Kde, kernels), constraints, *settings, options.max_rounds, stops_early=True
+        options = self.options
+        kernels = cast(Kde, self.prior.kernels)  # the prior has refused any other
+        if self.constraints.movable:  # The chains need an h that stays as it is.
+            rounds = DEFAULT_ROUNDS["importance"]
+            pilot = Importance(kernels, self.constraints, options.n_samples, rounds)
+            parameters = self._run(pilot, parameters).parameters
+        dynamics = Dynamics(**options.dynamics)
+        solver = Isde(
+            kernels, self.constraints, dynamics, options.ramp, options.most_rounds, stops_early=True
         )
-        return self._finish(chains, parameters)
+        return self._run(solver, parameters)
 
-    def _finish(self, solver: Solver[S], parameters: Parameters) -> Outcome:
-        blocks, state = (
-            chunk_blocks(self.options.n_samples),
-            replace(solver.start(), parameters=parameters),
-        )
+    def _run(self, solver: Solver[S], parameters: Parameters) -> Outcome:
+        blocks = chunk_blocks(self.options.n_samples)
         rounds: list[Round] = []
-        etas: list[Array] = []  # with a cheap model, they cost its calls
+        etas: list[Array] = []  # of each round: with a cheap model, they cost its calls
 
-        def take(state: S) -> Round:
+        def take_round(state: S) -> Round:
             drawn = solver.draw(state, self.options.seed, blocks)
-            etas.append(eta := self._located(drawn, state.phase))
-            quantities = self.quantities(self.prior.space, eta, state.phase)
+            eta = self.prior.coordinates(drawn, partial(self._cheap_values, state.phase))
+            etas.append(eta)
+            quantities = self.quantities(self.prior, eta, state.phase)
             if not self.history:
-                self.constraints.inspect(self.prior.space, eta, quantities)
+                self.constraints.inspect(self.prior, eta, quantities)
             return Round(drawn, quantities)
 
-        for after in solver.run(state, rounds, take):
-            self.history.append(self._report(state.phase, True, after.ess, float(after.errors[-1])))
+        state = replace(solver.start(), parameters=parameters)
+        for after in solver.run(state, rounds, take_round):
+            error = float(after.errors[-1])
+            self.history.append(self._report(state.phase, after.ess, error, finished=True))
             state = after
-            for index in set(range(1, len(etas))).difference(state.kept_rounds):
-                etas[index] = etas[index][:0].copy()
-        kept = joined([rounds[index] for index in state.kept_rounds])
-        eta = np.concatenate([etas[index] for index in state.kept_rounds])
+            for index in range(1, len(etas)):
+                if index not in state.kept_rounds:
+                    etas[index] = etas[index][:0].copy()  # to free its memory
         return Outcome(
-            solver.conclude(state, rounds), state.parameters, kept, rounds[0], eta, etas[0]
+            result=solver.conclude(state, rounds),
+            parameters=state.parameters,
+            pooled=joined([rounds[index] for index in state.kept_rounds]),
+            eta=np.concatenate([etas[index] for index in state.kept_rounds]),
+            first=rounds[0],
+            first_eta=etas[0],
         )
 
-    def _located(self, drawn: Array, phase: str) -> Array:
-        eta, space = self.prior.eta_of(drawn), self.prior.space
-        if isinstance(space, Space):
-            return eta
-        if self.cheap is None:
-            return space.completed(eta)
-        start, inputs = self.evaluations, eta[:, : space.inputs.dimension]
-        rough = self.cheap(len(self.history) + 1, inputs, partial(self._count, phase))
-        self.evaluations = start  # the points count once, with their quantities
-        return space.completed(eta, rough)
-
-    def quantities(self, space: Mapped, eta: Array, phase: str) -> Array:
-        """Return all that h is computed from at `eta`, through the user's function if any."""
+    def quantities(self, decoder: Decoder, eta: Array, phase: str) -> Array:
+        """Return all (n, k) that h is computed from at `eta`, through any function of the user."""
         sound = np.isfinite(eta[:, 0])  # h is not asked where a chain has diverged
-        if self.batches is None:
+        if self.function_batches is None:
             outputs = np.empty((np.count_nonzero(sound), 0))
             self._count(phase, len(outputs))
         else:
-            batches = replace(self.batches, space=space)
-            outputs = batches(len(self.history) + 1, eta[sound], partial(self._count, phase))
-        found = self.constraints.quantities(space, eta[sound], outputs)
-        quantities = np.full((len(eta), found.shape[1]), np.nan)
-        quantities[sound] = found
+            count = partial(self._count, phase)
+            outputs = self.function_batches.evaluate(self._round_name, decoder, eta[sound], count)
+        of_sound = self.constraints.quantities(decoder, eta[sound], outputs)
+        quantities = np.full((len(eta), of_sound.shape[1]), np.nan)
+        quantities[sound] = of_sound
         return quantities
+
+    def _cheap_values(self, phase: str, decoder: Decoder, eta: Array) -> Array:
+        assert self.cheap_batches is not None
+        before = self.evaluations
+        count = partial(self._count, phase)
+        values = self.cheap_batches.evaluate(self._round_name, decoder, eta, count)
+        self.evaluations = before  # the points count once, with their quantities
+        return values
+
+    @property
+    def _round_name(self) -> str:
+        return f"{self.label}-{len(self.history) + 1}"
 
     def _count(self, phase: str, points: int) -> None:
         self.evaluations += points
-        last = (self.history[-1].ess, self.history[-1].error) if self.history else (None, None)
-        self._report(phase, False, *last)
+        if self.history:
+            self._report(phase, self.history[-1].ess, self.history[-1].error, finished=False)
+        else:
+            self._report(phase, None, None, finished=False)
 
-    def _report(self, phase: str, done: bool, ess: float | None, error: float | None) -> Progress:
-        number, most = len(self.history) + 1, self.options.max_rounds
-        report = Progress(number, most, phase, self.evaluations, done, ess, error)
+    def _report(
+        self, phase: str, ess: float | None, error: float | None, *, finished: bool
+    ) -> Progress:
+        report = Progress(
+            round=len(self.history) + 1,
+            max_rounds=self.options.most_rounds,
+            phase=phase,
+            evaluations=self.evaluations,
+            finished=finished,
+            ess=ess,
+            error=error,
+        )
         self.progress(report)
         return report

@@ -1,183 +1,202 @@
-"""From a table and constraints to a posterior: what `infer` and `fit` have in common."""
+"""From a task to its posterior: build the prior, run the rounds, judge them, and add refits."""
 
 import warnings
-from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from klinfer.calls.caller import Batches, batch_rows
-from klinfer.calls.checkpoint import Checkpoint, digest
+from klinfer.arrays import Array, digest
+from klinfer.calls.batches import Batches, BatchSize
+from klinfer.calls.checkpoint import Checkpoint
 from klinfer.checks import require_memory
 from klinfer.errors import ConvergenceWarning, InputError
-from klinfer.inference.constraints.base import Outcome, UserConstraints
+from klinfer.inference.constraints.base import Outcome
 from klinfer.inference.constraints.tails import with_tail_verdict
-from klinfer.inference.options import Options
 from klinfer.inference.patterns import broken_patterns
 from klinfer.inference.refits import with_refits
 from klinfer.inference.rounds import Run
-from klinfer.learning.solving.verdict import extrapolation, judge_tails
+from klinfer.inference.task import Task
+from klinfer.learning.solving.verdict import judge_tails
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import progress_bar
 from klinfer.priors.prior import Prior
 from klinfer.priors.rows import Rows
 from klinfer.priors.space import Space
-from klinfer.tables.table import Table
-
-if TYPE_CHECKING:
-    from klinfer.calls.cheap import CheapModel
+from klinfer.priors.table import TablePrior
 
 _WORKING_COPIES = 8  # of a round's η and h, in the shortest run
+_SOLVES_A_CALL = 8  # when the cheap model is run at the solves
 
 
-def solve(
-    table: Table,
-    constraints: UserConstraints,
-    options: Options,
-    laws: Mapping[int, Any] | None = None,
-    cheap: "CheapModel | None" = None,
-) -> Posterior:
-    """Return the posterior, with a warning to the caller of `infer` or `fit` if it has messages.
-
-    `laws` are those of the inputs, by column, if the other columns are to be emulated.
-    """
-    if options.method == "isde" and constraints.problem.bounded.any():
-        raise InputError(
-            "method: 'isde' cannot meet a target that is an inequality, such as that of "
-            f"{constraints.problem.labels[constraints.problem.bounded.argmax()]}. "
-            "Use the method 'importance'."
-        )
-    require_memory(
-        _WORKING_COPIES
-        * options.n_samples
-        * (min(table.values.shape) + len(constraints.problem.targets)),
-        f"n_samples: rounds of {options.n_samples:,} points",
-        "Give a smaller number.",
-    )
-    prior = _emulated(table, laws, cheap, options) if laws else Prior.fit(table, options)
-    batches, rough = _batches(table, prior, constraints, options, cheap)
+def solve(task: Task) -> Posterior:
+    """Return the posterior of a task. Its messages are left to the caller: see `warn_of`."""
+    options = task.options
+    _require_memory_for_rounds(task)
+    prior = _build_prior(task)
+    function_batches, cheap_batches = _plan_calls(task, prior)
     with ExitStack() as stack:
         progress = options.progress or stack.enter_context(progress_bar(options.n_samples))
-        run = Run(prior, constraints, batches, options, progress, rough)
+        run = Run(prior, task.constraints, options, progress, function_batches, cheap_batches)
         outcome = run.solve({})
-        posterior = _posterior(table, run, outcome)
-        if laws:
-            from klinfer.posterior.emulation import doubts
-
-            messages = (*posterior.messages, *doubts(posterior))
-            posterior = replace(posterior, messages=messages, cheap=cheap.at if cheap else None)
+        posterior = _posterior_of(task, run, outcome)
+        posterior = _with_doubts_on_the_prior(posterior, task)
         if options.refits:
-            posterior = with_refits(posterior, run, outcome)
-    if posterior.messages:
-        warnings.warn(warning_of(posterior), ConvergenceWarning, stacklevel=3)
+            posterior = with_refits(posterior, run, outcome, task.table)
     return posterior
 
 
-def warning_of(posterior: Posterior) -> str:
-    """Return the text of the warning on a posterior that has messages."""
+def warn_of(posterior: Posterior) -> None:
+    """Warn the user who called `fit`, `infer` or `calibrate`, if the posterior has messages."""
+    if not posterior.messages:
+        return
     verdict = "meets its targets, but" if posterior.converged else "has not converged"
-    return "\n".join([f"The posterior {verdict}:", *posterior.messages])
+    text = "\n".join([f"The posterior {verdict}:", *posterior.messages])
+    warnings.warn(text, ConvergenceWarning, stacklevel=4)  # past that function and its decorator
 
 
-def _posterior(table: Table, run: Run, outcome: Outcome) -> Posterior:
-    constraints, prior, options = run.constraints, run.prior, run.options
-    result, parameters, pooled, first, eta, first_eta = outcome
-    emulated = not isinstance(prior.space, Space)
-    if options.method == "importance" and (
-        constraints.caller or emulated
-    ):  # else h has light tails
-        values = constraints.values(parameters, first.quantities) * constraints.unbounded
-        result = with_tail_verdict(result, values)
-    review = constraints.review(outcome._replace(result=result), options.extrapolate)
-    verdict, problem = review.verdict, constraints.problem
-    distances = np.abs(problem.ranges - verdict.moments[:, None])
-    # The tails of a stated law are the user's own, and no guess of the kernels.
-    own = pooled.drawn[:, 1 : 1 + prior.eta.shape[1]]
-    widths = extrapolation(own, result.weights) if emulated else result.extrapolation
-    tails = judge_tails(widths)
-    rows = result.kernels if prior.eta.shape[1] else prior.space.nearest_solves(eta)
-    posterior = Posterior(
-        eta=eta,
-        rows=Rows(prior.eta, rows, table.worth),
-        values=constraints.values(parameters, pooled.quantities),
+def _require_memory_for_rounds(task: Task) -> None:
+    n_samples = task.options.n_samples
+    width = min(task.table.values.shape) + len(task.constraints.problem.targets)
+    try:
+        what = f"rounds of {n_samples:,} points"
+        require_memory(_WORKING_COPIES * n_samples * width, what, "Give a smaller number.")
+    except InputError as error:
+        raise error.at(key="n_samples") from None
+
+
+def _build_prior(task: Task) -> Prior:
+    """Choose the kind of prior. Nothing after this asks which it is."""
+    local = task.options.prior == "local"
+    if not task.laws:
+        return TablePrior.fit(task.table, local=local, for_isde=task.options.method == "isde")
+    from klinfer.priors.emulated import EmulatedPrior  # SciPy's laws are slow to import
+
+    cheap = _cheap_at_solves(task)
+    return EmulatedPrior.fit(task.table, task.laws, cheap, local=local, noisy=task.noisy)
+
+
+def _cheap_at_solves(task: Task) -> dict[int, Array]:
+    """Return the cheap model's values (N_d,) by column, if there is such a model."""
+    if task.cheap is None:
+        return {}
+    inputs = task.table.values[:, list(task.laws)].astype(float)
+    size = BatchSize(decoded=len(inputs), called=_SOLVES_A_CALL)
+    batches = Batches(task.cheap.caller, len(task.cheap.columns), size, task.cheap_checkpoint)
+    values = batches.evaluate("solves", Space.identity(len(task.laws)), inputs, lambda _: None)
+    return dict(zip(task.cheap.columns, values.T, strict=True))
+
+
+def _plan_calls(task: Task, prior: Prior) -> tuple[Batches | None, Batches | None]:
+    """Return the ways to call the user's function and the cheap model, where there is one."""
+    options = task.options
+    caller = task.constraints.caller
+    shared = options.executor is not None or options.checkpoint is not None
+    size = BatchSize.choose(options.batch_size, prior.width, options.n_samples, shared=shared)
+
+    checkpoint = None
+    cheap_checkpoint = task.cheap_checkpoint
+    if options.checkpoint is not None and (caller or task.cheap):
+        checkpoint = Checkpoint.of_run(options.checkpoint, _identity(task, prior, size))
+        if task.cheap:
+            folder = Path(options.checkpoint) / "cheap"
+            cheap_checkpoint = Checkpoint.of_run(folder, {"outputs": task.cheap.columns})
+
+    function_batches = None
+    if caller:
+        function_batches = Batches(caller, task.constraints.n_outputs, size, checkpoint)
+    cheap_batches = None
+    if task.cheap:
+        cheap_batches = Batches(task.cheap.caller, len(task.cheap.columns), size, cheap_checkpoint)
+    return function_batches, cheap_batches
+
+
+def _identity(task: Task, prior: Prior, size: BatchSize) -> dict[str, Any]:
+    """Return all that decides a run's points. A checkpoint serves one such run."""
+    table = task.table
+    problem = task.constraints.problem
+    return {
+        **task.options.settings,
+        **prior.identity(),
+        "training data": digest(table.values, table.weights),
+        "bounds": sorted(map(str, table.bounds.items())),
+        "discrete": table.discrete,
+        "targets": [digest(problem.ranges, problem.deviations), problem.names],
+        "batch_size": size,
+    }
+
+
+def _posterior_of(task: Task, run: Run, outcome: Outcome) -> Posterior:
+    """Judge a finished run in the user's terms, and gather all that it found."""
+    constraints = task.constraints
+    prior = run.prior
+    result = outcome.result
+    may_have_heavy_tails = constraints.caller is not None or not prior.has_light_tails
+    if task.options.method == "importance" and may_have_heavy_tails:
+        prior_values = constraints.values(outcome.parameters, outcome.first.quantities)
+        result = with_tail_verdict(result, prior_values * constraints.unbounded)
+    review = constraints.review(outcome._replace(result=result), task.options.extrapolate)
+    verdict = review.verdict
+    problem = constraints.problem
+    nearer_end = np.abs(problem.ranges - verdict.moments[:, None]).argmin(axis=1)
+
+    assert prior.training_eta is not None
+    rows = prior.rows_behind(outcome.eta, result.kernels)
+    return Posterior(
+        # The weighted sample
+        eta=outcome.eta,
+        weights=review.weights,
+        prior=prior,
+        variables=task.table.names,
+        labels=task.table.labels,
+        derived=review.derived,
+        rows=Rows(prior.training_eta, rows, task.table.worth),
+        settings=task.options.settings,
+        messages=verdict.messages,
+        tilt=review.tilt,
+        derive=review.derive,
+        cheap=task.cheap.at if task.cheap else None,
+        # The targets, and the verdict on them
         names=tuple(problem.labels),
-        targets=problem.ranges[np.arange(len(distances)), distances.argmin(axis=1)],
+        targets=problem.ranges[np.arange(len(nearer_end)), nearer_end],
         limits=problem.limits,
         uncertainty=problem.deviations,
-        multipliers=result.multipliers,
-        multiplier_errors=result.multiplier_errors,
-        prior_moments=verdict.prior_moments,
+        statistics=review.statistics,
+        distributions=review.distributions,
+        met=verdict.met,
         moments=verdict.moments,
         moment_errors=verdict.errors,
-        met=verdict.met,
-        pareto_k=result.pareto_k,
-        extrapolation=widths,
-        messages=(*verdict.messages, *(() if options.extrapolate else tails)),
-        prior_eta=first_eta,
-        space=prior.space,
-        variables=table.names,
-        labels=table.labels,
+        prior_moments=verdict.prior_moments,
+        multipliers=result.multipliers,
+        multiplier_errors=result.multiplier_errors,
+        # The run
+        values=constraints.values(outcome.parameters, outcome.pooled.quantities),
+        prior_eta=outcome.first_eta,
+        prior_derived=review.prior_derived,
         history=tuple(run.history),
-        settings=options.settings,
-        **{"weights": result.weights} | review.fields | ({} if emulated else {"tilt": None}),
+        pareto_k=result.pareto_k,
+        extrapolation=prior.extrapolation(outcome.pooled.drawn, result),
+        notes=(*task.table.notes, *prior.notes, *review.notes),
     )
-    notes = [*table.notes, *prior.notes, *review.notes, *(tails if options.extrapolate else ())]
-    stated = list(prior.space.inputs.stated) if emulated else []
-    return replace(posterior, notes=(*notes, *broken_patterns(table, posterior, stated)))
 
 
-def _emulated(
-    table: Table, laws: Mapping[int, Any], cheap: "CheapModel | None", options: Options
-) -> Prior:
-    from klinfer.priors.emulated import emulated_prior  # SciPy's laws are slow to import
+def _with_doubts_on_the_prior(posterior: Posterior, task: Task) -> Posterior:
+    """Say where the posterior has gone beyond what its prior knows."""
+    assert posterior.extrapolation is not None
+    messages = list(posterior.messages)
+    notes = list(posterior.notes)
+    if task.options.extrapolate:
+        notes += judge_tails(posterior.extrapolation)
+    else:
+        messages += judge_tails(posterior.extrapolation)
+    notes += broken_patterns(task.table, posterior)
+    prior = posterior.prior
+    if prior.emulated:
+        from klinfer.posterior.emulation import accuracy_doubts, coverage_doubts
 
-    rough = {}
-    if cheap:
-        inputs, count = table.values[:, list(laws)].astype(float), len(cheap.columns)
-        itself = Space(np.zeros(len(laws)), np.eye(len(laws)))
-        batches = Batches(cheap.caller, itself, count, (len(inputs), 8), None)
-        rough = dict(zip(cheap.columns, batches(0, inputs, lambda _: None).T, strict=True))
-    return emulated_prior(table, laws, options, rough)
-
-
-def _batches(
-    table: Table,
-    prior: Prior,
-    constraints: UserConstraints,
-    options: Options,
-    cheap: "CheapModel | None",
-) -> tuple[Batches | None, Batches | None]:
-    """Return the ways to call the user's function and the cheap model, where there is one."""
-    space, folder = prior.space, options.checkpoint
-    shared = options.executor is not None or folder is not None
-    rows = batch_rows(options.batch_size, space.width, options.n_samples, shared=shared)
-    checkpoint = of_cheap = None
-    if folder is not None and (constraints.caller or cheap):
-        identity: dict[str, Any] = options.settings | {
-            "training data": digest(table.values, table.weights),
-            "bounds": sorted(map(str, table.bounds.items())),
-            "discrete": table.discrete,
-            "targets": [
-                digest(constraints.problem.ranges, constraints.problem.deviations),
-                constraints.problem.names,
-            ],
-            "batch_size": rows,
-        }
-        if not isinstance(space, Space):
-            laws = space.inputs.laws.items()
-            identity["inputs"] = {c: law and digest(law.scores, law.values) for c, law in laws}
-        checkpoint = Checkpoint(folder, identity)
-        if caller := constraints.caller:
-            checkpoint.verify(lambda eta: caller(space.points(eta)))
-        if cheap:
-            of_cheap = Checkpoint(Path(folder) / "cheap", {"outputs": cheap.columns})
-            of_cheap.verify(lambda eta: cheap.caller(space.inputs.points(eta)))
-    return (
-        Batches(constraints.caller, space, constraints.outputs, rows, checkpoint)
-        if constraints.caller
-        else None,
-        Batches(cheap.caller, space.inputs, len(cheap.columns), rows, of_cheap) if cheap else None,
-    )
+        messages += accuracy_doubts(posterior)
+        messages += coverage_doubts(posterior)
+    messages += prior.tail_doubts(posterior.eta, posterior.weights, posterior.column_names)
+    return replace(posterior, messages=tuple(messages), notes=tuple(notes))

@@ -42,11 +42,7 @@ def targets_from(measured: Any) -> list[Statistic]:
     if isinstance(measured, str | PathLike):
         targets, notes = targets_of_table(Table.read(measured))
     else:
-        targets, notes = _targets(
-            _columns(measured),
-            "measured",
-            lambda rows: f"measured, {counted('row', rows)} (counting from 0)",
-        )
+        targets, notes = _targets(_columns(measured), "measured", _name_rows)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     return targets
@@ -59,13 +55,18 @@ def targets_of_table(table: Table) -> tuple[list[Statistic], list[str]]:
     return targets, [*table.notes, *notes]
 
 
+def _name_rows(rows: Array) -> str:
+    return f"measured, {counted('row', rows)} (counting from 0)"
+
+
 def _columns(measured: Any) -> dict[Any, Any]:
     is_vector = len(getattr(measured, "shape", ())) == 1
     if is_vector and getattr(measured, "name", None) not in (None, ""):
         return {measured.name: measured}
     measured = named_columns(measured, "measured")
     if isinstance(measured, Mapping) or hasattr(measured, "columns"):
-        if names := list(measured):
+        names = list(measured)
+        if names:
             distinct_names(names, len(names), "measured")
         return dict(measured.items())
     return dict(enumerate(np.atleast_2d(numbers(measured, "measured").T)))
@@ -75,30 +76,42 @@ def _targets(
     columns: Mapping[Any, Any], where: str, name_rows: Callable[[Array], str]
 ) -> tuple[list[Statistic], list[str]]:
     if not columns:
-        raise InputError(f"{where}: has no variable. Give a column of values for each.")
+        raise InputError("has no variable.", "Give a column of values for each.", place=where)
     notes: list[str] = []
     targets: list[Statistic] = []
-    for name, given in columns.items():
+    for name, cells in columns.items():
         place = f"{where}, column {name!r}"
-        values = numbers(given, place).astype(float)
-        if values.ndim != 1:
-            raise InputError(f"{place}: is no list of values. Give one value for each specimen.")
-        rows = np.flatnonzero(~np.isnan(values))
-        values = values[rows]
-        count = len(values)
-        if not np.isfinite(values).all():
-            raise InputError(f"{place}: has an infinite value. Correct it, or leave it out.")
-        if count < _LEAST or np.ptp(values) == 0:
-            cause = f"has {count} values, where {_LEAST} are needed"
-            raise InputError(
-                f"{place}: {cause if count < _LEAST else 'has equal values, which give no error'}. "
-                "Leave it out, and state its mean as a target with an uncertainty of your own."
-            )
-        if (far := outliers(values, len(columns))).any():
+        rows, values = _measured_values(cells, place)
+        far = outliers(values, len(columns))
+        if far.any():
             notes.append(outlier_note(name_rows(rows[far]), repr(name), values, far))
-        mean, std = float(values.mean()), float(values.std(ddof=1))
+        count = len(values)
+        mean = float(values.mean())
+        std = float(values.std(ddof=1))
         kurtosis = max(3, np.mean(((values - mean) / values.std()) ** 4))
-        of_std = std / 2 * float(np.sqrt((kurtosis - (count - 3) / (count - 1)) / count))
+        std_error = std / 2 * float(np.sqrt((kurtosis - (count - 3) / (count - 1)) / count))
         targets.append(Mean(name, mean, std / count**0.5, place=place))
-        targets.append(Std(name, std, of_std, place=place))
+        targets.append(Std(name, std, std_error, place=place))
     return targets, notes
+
+
+def _measured_values(cells: Any, place: str) -> tuple[Array, Array]:
+    """Return the rows of a column that were measured, and their values."""
+    try:
+        values = numbers(cells, "measured").astype(float)
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, place=place) from None
+    if values.ndim != 1:
+        raise InputError("is no list of values.", "Give one value for each specimen.", place=place)
+    rows = np.flatnonzero(~np.isnan(values))
+    values = values[rows]
+    if not np.isfinite(values).all():
+        raise InputError("has an infinite value.", "Correct it, or leave it out.", place=place)
+    remedy = "Leave it out, and state its mean as a target with an uncertainty of your own."
+    if len(values) < _LEAST:
+        raise InputError(
+            f"has {len(values)} values, where {_LEAST} are needed.", remedy, place=place
+        )
+    if np.ptp(values) == 0:
+        raise InputError("has equal values, which give no error.", remedy, place=place)
+    return rows, values

@@ -1,52 +1,52 @@
-"""What a posterior with `inputs` says of its emulator, and what it answers through it."""
+"""What a sample says of its emulator, and what it answers through it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.calls.cheap import CheapModel, as_point, kinds_of
+from klinfer.calls.cheap import CheapModel, PointFormat
 from klinfer.checks import numbers, whole
 from klinfer.emulation.emulator import REMOTE
-from klinfer.emulation.placing import place
 from klinfer.errors import InputError, suggestion
 from klinfer.learning.blocks import Stream, generator
 from klinfer.learning.weights import column_norms, systematic
+from klinfer.messages import Message, Option, Sentence
 from klinfer.names import counted, find, listed
-from klinfer.posterior.samples import describing
-from klinfer.priors.emulated import EmulatedSpace
+from klinfer.posterior.samples.weighted import WeightedSample
+from klinfer.priors.outputs import EmulatedOutputs
+from klinfer.priors.prior import CheapFunction
 from klinfer.tables.columns import as_frame, named_columns
 from klinfer.tables.table import Table
+from klinfer.targets.statistics import Variable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 POOR = 0.3  # of an output's standard deviation: the emulator then misses a tenth of its variance
-_OUTSIDE = 0.2  # the share of a law that may lie where the table has no solves
-_AT_THE_CUT = 4.0, 0.003  # normal scores, and the share of a law beyond them: 100 times the prior's
-_PROBES = 1000  # points at which a law's distance from the solves is measured
-_CANDIDATES, _FROM_PRIOR = 800, 0.1
+_OUTSIDE = 0.2  # the share of a sample that may lie where the table has no solves
+_PROBES = 1000  # points at which a sample's distance from the solves is measured
+_CANDIDATES = 800  # among which solves are placed
+_FROM_PRIOR = 0.1  # the share of those that comes from the prior
 _MOST_SUGGESTED = 1000
+_SUGGEST = Sentence("The method ", Option("suggest"), " says where.")
 
 
-def space_of(law: Any, asked: str) -> EmulatedSpace:
-    """Return the space of a law that has an emulator, or refuse what was `asked`."""
-    if not isinstance(law.space, EmulatedSpace):
-        raise InputError(f"{asked}: this posterior has no emulator. Give `inputs` to klinfer.fit.")
-    return law.space
+def emulated_outputs(sample: WeightedSample, asked: str) -> EmulatedOutputs:
+    """Return the outputs of a sample that has an emulator, or refuse what was `asked`."""
+    if sample.prior.emulated is None:
+        cause = "this posterior has no emulator."
+        raise InputError(cause, "Give `inputs` to klinfer.fit.", place=asked)
+    return sample.prior.emulated
 
 
-def _names(law: Any, columns: Any) -> list[Any]:
-    return [describing.names(law)[column] for column in columns]
-
-
-def left_out_errors(law: Any) -> "pd.DataFrame":
+def left_out_errors(sample: WeightedSample) -> "pd.DataFrame":
     """Return the table of `Posterior.emulation`."""
     import pandas as pd
 
-    space = space_of(law, "emulation")
-    emulator = space.emulator
+    emulated = emulated_outputs(sample, "emulation")
+    emulator = emulated.emulator
     table = pd.DataFrame(
         {
             "error": emulator.left_out,
@@ -55,151 +55,185 @@ def left_out_errors(law: Any) -> "pd.DataFrame":
             "relative_error": emulator.relative_error,
         }
     )
-    table = table.groupby(space.sources).max()  # a text's worst level
+    table = table.groupby(emulated.sources).max()  # a text's worst level
     table["poor"] = table["relative_error"] > POOR
-    if len(space.helped):
-        misses = column_norms(space.rough - space.solves[:, space.helped]) / len(space.rough) ** 0.5
-        table["cheap_error"] = pd.Series(misses, space.helped)
-    return table.set_axis(pd.Index(_names(law, table.index), name="output"))
+    if emulated.has_cheap_model:
+        misses = emulated.cheap_at_solves - emulated.solves[:, emulated.cheap_columns]
+        errors = column_norms(misses) / len(misses) ** 0.5
+        table["cheap_error"] = pd.Series(errors, emulated.cheap_columns)
+    return table.set_axis(pd.Index(_names(sample, table.index), name="output"))
 
 
-def doubts(law: Any) -> list[str]:
-    """Return the messages on a poor emulator, and on a law that it cannot serve."""
-    space, messages = law.space, []
-    errors = space.emulator.relative_error
-    if poor := _names(law, np.unique(space.sources[errors > POOR])):
-        messages.append(
-            f"The emulator is poor for {listed(list(map(str, poor)))}: on solves that were left "
-            f"out it errs by up to {errors.max():.0%} of the output's standard deviation. Add "
-            "solves, such as those of suggest(), name any input that is missing, or give a `cheap` "
-            "model."
-        )
-    for column, (place_, stated) in space.inputs.stated.items():
-        scores = law.eta[:, place_]
-        far = np.isinf(np.where(scores < 0, *stated.support)) & (np.abs(scores) > _AT_THE_CUT[0])
-        if (share := law.weights @ far) > _AT_THE_CUT[1]:
-            messages.append(
-                f"The posterior hangs on the far tail of {_names(law, [column])[0]}: {share:.1%} "
-                "of it lies near where that law is cut, at a probability of 1e-6. Check the "
-                "targets' units. If a mean alone is raised, add a Std target, or give `bounds`."
-            )
-    return messages + outside(law)
-
-
-def outside(law: Any) -> list[str]:
-    """Return a message if much of a law lies where the table has no solves."""
-    space, eta = law.space, law.eta[law.resampled_rows(_PROBES, None)]
-    inputs, rough = space.inputs.points(eta), space.rough_at(eta)
-    if law.held and len(space.helped):  # a window moves the cheap values only along their trend
-        if law.cheap is None:
-            return []
-        rough = law.cheap(inputs)
-    remoteness = space.emulator.remoteness(space.regressors(inputs), space.cheap(rough))
-    if (share := np.mean(remoteness > REMOTE)) <= _OUTSIDE or law.settings["extrapolate"]:
+def accuracy_doubts(sample: WeightedSample) -> list[str]:
+    """Return a message if the emulator is poor for any output."""
+    emulated = emulated_outputs(sample, "emulation")
+    errors = emulated.emulator.relative_error
+    poor = _names(sample, np.unique(emulated.sources[errors > POOR]))
+    if not poor:
         return []
-    return [
+    message = Message(
+        f"The emulator is poor for {listed(list(map(str, poor)))}: on solves that were left out it "
+        f"errs by up to {errors.max():.0%} of the output's standard deviation.",
+        "Name any input that is missing, or add solves.",
+        _SUGGEST,
+        Sentence("Or give a rough model as ", Option("cheap"), "."),
+    )
+    return [message]
+
+
+def coverage_doubts(sample: WeightedSample) -> list[str]:
+    """Return a message if much of a sample lies where the table has no solves."""
+    emulated = emulated_outputs(sample, "emulation")
+    eta = sample.eta[sample.resampled_rows(_PROBES, None)]
+    inputs = sample.prior.points(eta, emulated.input_columns)
+    cheap = emulated.cheap_values(eta)
+    if sample.held and emulated.has_cheap_model:  # a window moves those only along their trend
+        if sample.cheap is None:
+            return []
+        cheap = sample.cheap(inputs)
+    share = np.mean(emulated.remoteness(inputs, cheap) > REMOTE)
+    if share <= _OUTSIDE or sample.settings["extrapolate"]:
+        return []
+    message = Message(
         f"{share:.0%} of this law lies where the table has no solves, so the emulator can only "
-        "guess there. Check the units, or add solves there, such as those of suggest()."
-    ]
+        "guess there.",
+        "Check the units, or add solves there.",
+        _SUGGEST,
+    )
+    return [message]
 
 
-def predicted(law: Any, points: Any) -> tuple["pd.DataFrame", list[str]]:
+def predicted(sample: WeightedSample, points: Any) -> tuple["pd.DataFrame", list[str]]:
     """Return the table of `Posterior.predict`, and the messages on it."""
     import pandas as pd
 
-    space, given = space_of(law, "predict"), named_columns(points, "points")
-    names = [str(name) for name in _names(law, space.inputs.laws)]
-    if isinstance(given, dict | pd.Series) and not any(np.ndim(one) for _, one in given.items()):
-        given = {name: [value] for name, value in given.items()}
-    if not isinstance(frame := as_frame(given, "points"), pd.DataFrame):
-        rows = np.atleast_2d(numbers(frame, "points"))
-        if rows.shape[1:] != (len(names),):
-            raise InputError(
-                f"points: has the shape {rows.shape}. Give a column for each of {listed(names)}."
-            )
-        frame = pd.DataFrame(rows, columns=names)
-    inputs = np.zeros((len(frame), len(names)))
-    for index, (column, stated) in enumerate(space.inputs.laws.items()):
-        if not (stated and stated.is_seed and not len(space.helped)):
-            own = find(names[index], list(map(str, frame.columns)), where="points", what="column")
-            inputs[:, index] = _coded(frame.iloc[:, own], law.labels.get(column), names[index])
-    if len(space.helped) and law.cheap is None:
-        raise InputError("predict: needs the cheap model. Pass it to Posterior.load as `cheap`.")
-    rough = law.cheap(inputs) if len(space.helped) and len(inputs) else inputs[:, :0]
-    asked = space.regressors(inputs), space.cheap(rough.reshape(len(inputs), len(space.helped)))
-    values, errors = space.emulator.predict(*asked)
-    values = space.as_columns(values, np.arange(len(space.sources)), space.outputs)
-    columns: dict[Any, Any] = {}
-    for index, (column, name) in enumerate(
-        zip(space.outputs, _names(law, space.outputs), strict=True)
-    ):
-        if column in law.labels:  # a level has no error of its own
-            columns[name] = np.array(law.labels[column], object)[values[:, index].astype(int)]
+    emulated = emulated_outputs(sample, "predict")
+    names = [str(name) for name in _names(sample, emulated.laws)]
+    table = _table_of(points, names)
+    inputs = np.zeros((len(table), len(names)))
+    for index, (column, law) in enumerate(emulated.laws.items()):
+        if law is not None and law.is_seed and not emulated.has_cheap_model:
+            continue  # nothing reads it
+        position = find(names[index], list(map(str, table.columns)), where="points", what="column")
+        inputs[:, index] = _coded(table.iloc[:, position], sample.labels.get(column), names[index])
+    cheap = cheap_values_at(sample, inputs)
+    values, errors = emulated.predict(inputs, cheap)
+
+    columns: dict[Variable, Array] = {}
+    for index, column in enumerate(emulated.columns):
+        name = sample.column_names[column]
+        if column in sample.labels:  # a level has no error of its own
+            columns[name] = np.array(sample.labels[column], object)[values[:, index].astype(int)]
         else:
             columns[name] = values[:, index]
-            columns[f"{name}_error"] = errors[:, space.sources.searchsorted(column)]
-    messages = [
-        f"predict: {counted('row', far)} (counting from 0): the table has no solves near there, so "
-        "the emulator can only guess. Check the units, or add solves there."
-        for far in [np.flatnonzero(space.emulator.remoteness(*asked) > REMOTE)]
-        if len(far)
-    ]
-    return pd.DataFrame(columns, index=frame.index), messages
+            columns[f"{name}_error"] = errors[:, index]
+    messages = []
+    remote = np.flatnonzero(emulated.remoteness(inputs, cheap) > REMOTE)
+    if len(remote):
+        messages.append(
+            f"predict: {counted('row', remote)} (counting from 0): the table has no solves near "
+            "there, so the emulator can only guess. Check the units, or add solves there."
+        )
+    return pd.DataFrame(columns, index=table.index), messages
+
+
+def cheap_values_at(sample: WeightedSample, inputs: Array) -> Array:
+    """Return the cheap model's values (n, k) at `inputs` (n, d). Without such a model, k is 0."""
+    if sample.lacks_cheap_model:
+        remedy = "Pass it to Posterior.load as `cheap`."
+        raise InputError("needs the cheap model.", remedy, place="predict")
+    if sample.cheap is None or not len(inputs):
+        return np.empty((len(inputs), len(emulated_outputs(sample, "predict").cheap_columns)))
+    return sample.cheap(inputs)
+
+
+def next_inputs(
+    sample: WeightedSample, prior_eta: Array, count: int, failed: Array | None = None
+) -> Array:
+    """Return the inputs (count, d) whose solves would most improve a posterior.
+
+    Args:
+        sample: The posterior.
+        prior_eta: Points (m, ν) of its prior, of which a few are candidates too.
+        count: The number of solves.
+        failed: Inputs (f, d) to keep away from.
+    """
+    emulated = emulated_outputs(sample, "suggest")
+    count = whole(count, "n", 1)
+    if count > _MOST_SUGGESTED:
+        remedy = f"Ask for at most {_MOST_SUGGESTED}, and then fit again."
+        raise InputError(f"is {count}.", remedy, key="n")
+    size = max(_CANDIDATES, 2 * count)
+    random = generator(sample.settings["seed"], Stream.RESAMPLE, 0, len(emulated.solves))
+    of_prior = random.integers(len(prior_eta), size=round(_FROM_PRIOR * size))
+    of_posterior = systematic(sample.weights, size - len(of_prior), random)
+    eta = np.vstack([sample.eta[of_posterior], prior_eta[of_prior]])
+    candidates = sample.prior.points(eta, emulated.input_columns)
+    chosen = emulated.most_telling(candidates, emulated.cheap_values(eta), count, failed)
+    return candidates[chosen]
+
+
+def suggested(sample: WeightedSample, prior_eta: Array, count: int) -> "pd.DataFrame":
+    """Return the table of `Posterior.suggest`. The arguments are as for `next_inputs`."""
+    import pandas as pd
+
+    laws = emulated_outputs(sample, "suggest").laws
+    point_format = PointFormat.of(sample.column_names, sample.labels, laws)
+    return pd.DataFrame([point_format.point(row) for row in next_inputs(sample, prior_eta, count)])
+
+
+def checked_cheap_model(sample: WeightedSample, function: Callable[[Any], Any]) -> CheapFunction:
+    """Return the cheap model for a loaded sample, unless it is another than the fit had."""
+    emulated = emulated_outputs(sample, "cheap")
+    table = Table(emulated.solves, sample.variables, labels=sample.labels)
+    model = CheapModel(function, table, emulated.laws, executor=None)
+    again = model.at(emulated.solves[:3, emulated.input_columns])
+    stored = emulated.cheap_at_solves
+    has_same_outputs = model.columns == list(emulated.cheap_columns)
+    if has_same_outputs and np.allclose(again, stored[:3], 1e-6, 1e-6 * stored.std(axis=0)):
+        return model.at
+    cause = "does not give the values that the file holds."
+    raise InputError(cause, "Give the model that the fit had.", key="cheap")
+
+
+def _names(sample: WeightedSample, columns: Iterable[int]) -> list[Variable]:
+    return [sample.column_names[column] for column in columns]
+
+
+def _table_of(points: Any, names: list[str]) -> "pd.DataFrame":
+    """Return the argument of `predict` as a table. An array has the columns `names`."""
+    import pandas as pd
+
+    points = named_columns(points, "points")
+    if isinstance(points, dict | pd.Series):
+        is_one_point = not any(np.ndim(value) for _, value in points.items())
+        if is_one_point:
+            points = {name: [value] for name, value in points.items()}
+    table = as_frame(points, "points")
+    if isinstance(table, pd.DataFrame):
+        return table
+    rows = np.atleast_2d(numbers(table, "points"))
+    if rows.shape[1:] != (len(names),):
+        remedy = f"Give a column for each of {listed(names)}."
+        raise InputError(f"has the shape {rows.shape}.", remedy, key="points")
+    return pd.DataFrame(rows, columns=names)
 
 
 def _coded(column: "pd.Series", texts: tuple[str, ...] | None, name: str) -> Array:
+    """Return an input's values as numbers, with codes in place of its `texts`."""
     if texts:
-        for value in set(map(str, column)).difference(texts):
-            raise InputError(
-                f"points: {name} has no level {value!r}.{suggestion(value, texts)} Its levels are "
-                f"{listed(texts)}."
-            )
-        return np.array([texts.index(str(value)) for value in column])
+        cells = [str(cell) for cell in column]
+        unknown = [cell for cell in cells if cell not in texts]
+        if unknown:
+            cause = f"{name} has no level {unknown[0]!r}.{suggestion(unknown[0], texts)}"
+            raise InputError(cause, f"Its levels are {listed(texts)}.", key="points")
+        return np.array([texts.index(cell) for cell in cells])
     values = numbers(column.to_numpy(), f"points, column {name!r}").astype(float)
-    if len(bad := np.flatnonzero(~np.isfinite(values))):
+    not_finite = np.flatnonzero(~np.isfinite(values))
+    if len(not_finite):
         raise InputError(
-            f"points, {counted('row', bad)} (counting from 0): {name} is {values[bad[0]]}. Give a "
-            "finite value for every input."
+            f"{name} is {values[not_finite[0]]}.",
+            "Give a finite value for every input.",
+            place=f"points, {counted('row', not_finite)} (counting from 0)",
         )
     return values
-
-
-def next_inputs(law: Any, count: int, failed: Array | None = None) -> Array:
-    """Return the inputs (count, d) whose solves would tell most. The `failed` ones are avoided."""
-    space = space_of(law, "suggest")
-    if (count := whole(count, "n", 1)) > _MOST_SUGGESTED:
-        raise InputError(f"n: is {count}. Ask for at most {_MOST_SUGGESTED}, and then fit again.")
-    size = max(_CANDIDATES, 2 * count)
-    random = generator(law.settings["seed"], Stream.RESAMPLE, 0, len(space.solves))
-    of_prior = random.integers(len(law.prior_eta), size=round(_FROM_PRIOR * size))
-    chosen = systematic(law.weights, size - len(of_prior), random)
-    eta = np.vstack([law.eta[chosen], law.prior_eta[of_prior]])
-    inputs, cheap = space.inputs.points(eta), space.cheap(space.rough_at(eta))
-    avoided = None if failed is None else space.regressors(failed)
-    return inputs[
-        place(space.emulator, space.regressors(inputs), np.ones(size), count, avoided, cheap)
-    ]
-
-
-def suggested(law: Any, count: int) -> "pd.DataFrame":
-    """Return the table of `Posterior.suggest`."""
-    import pandas as pd
-
-    rows, laws = next_inputs(law, count), law.space.inputs.laws
-    names, kinds = _names(law, laws), kinds_of(law.labels, laws)
-    return pd.DataFrame([as_point(names, kinds, row) for row in rows])
-
-
-def cheap_again(law: Any, function: Callable[[Any], Any]) -> Callable[[Array], Array]:
-    """Return the cheap model for a loaded posterior, unless it is another than the fit had."""
-    space = space_of(law, "cheap")
-    table = Table(space.solves, law.variables, labels=law.labels)
-    model = CheapModel(function, table, space.inputs.laws, None)
-    again, stored = model.at(space.solves[:3, list(space.inputs.laws)]), space.rough[:3]
-    if model.columns != list(space.helped) or not np.allclose(
-        again, stored, 1e-6, 1e-6 * space.rough.std(axis=0)
-    ):
-        raise InputError(
-            "cheap: does not give the values that the file holds. Give the model that the fit had."
-        )
-    return model.at

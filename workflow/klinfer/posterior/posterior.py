@@ -1,39 +1,36 @@
 """The result of `fit` and `infer`: weighted points, the multipliers, and the verdict."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from html import escape
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.calls.derived import Derived
-from klinfer.checks import Names
 from klinfer.errors import InputError
-from klinfer.inference.constraints.distributions import DISTANCES, as_stated
-from klinfer.learning.dual.dual import Problem
-from klinfer.posterior.progress import Progress
+from klinfer.messages import Message
+from klinfer.posterior import summary
+from klinfer.posterior.record import RunRecord
 from klinfer.posterior.sample import Sample, warn
 from klinfer.posterior.samples.answers import SAMPLING_ONLY
-from klinfer.priors.space import Space
+from klinfer.posterior.samples.weighted import Derive, WeightedSample
+from klinfer.posterior.summary import TargetRow
 from klinfer.tables.table import Table
-from klinfer.targets.distribution import Distribution
-from klinfer.targets.statistics import Quantile, Statistic, Variable
+from klinfer.targets.statistics import Quantile, Variable
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
     from matplotlib.figure import Figure
 
-_SAVED_ENTRIES = 2**23  # 64 MB: larger samples are rebuilt from η, and not written
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Posterior(Sample):
-    """The law p ∝ ζ exp(−λ·h) that is closest to the prior ζ and meets the targets.
+class Posterior(Sample, RunRecord):
+    """The distribution p ∝ ζ exp(−λ·h) that is closest to the prior ζ and meets the targets.
 
     It is a sample of weighted points. Check `converged` before you use it.
 
@@ -53,7 +50,7 @@ class Posterior(Sample):
         prior_moments: The same under the prior.
         multipliers: λ, per unit of the target. A positive one holds its statistic down.
         multiplier_errors: Their standard errors, or None for the method "isde".
-        extrapolation: How far the law has moved into the tails of the prior's kernels, in kernel
+        extrapolation: How far it has moved into the tails of the prior's kernels, in kernel
             widths. Above 2 there is a message.
         pareto_k: The shape of the weights' tail, or None for "isde". Above 0.7 it is heavy.
         values: h (n, n_c) at the points.
@@ -63,71 +60,60 @@ class Posterior(Sample):
             `folder`, and for the checks `<output>_predicted` and `<output>_predicted_error`.
     """
 
-    values: Array
-    names: Names
-    targets: Array
-    uncertainty: Array
-    multipliers: Array
-    multiplier_errors: Array | None = None
-    prior_moments: Array
-    moments: Array
-    moment_errors: Array
-    met: Array
-    pareto_k: float | None = None
-    prior_eta: Array
-    history: tuple[Progress, ...]
-    notes: tuple[str, ...] = ()
-    limits: Array | None = None
-    extrapolation: float | None = None
-    statistics: Mapping[int, Statistic] = field(default_factory=dict)  # by the target's position
-    distributions: tuple[Distribution, ...] = ()  # whose parts are among the `statistics`
-    prior_derived: Mapping[str, Array] = field(default_factory=dict)
-    solves: "pd.DataFrame | None" = None
+    _DOCUMENTED: ClassVar[tuple[str, ...]] = (
+        *Sample._DOCUMENTED,
+        *("notes", "names", "targets", "limits", "uncertainty", "met", "moments", "moment_errors"),
+        *("prior_moments", "multipliers", "multiplier_errors", "extrapolation", "pareto_k"),
+        *("values", "history", "solves", "converged", "evaluations", "prior_samples"),
+        *("summary", "emulation", "predict", "suggest", "plot", "to_xarray", "save", "load"),
+    )
+
+    @classmethod
+    def joining(cls, sample: WeightedSample, record: RunRecord) -> Self:
+        """Return the posterior that is a weighted sample and the record of its run."""
+        of_record = {field.name: getattr(record, field.name) for field in fields(RunRecord)}
+        return cls(**vars(Sample.of(sample)), **of_record)
 
     @property
     def method(self) -> str:
         """The solver: "importance" or "isde"."""
         return self.settings["method"]
 
-    @property
-    def converged(self) -> bool:
-        """Whether every target is met."""
-        return bool(self.met.all())
-
-    @property
-    def evaluations(self) -> int:
-        """The number of points that were drawn and evaluated."""
-        return self.history[-1].evaluations
-
     @cached_property
     def prior_samples(self) -> Array:
         """The first round (n_samples, n_x), an equally weighted sample of the prior."""
-        return self.space.points(self.prior_eta)
+        return self.prior.points(self.prior_eta)
 
     @property
     def training_eta(self) -> Array | None:
-        """The training points (N_d, ν) in the coordinates η, if the file holds them."""
-        return self.rows.eta if self.rows and isinstance(self.space, Space) else None
+        """The training points (N_d, ν), if the file holds them and they are points in η."""
+        training = self.prior.training_eta
+        if training is None or training.shape[1] != self.eta.shape[1]:
+            return None
+        return training
 
     def stated_quantiles(self, position: int) -> dict[float, float]:
-        return {
-            target.level: float(self.targets[index])
-            for index, target in self.statistics.items()
-            if isinstance(target, Quantile)
-            and (self.met[index] and self.multipliers[index] and not target.deviation)
-            and self.position(target.variable) == position
-        }
-
-    @property
-    def problem(self) -> Problem:
-        """The targets, as the solver had them."""
-        return Problem(self.targets, self.uncertainty, self.names, self.limits)
+        quantiles = {}
+        for index, target in self.statistics.items():
+            if not isinstance(target, Quantile) or self.position(target.variable) != position:
+                continue
+            if self.met[index] and self.multipliers[index] and not target.deviation:
+                quantiles[target.level] = float(self.targets[index])
+        return quantiles
 
     def column(self, variable: Variable, *, prior: bool = False) -> Array:
         """Return one column of `samples`, or of `prior_samples`, or a derived quantity."""
         if prior:
-            return self._column(variable, self.prior_eta, self.prior_derived)
+            return self._first_round().column(variable)
         return super().column(variable)
+
+    def _first_round(self) -> Sample:
+        count = len(self.prior_eta)  # which is 0 in a study's file of isde
+        return self.with_points(self.prior_eta, np.ones(count) / count, self.prior_derived, None)
+
+    def target_rows(self) -> list[TargetRow]:
+        """Return what `summary`, `table` and `plot` show of each target."""
+        return summary.target_rows(self, self, self._first_round())
 
     def summary(self) -> "pd.DataFrame":
         """Return a row for each target: the prior's value, the posterior's, and the verdict.
@@ -139,25 +125,7 @@ class Posterior(Sample):
             >>> list(posterior.summary())
             ['prior', 'posterior', 'std_error', 'target', 'uncertainty', 'multiplier', 'met']
         """
-        from klinfer.posterior.samples.frames import RemarkedFrame
-
-        if self.distributions:
-            return as_stated(self).summary()
-        columns = {
-            "prior": self.prior_moments,
-            "posterior": self.moments,
-            "std_error": self.moment_errors,
-            "target": self.targets,
-            "uncertainty": self.uncertainty,
-            "multiplier": self.multipliers,
-            "met": self.met,
-        }
-        if self.limits is not None:
-            columns |= {"at_least": self.limits[:, 0], "at_most": self.limits[:, 1]}
-            columns["binds"] = ~self.problem.bounded | (self.multipliers != 0)
-        frame = RemarkedFrame(columns, index=list(self.names)).rename_axis("constraint")
-        frame.attrs["errors"] = self.check_caveat
-        return frame
+        return summary.as_frame(self.target_rows(), self.check_caveat)
 
     def emulation(self) -> "pd.DataFrame":
         """Return a row for each output: the emulator's error on solves that were left out.
@@ -204,7 +172,7 @@ class Posterior(Sample):
         """
         from klinfer.posterior.emulation import suggested
 
-        return suggested(self, n)
+        return suggested(self, self.prior_eta, n)
 
     def plot(
         self, variables: Variable | Sequence[Variable] | None = None, *, pairs: bool | None = None
@@ -226,15 +194,19 @@ class Posterior(Sample):
         """
         from klinfer.posterior.plotting import draw
 
-        chosen = [variables] if np.isscalar(variables) else variables
-        listed: Any = None if chosen is None else list(chosen)  # type: ignore[arg-type]
-        return draw(as_stated(self), listed, pairs)
+        if variables is None:
+            chosen = None
+        elif isinstance(variables, Iterable) and not isinstance(variables, str):
+            chosen = list(variables)
+        else:
+            chosen = [variables]
+        return draw(self, self._first_round(), self.target_rows(), chosen, pairs)
 
     def to_xarray(self, *, samples: bool = True) -> "xr.Dataset":
         """Return everything with named dimensions. `samples=False` leaves out the wide array."""
-        from klinfer.posterior.files import to_dataset
+        from klinfer.posterior.writing import to_dataset
 
-        return to_dataset(vars(self), self.samples if samples else None)
+        return to_dataset(self, self, with_samples=samples)
 
     def save(self, path: str | Path) -> None:
         """Write `to_xarray` as NetCDF, atomically. `samples` is left out where it exceeds 64 MB.
@@ -247,10 +219,9 @@ class Posterior(Sample):
             >>> klinfer.Posterior.load("beams.nc").converged
             True
         """
-        from klinfer.posterior.files import write
+        from klinfer.posterior.writing import save
 
-        small = len(self.eta) * self.space.width <= _SAVED_ENTRIES
-        write(self.to_xarray(samples=small), path, self.settings)
+        save(self, self, path)
 
     @classmethod
     def load(
@@ -271,47 +242,26 @@ class Posterior(Sample):
                 quantities at the points that it moves.
             cheap: Likewise its cheap model, which `predict` needs too.
         """
-        from klinfer.posterior.files import read_fields
+        from klinfer.posterior.loading import load
 
-        found = cls(**read_fields(path))
+        sample, record = load(path)
         if cheap is not None:
-            from klinfer.posterior.emulation import cheap_again
+            from klinfer.posterior.emulation import checked_cheap_model
 
-            found = replace(found, cheap=cheap_again(found, cheap))
-        if derived is None:
-            return found
-        some = found.space.points(found.eta[:3])
-        derive = Derived(derived, Table(some, found.variables, labels=found.labels), None).at
-        again = derive(some)
-        for name, values in found.derived.items():
-            if not np.allclose(again.get(name, np.nan), values[:3], 0, 1e-6 * np.abs(values).max()):
-                raise InputError(
-                    f"derived: does not give the values of {name!r} that {path} holds. Give the "
-                    "function that the fit had."
-                )
-        return replace(found, derive=derive)
+            sample = replace(sample, cheap=checked_cheap_model(sample, cheap))
+        if derived is not None:
+            sample = replace(sample, derive=_checked_derived(sample, derived, path))
+        return cls.joining(sample, record)
 
     def table(self) -> list[list[str]]:
         """Return the summary as rows of text, the first of which is the header."""
-        if self.distributions:
-            return as_stated(self).table()
-        rows, problem = [["", "prior", "posterior", "target", "multiplier", ""]], self.problem
-        for index, name in enumerate(self.names):
-            verdict = "met" if self.met[index] else "NOT MET"
-            if problem.bounded[index]:
-                verdict += ", binds" if self.multipliers[index] else ", does not bind"
-            reached = f"{self.moments[index]:.5g} ± {self.moment_errors[index]:.2g}"
-            numbers = f"{self.prior_moments[index]:.5g}", reached, problem.wanted(index)
-            rows.append([name, *numbers, f"{self.multipliers[index]:.4g}", verdict])
-        return rows
+        return summary.as_text(self.target_rows())
 
     @property
     def check_caveat(self) -> str:
         """What the errors of `summary` and `table` leave out, which `refits` do not change."""
         caveat = self.caveat or f"{SAMPLING_ONLY} Those of `describe` cover all three."
-        targets = (*self.distributions, *self.statistics.values())
-        has_law = any(isinstance(target, Distribution) for target in targets)
-        return f"{DISTANCES} {caveat}" if has_law else caveat
+        return Message(summary.DISTANCES, caveat) if self.distributions else caveat
 
     def _remarks(self) -> list[str]:
         return [*self.messages, *(f"Note: {note}" for note in self.notes)]
@@ -329,7 +279,8 @@ class Posterior(Sample):
         def row(cells: list[str], tag: str) -> str:
             return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
-        (header, *rows), remarks = self.table(), [*self._remarks(), self.check_caveat]
+        header, *rows = self.table()
+        remarks = [*self._remarks(), self.check_caveat]
         # The classes keep a notebook from reading dollar signs in names as formulas.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self._headline())}</b></p>'
@@ -337,3 +288,19 @@ class Posterior(Sample):
             f"<tbody>{''.join(row(cells, 'td') for cells in rows)}</tbody></table>"
             f"{''.join(f'<p>{escape(line)}</p>' for line in remarks)}</div>"
         )
+
+
+def _checked_derived(
+    sample: WeightedSample, function: Callable[[Any], Any], path: str | Path
+) -> Derive:
+    """Return the function `derived` for a loaded sample, unless it is another than the fit had."""
+    points = sample.prior.points(sample.eta[:3])
+    table = Table(points, sample.variables, labels=sample.labels)
+    derive = Derived(function, table, executor=None).at
+    again = derive(points)
+    for name, stored in sample.derived.items():
+        tolerance = 1e-6 * np.abs(stored).max()
+        if not np.allclose(again.get(name, np.nan), stored[:3], rtol=0, atol=tolerance):
+            cause = f"does not give the values of {name!r} that {path} holds."
+            raise InputError(cause, "Give the function that the fit had.", key="derived")
+    return derive

@@ -38,11 +38,25 @@ class Progress:
         return f"{text}, error {self.error:.3g}, ESS {self.ess:,.0f}" if self.finished else text
 
 
+def new_bar(total: int, *, initial: int = 0, unit: str = "it", title: str | None = None) -> tqdm:
+    """Return a bar that shows on a terminal or in a notebook, once the work has taken a while."""
+    in_notebook = "ipykernel" in sys.modules
+    hidden = False if in_notebook else None  # None: unless it is a terminal
+    return tqdm(
+        desc=title,
+        total=total,
+        initial=initial,
+        unit=unit,
+        disable=hidden,
+        leave=False,
+        delay=_DELAY,
+    )
+
+
 @contextmanager
 def progress_bar(n_samples: int) -> Iterator[Callable[[Progress], None]]:
-    """Yield a function that draws a bar over the rounds begun, on a terminal or in a notebook."""
-    hidden = False if "ipykernel" in sys.modules else None  # None: unless it is a terminal
-    with tqdm(total=n_samples, unit=" points", disable=hidden, leave=False, delay=_DELAY) as bar:
+    """Yield a function that draws a bar over the rounds begun."""
+    with new_bar(n_samples, unit=" points") as bar:
         start = 0
 
         def show(report: Progress) -> None:
@@ -50,6 +64,7 @@ def progress_bar(n_samples: int) -> Iterator[Callable[[Progress], None]]:
             bar.total = max(start + n_samples, report.evaluations)
             bar.set_description(f"round {report.round} ({report.phase})", refresh=False)
             bar.update(report.evaluations - bar.n)
-            start = report.evaluations if report.finished else start
+            if report.finished:
+                start = report.evaluations
 
         yield show

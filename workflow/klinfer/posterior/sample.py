@@ -1,45 +1,39 @@
-"""A weighted sample, and the questions that it answers."""
+"""`Sample`: the questions that a user can put to a weighted sample."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
-from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from klinfer.arrays import Array
-from klinfer.checks import Names, column_index, numbers, whole
+from klinfer.checks import numbers
 from klinfer.errors import ConvergenceWarning, InputError
-from klinfer.learning.blocks import Stream, generator
-from klinfer.learning.weights import effective_size, systematic
-from klinfer.posterior.samples import answers, conditioning, describing
-from klinfer.posterior.samples.nearby import Nearby
-from klinfer.posterior.samples.rederived import Derive
+from klinfer.posterior.samples import answers, describing
+from klinfer.posterior.samples.conditioning import conditional
+from klinfer.posterior.samples.weighted import WeightedSample
+from klinfer.priors.prior import Prior
 from klinfer.priors.rows import Rows
-from klinfer.priors.space import Space
 from klinfer.tables.table import EFFECTIVE_ROWS
 from klinfer.targets.statistics import Variable
-from klinfer.targets.tilt import Tilt
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from klinfer.priors.emulated import EmulatedSpace
 
 _LEVELS = (0.05, 0.5, 0.95)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sample:
-    """A law, as weighted points. A `Posterior` is one, and so is what its `given` returns.
+class Sample(WeightedSample):
+    """A distribution, as weighted points. A `Posterior` is one, and so is what `given` returns.
 
     Attributes:
         weights: The points' weights (n,), which sum to 1.
         variables: The names of the training columns, or None.
         derived: The further quantities (n,) of `fit`, by name.
-        refits: The same law from resampled training sets, if `refits` were asked for.
+        refits: The same distribution from resampled training sets, if `refits` were asked for.
         messages: What is amiss. They come as a `ConvergenceWarning` too.
         labels: For each column of text, by position, its levels. In arrays, such as `samples`
             and `mean`, that column holds their codes 0, 1, ….
@@ -47,89 +41,37 @@ class Sample:
         settings: The options of the run.
     """
 
-    eta: Array
-    weights: Array
-    space: "Space | EmulatedSpace"
-    variables: Names | None
-    settings: dict[str, Any]
-    derived: Mapping[str, Array] = field(default_factory=dict)
     refits: tuple["Sample", ...] = ()
-    messages: tuple[str, ...] = ()
-    labels: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # as in `Table`
-    rows: Rows | None = None
-    derive: Derive | None = None  # the function behind `derived`, while it is at hand
-    cheap: Callable[[Array], Array] | None = None  # likewise the cheap model
-    tilt: Tilt | None = None  # with `inputs`, exp(−λ·h) at any point
-    caveat: str = answers.USE_REFITS  # what the errors leave out
-    held: frozenset[int] = frozenset()  # the positions that conditions give a value
-    nearby: Nearby | None = None  # what the rows near a condition say
 
-    def __getstate__(self) -> dict[str, Any]:  # the user's function may be one that cannot be sent
-        return vars(self) | {"derive": None, "cheap": None}
+    # What `dir` and an editor's completion show. The other members serve the package itself.
+    _DOCUMENTED: ClassVar[tuple[str, ...]] = (
+        *("weights", "variables", "derived", "refits", "messages", "labels", "eta", "settings"),
+        *("ess", "effective_rows", "samples", "mean", "std", "column"),
+        *("quantile", "describe", "given", "resample", "to_dataframe"),
+    )
+
+    def __dir__(self) -> list[str]:
+        return [name for name in super().__dir__() if name[0] == "_" or name in self._DOCUMENTED]
+
+    @staticmethod
+    def of(sample: WeightedSample) -> "Sample":
+        """Return a weighted sample, and its refits, with the methods of this class."""
+        values = {field.name: getattr(sample, field.name) for field in fields(WeightedSample)}
+        values["refits"] = tuple(Sample.of(refit) for refit in sample.refits)
+        return Sample(**values)
 
     def with_points(
-        self,
-        eta: Array,
-        weights: Array,
-        derived: Mapping[str, Array],
-        rows: Rows | None,
-        **changes: Any,
+        self, eta: Array, weights: Array, derived: Mapping[str, Array], rows: Rows | None
     ) -> "Sample":
-        """Return another law of the same variables."""
-        shared = ("space", "variables", "labels", "settings", "derive", "cheap", "caveat")
-        kept = {name: getattr(self, name) for name in shared} | changes
-        return Sample(eta=eta, weights=weights, derived=derived, rows=rows, **kept)
+        return Sample.of(super().with_points(eta, weights, derived, rows))
 
     @property
-    def ess(self) -> float:
-        """The effective sample size, (Σ w)² / Σ w²: how many independent points these are worth."""
-        return effective_size(self.weights)
+    def space(self) -> Prior:
+        """The name that `prior` has in klinfer 0.2.0."""
+        return self.prior
 
-    @property
-    def effective_rows(self) -> float | None:
-        """How many training rows carry the law. Unlike `ess`, more samples do not raise it.
-
-        It is None for a file that does not hold the training rows, such as one of the study.
-        """
-        return self.rows.effective(self.weights) if self.rows else None
-
-    @cached_property
-    def samples(self) -> Array:
-        """The points (n, n_x). Always use them with `weights`. They are built on first use."""
-        return self.space.points(self.eta)
-
-    @property
-    def mean(self) -> Array:
-        """The mean of each training column, (n_x,)."""
-        return self.space.moments(self.eta, self.weights)[0]
-
-    @property
-    def std(self) -> Array:
-        """The standard deviation of each training column, (n_x,)."""
-        return self.space.moments(self.eta, self.weights)[1]
-
-    def position(self, variable: Variable) -> int:
-        """Return the position of a variable among the training columns and then `derived`."""
-        width = self.space.width
-        if variable in self.derived:
-            return width + list(self.derived).index(str(variable))
-        if isinstance(variable, str):
-            return column_index(variable, self.variables, list(self.derived))
-        if not isinstance(variable, Integral) or not -width <= int(variable) < width:
-            raise InputError(f"There is no column {variable!r} among {width}.")
-        return int(variable) % width
-
-    def column(self, variable: Variable) -> Array:
-        """Return one variable (n,) at the points that go with `weights`, and build no other."""
-        return self._column(variable, self.eta, self.derived)
-
-    def _column(self, variable: Variable, eta: Array, derived: Mapping[str, Array]) -> Array:
-        if variable in derived:
-            return derived[str(variable)].copy()
-        return self.space.points(eta, np.array([self.position(variable)]))[:, 0]
-
-    def quantile(self, variable: Variable, level: Any) -> Any:
-        """Return the value below which a share of the law lies.
+    def quantile(self, variable: Variable, level: ArrayLike) -> Any:
+        """Return the value below which a share of the distribution lies.
 
         One that rests on few training rows comes with a `ConvergenceWarning`.
 
@@ -143,16 +85,18 @@ class Sample:
         Examples:
             >>> low, high = posterior.quantile("mass", [0.05, 0.95])
         """
-        levels, position = _levels(level), self.position(variable)
+        levels = _checked_levels(level)
+        position = self.position(variable)
         if position in self.labels:
-            raise InputError(f"quantile: {variable!r} holds text. `describe` gives its shares.")
-        values, _, flagged = describing.answered(
-            self, position, self.column(variable), levels.ravel()
-        )
-        warn(answers.in_words({k: v for k, v in flagged.items() if k[1].endswith("%")}))
-        return values[2:].reshape(levels.shape) if levels.ndim else float(values[2])
+            remedy = "`describe` gives its shares."
+            raise InputError(f"{variable!r} holds text.", remedy, place="quantile")
+        found = describing.answers_of(self, position, self.column(variable), levels.ravel())
+        doubts = [doubt for doubt in found.doubts if doubt.statistic not in ("mean", "std")]
+        warn(answers.in_words(doubts))
+        quantiles = found.values[answers.QUANTILES]
+        return quantiles.reshape(levels.shape) if levels.ndim else float(quantiles[0])
 
-    def describe(self, levels: Any = _LEVELS) -> "pd.DataFrame":
+    def describe(self, levels: ArrayLike = _LEVELS) -> "pd.DataFrame":
         """Return a row for each variable: its mean, standard deviation and quantiles.
 
         Each has a standard error, in a column that ends in `_error`. It covers the noise of
@@ -170,16 +114,12 @@ class Sample:
             >>> posterior.describe().loc["mass", ["mean", "mean_error", "95%"]].shape
             (3,)
         """
-        table, messages = describing.table(self, np.atleast_1d(_levels(levels)))
+        table, messages = describing.description(self, np.atleast_1d(_checked_levels(levels)))
         warn(messages)
         return table
 
-    def stated_quantiles(self, position: int) -> dict[float, float]:
-        """Return the quantiles of a variable that targets fix, by level."""
-        return {}
-
     def given(self, conditions: Mapping[Variable, Any]) -> "Sample":
-        """Return the conditional law: what the other variables do if these are known.
+        """Return the conditional distribution: what the other variables do if these are known.
 
         With `inputs`, the value of an input is exact: every point gets it, and is emulated anew.
         Otherwise:
@@ -197,7 +137,7 @@ class Sample:
                 side, or an inequality such as `AtLeast(3)`. For a column of text, one level.
 
         Returns:
-            A law with `describe`, `quantile`, `mean`, `std`, `resample`, `to_dataframe` and `ess`.
+            A `Sample`, which has `describe`, `quantile`, `mean`, `std`, `resample` and the rest.
 
         Examples:
             >>> heavy = posterior.given({"mass": (26, None), "stiffness": 12.0})
@@ -205,14 +145,15 @@ class Sample:
             True
         """
         if not hasattr(conditions, "items") or not len(conditions):
-            raise InputError(f"given: got {conditions!r}. Give a dict, as in {{'load': 3.0}}.")
-        law: Sample = conditioning.conditional(self, conditions)
-        if not isinstance(self.space, Space):
-            from klinfer.posterior.emulation import outside
+            remedy = "Give a dict, as in {'load': 3.0}."
+            raise InputError(f"got {conditions!r}.", remedy, place="given")
+        sample = conditional(self, conditions)
+        if self.prior.emulated:
+            from klinfer.posterior.emulation import coverage_doubts
 
-            law = replace(law, messages=(*law.messages, *outside(law)))
-        warn(law.messages)
-        return law
+            sample = replace(sample, messages=(*sample.messages, *coverage_doubts(sample)))
+        warn(sample.messages)
+        return Sample.of(sample)
 
     def resample(self, n: int, *, seed: int | None = None) -> Array:
         """Return equally weighted points, in random order.
@@ -231,7 +172,7 @@ class Sample:
             >>> posterior.resample(1000).shape
             (1000, 3)
         """
-        return self.space.points(self.eta[self.resampled_rows(n, seed)])
+        return self.prior.points(self.eta[self.resampled_rows(n, seed)])
 
     def to_dataframe(
         self, n: int | None = None, *, seed: int | None = None, derived: bool = False
@@ -250,26 +191,22 @@ class Sample:
         import pandas as pd
 
         rows = self.resampled_rows(round(self.ess) if n is None else n, seed)
-        frame = pd.DataFrame(self.space.points(self.eta[rows]), columns=describing.names(self))
+        frame = pd.DataFrame(self.prior.points(self.eta[rows]), columns=self.column_names)
         for position, texts in self.labels.items():
-            frame.isetitem(position, np.array(texts, object)[frame.iloc[:, position].astype(int)])
-        for name, values in self.derived.items() if derived else ():
-            frame[name] = values[rows]
+            codes = frame.iloc[:, position].astype(int)
+            frame.isetitem(position, np.array(texts, object)[codes])
+        if derived:
+            for name, values in self.derived.items():
+                frame[name] = values[rows]
         if self.effective_rows is not None:  # lest a further fit take each row for a solve
             frame.attrs[EFFECTIVE_ROWS] = self.effective_rows
         return frame
 
-    def resampled_rows(self, n: int, seed: int | None) -> Array:
-        """Return the positions (n,) of the points that `resample` takes."""
-        n = whole(n, "n", 1)
-        seed = whole(self.settings["seed"] if seed is None else seed, "seed", 0)
-        return systematic(self.weights, n, generator(seed, Stream.RESAMPLE))
-
     def _sizes(self) -> str:
-        rows = "" if self.effective_rows is None else f", {self.effective_rows:,.0f} effective rows"
-        return (
-            f"{len(self.eta):,} points of {self.space.width:,} columns, ESS {self.ess:,.0f}{rows}"
-        )
+        text = f"{len(self.eta):,} points of {self.prior.width:,} columns, ESS {self.ess:,.0f}"
+        if self.effective_rows is not None:
+            text += f", {self.effective_rows:,.0f} effective rows"
+        return text
 
     def __repr__(self) -> str:
         return "\n".join([f"<Conditional law: {self._sizes()}>", *self.messages])
@@ -281,8 +218,10 @@ def warn(messages: Sequence[str]) -> None:
         warnings.warn("\n".join(messages), ConvergenceWarning, stacklevel=3)
 
 
-def _levels(given: Any) -> Array:
-    levels = numbers(given, "level").astype(float)
-    for level in levels[~((levels >= 0) & (levels <= 1))]:
-        raise InputError(f"level: {level:g} is impossible. Give it from 0 to 1, not in per cent.")
+def _checked_levels(level: ArrayLike) -> Array:
+    levels = numbers(level, "level").astype(float)
+    impossible = levels[~((levels >= 0) & (levels <= 1))]
+    if len(impossible):
+        remedy = "Give it from 0 to 1, not in per cent."
+        raise InputError(f"{impossible[0]:g} is impossible.", remedy, key="level")
     return levels

@@ -1,1 +1,5 @@
-"""From a training table to a prior, and from its coordinates back to the columns."""
+"""The distribution from which a posterior starts.
+
+`prior.Prior` says what any prior answers. `table.TablePrior` is the paper's, which smooths all the
+columns of a table. `emulated.EmulatedPrior` draws a model's inputs, and emulates its outputs.
+"""

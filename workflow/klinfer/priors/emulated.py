@@ -1,182 +1,220 @@
-"""The prior of a table with `inputs`: their law, and an emulator for the other columns.
+"""The prior of a table with `inputs`: their distribution, and an emulator for the other columns.
 
 A point's η holds the inputs' coordinates, the emulator's standard normal noise, the cheap model's
 values and, last, the values of the emulator's processes. The solver draws the first two parts, and
 the rest follows from them.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from scipy.cluster.vq import vq
 
-from klinfer.arrays import Array
-from klinfer.checks import require_memory
-from klinfer.emulation.emulator import Cheap, Emulator
+from klinfer.arrays import Array, digest
 from klinfer.emulation.laws import Law
-from klinfer.inference.options import Options
+from klinfer.learning.priors.mixture import Mixture
+from klinfer.learning.solving.result import Result
+from klinfer.learning.solving.verdict import extrapolation
 from klinfer.learning.weights import mean_and_std
+from klinfer.messages import Message, Option, Sentence
 from klinfer.priors.inputs import Inputs
-from klinfer.priors.prior import Prior
+from klinfer.priors.outputs import EmulatedOutputs
+from klinfer.priors.prior import CheapFunction, CheapRound
+from klinfer.priors.rows import Rows
+from klinfer.priors.space import require_memory_for_points, rounded
 from klinfer.tables.table import Table
+from klinfer.targets.statistics import Variable
+
+if TYPE_CHECKING:
+    from klinfer.storage import Arrays, Variables
 
 _BLOCK = 2**22  # entries of the samples that are built at a time
+_NEAR_THE_CUT = 4.0  # in normal scores
+_SHARE_AT_THE_CUT = 0.003  # of a posterior: 100 times that of the prior
 
 
 @dataclass(frozen=True, eq=False)
-class EmulatedSpace:
-    """The map from η to the columns of the table of `solves` (N_d, n_x).
-
-    `sources` (m,) gives the column behind each of the emulator's outputs. A text column has one
-    for each of its `levels`, which flags that level. `helped` lists the columns that the cheap
-    model gives too, and `rough` (N_d, k) holds its values at the solves.
-    """
+class EmulatedPrior:
+    """A `Prior` that draws the `inputs`, and has the other columns `emulated`."""
 
     inputs: Inputs
-    emulator: Emulator
-    solves: Array
-    sources: Array
-    levels: Mapping[int, Array]
-    helped: Array
-    rough: Array
+    emulated: EmulatedOutputs
+
+    has_light_tails = False
+    refits_share_points = True  # another emulator leaves the inputs where they are
+    file_format = 3
+
+    @classmethod
+    def fit(
+        cls,
+        table: Table,
+        laws: Mapping[int, Law | None],
+        cheap: Mapping[int, Array],
+        *,
+        local: bool,
+        noisy: bool | None,
+    ) -> Self:
+        """Learn the inputs that have no law, and the emulator.
+
+        Args:
+            table: The solves.
+            laws: The law of each input by its column, or None to learn it from the table.
+            cheap: The cheap model's values (N_d,) at the solves, by column.
+            local: Whether the learned inputs get local kernels.
+            noisy: Whether the model has randomness that no input seeds, or None if unknown.
+        """
+        inputs = Inputs.fit(table, laws, local=local)
+        return cls(inputs, EmulatedOutputs.fit(table, laws, cheap, noisy))
+
+    # Draw
+
+    @cached_property
+    def kernels(self) -> Mixture:
+        return self.inputs.mixture(further=self.emulated.emulator.noise_dimension)
+
+    def coordinates(self, drawn: Array, cheap: CheapRound) -> Array:
+        eta = self.kernels.eta(drawn)
+        if not self.emulated.has_cheap_model:
+            return self._completed(eta, eta[:, :0])
+        return self._completed(eta, cheap(self.inputs, eta[:, : self.inputs.dimension]))
+
+    def rows_behind(self, eta: Array, kernels: Array) -> Array:
+        if self.inputs.learned:
+            return kernels
+        return self.emulated.nearest_solves(self.inputs.points(eta))
+
+    def extrapolation(self, drawn: Array, result: Result) -> float:
+        """Only learned inputs count: the tails of a stated law are no guess of the kernels."""
+        offsets = drawn[:, 1 : 1 + self.training_eta.shape[1]]
+        return extrapolation(offsets, result.weights)
+
+    def tail_doubts(self, eta: Array, weights: Array, names: Sequence[Variable]) -> list[str]:
+        messages: list[str] = []
+        for column, (coordinate, law) in self.inputs.stated.items():
+            scores = eta[:, coordinate]
+            unbounded = np.isinf(np.where(scores < 0, *law.support))
+            share = weights @ (unbounded & (np.abs(scores) > _NEAR_THE_CUT))
+            if share > _SHARE_AT_THE_CUT:
+                cause = (
+                    f"The posterior hangs on the far tail of {names[column]}: {share:.1%} of it "
+                    "lies near where that law is cut, at a probability of 1e-6."
+                )
+                lead = "If a mean alone is raised, add a Std target, or give "
+                cure = Sentence(lead, Option("bounds"), ".")
+                messages.append(Message(cause, "Check the targets' units.", cure))
+        return messages
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.inputs.notes
+
+    # Decode
 
     @property
     def width(self) -> int:
-        """n_x, the number of the user's columns."""
-        return self.solves.shape[1]
-
-    @property
-    def drawn(self) -> int:
-        """The number of coordinates that the solver draws."""
-        return self.inputs.dimension + self.emulator.noise_dimension
-
-    @property
-    def outputs(self) -> Array:
-        """The positions of the columns that are no inputs."""
-        return np.unique(self.sources)
-
-    def regressors(self, inputs: Array) -> Array:
-        """Return `inputs` (n, d) without the seeds, whose size means nothing."""
-        return inputs[:, _informative(self.inputs.laws)]
-
-    def cheap(self, rough: Array) -> Cheap:
-        """Return the cheap model's values (n, k) as the emulator takes them."""
-        return dict(zip(self.sources.searchsorted(self.helped).tolist(), rough.T, strict=True))
-
-    def rough_at(self, eta: Array) -> Array:
-        """Return the cheap model's values (n, k) that `eta` holds."""
-        return eta[:, self.drawn : self.drawn + len(self.helped)]
-
-    def completed(self, eta: Array, rough: Array | None = None) -> Array:
-        """Return all of η from the drawn coordinates at the start of `eta`.
-
-        The cheap model's values are `rough` (n, k), or else those that `eta` holds.
-        """
-        rough = self.rough_at(eta) if rough is None else rough
-        inputs, noise = self.inputs.points(eta), eta[:, self.inputs.dimension : self.drawn]
-        processes = self.emulator.latent(self.regressors(inputs), noise, self.cheap(rough))
-        return np.hstack([eta[:, : self.drawn], rough, processes])
-
-    def moved(self, eta: Array, steps: Array) -> Array:
-        """Return the points after small `steps`, which leave the discrete inputs as they are."""
-        held = [place for place, law in self.inputs.stated.values() if law.kind != "continuous"]
-        return eta + steps * ~np.isin(np.arange(eta.shape[1]), held)
+        return self.emulated.solves.shape[1]
 
     def points(self, eta: Array, columns: Array | slice = slice(None)) -> Array:
-        """Return a new array (n, columns) of the points at `eta`."""
         columns = np.arange(self.width)[columns]
-        require_memory(
-            3 * len(eta) * len(columns),
-            f"{len(eta):,} points of {len(columns):,} columns",
-            "Ask for fewer rows with resample(n), or for fewer columns with column(name).",
-        )
-        points, is_input = np.empty((len(eta), len(columns))), ~np.isin(columns, self.sources)
-        points[:, is_input] = self.inputs.points(eta, columns[is_input])
-        own = np.flatnonzero(np.isin(self.sources, columns))
-        processes = eta[:, self.drawn + len(self.helped) :]
-        values = self.emulator.from_latent(processes, own)
-        points[:, ~is_input] = self.as_columns(values, own, columns[~is_input])
-        return points
-
-    def as_columns(self, values: Array, own: Array, columns: Array) -> Array:
-        """Return the outputs `columns`, from the `values` of the emulator's outputs `own`."""
-        points = values[:, self.sources[own].searchsorted(columns)]
-        for place in np.flatnonzero(np.isin(columns, list(self.levels))):
-            levels, parts = (
-                self.levels[columns[place]],
-                values[:, self.sources[own] == columns[place]],
-            )
-            middles = levels[:-1] / 2 + levels[1:] / 2
-            chosen = (
-                parts.argmax(axis=1) if parts.shape[1] > 1 else middles.searchsorted(parts[:, 0])
-            )
-            points[:, place] = levels[chosen]
+        require_memory_for_points(len(eta), len(columns), copies=3)
+        is_output = np.isin(columns, self.emulated.sources)
+        points = np.empty((len(eta), len(columns)))
+        points[:, ~is_output] = self.inputs.points(eta, columns[~is_output])
+        points[:, is_output] = self.emulated.decode(eta, columns[is_output])
         return points
 
     def moments(self, eta: Array, weights: Array) -> tuple[Array, Array]:
-        """Return the mean and the standard deviation of each column."""
         step = max(1, _BLOCK // len(eta))
-        blocks = (self.points(eta, slice(at, at + step)) for at in range(0, self.width, step))
-        means, stds = np.hstack([mean_and_std(block, weights) for block in blocks])
+        parts = []
+        for first in range(0, self.width, step):
+            block = self.points(eta, slice(first, first + step))
+            parts.append(mean_and_std(block, weights))
+        means, stds = np.hstack(parts)
         return means, stds
 
-    def nearest_solves(self, eta: Array) -> Array:
-        """Return for each point the row (n,) whose inputs are nearest, in their own spreads."""
-        solves = self.regressors(self.solves[:, list(self.inputs.laws)])
-        if not solves.size:  # seeds alone
-            return np.arange(len(eta)) % len(solves)
-        unit = np.maximum(solves.std(axis=0), 1e-9 * np.abs(solves[0]) + 1e-300)
-        points = self.regressors(self.inputs.points(eta))
-        return vq((points - solves[0]) / unit, (solves - solves[0]) / unit)[0].astype(np.int64)
-
     def is_discrete(self, column: int) -> bool:
-        """Tell whether a column takes only certain values."""
         law = self.inputs.laws.get(column)
-        return law.kind != "continuous" if law else column in self.levels
+        if law is None:
+            return column in self.emulated.levels
+        return law.kind != "continuous"
 
-    def redrawn(self, seed: int, number: int) -> Self:
-        """Return the space of a refit, whose emulator is one plausible truth."""
-        return replace(self, emulator=self.emulator.drawn([seed, number]))
+    @property
+    def stated_columns(self) -> list[int]:
+        return list(self.inputs.stated)
 
+    @property
+    def training_eta(self) -> Array:
+        return self.inputs.training_eta
 
-def emulated_prior(
-    table: Table,
-    laws: Mapping[int, Law | None],
-    options: Options,
-    rough: Mapping[int, Array],
-) -> Prior:
-    """Return the prior. `rough` holds the cheap model's values (N_d,) at the solves, by column."""
-    inputs, learned = Inputs.fit(table, laws, options)
-    solves, outputs = (
-        table.values.astype(float),
-        [c for c in range(table.values.shape[1]) if c not in laws],
-    )
-    levels = {column: np.unique(solves[:, column]) for column in table.discrete}
-    flagged = [column for column in outputs if len(table.labels.get(column, ())) > 2]
-    sources = np.repeat(outputs, [len(levels[c]) if c in flagged else 1 for c in outputs]).astype(
-        int
-    )
-    values = solves[:, sources]
-    for column in flagged:
-        values[:, sources == column] = solves[:, [column]] == levels[column]
-    informative = np.array(list(laws))[_informative(laws)]
-    emulator = Emulator.fit(
-        solves[:, informative],
-        values,
-        unordered=np.isin(informative, list(table.labels)),
-        cheap={int(sources.searchsorted(column)): own for column, own in rough.items()},
-        limits=np.array([table.bounds.get(c, (-np.inf, np.inf)) for c in sources]).reshape(-1, 2),
-        noisy=True if len(informative) < len(laws) else options.noisy,
-    )
-    at_solves = np.array(list(rough.values())).reshape(-1, len(solves)).T
-    helped = np.array(list(rough), int)
-    space = EmulatedSpace(inputs, emulator, solves, sources, levels, helped, at_solves)
-    eta, notes = (learned.eta, learned.notes) if learned else (np.zeros((len(solves), 0)), ())
-    kernels = inputs.mixture(emulator.noise_dimension)
-    return Prior(kernels, space, eta, table.shares, np.zeros((len(solves), 0)), notes=notes)
+    def training_column(self, column: int) -> Array:
+        return self.emulated.solves[:, column]
 
+    def rests_on_rows(self, rows: Rows, values: Array, weights: Array) -> bool:
+        return bool(self.inputs.learned) and rows.explained_share(values, weights) > 0.5
 
-def _informative(laws: Mapping[int, Law | None]) -> Array:
-    return np.array([not (law and law.is_seed) for law in laws.values()])
+    # Condition
+
+    def can_fix(self, column: int, value: float) -> bool:
+        return column in self.inputs.laws and self.inputs.can_take(column, value)
+
+    def fixed(
+        self, eta: Array, rows: Array, values: Mapping[int, float], cheap: CheapFunction | None
+    ) -> tuple[Array, Array]:
+        """Each point keeps its noise, and is emulated anew."""
+        of_inputs, log_gains = self.inputs.fixed(eta, rows, values)
+        drawn = np.hstack([of_inputs, eta[:, self.inputs.dimension : self._drawn_dimension]])
+        if cheap is None:
+            return self._completed(drawn, drawn[:, :0]), log_gains
+        return self._completed(drawn, cheap(rounded(self.inputs.points(drawn)))), log_gains
+
+    def is_smoothed(self, column: int) -> bool:
+        return False
+
+    def offsets(self, eta: Array, column: int, values: Array, wanted: float) -> Array:
+        return values - wanted
+
+    def moved(self, eta: Array, steps: Array) -> Array:
+        """The discrete inputs stay as they are."""
+        stated = self.inputs.stated.values()
+        discrete = [coordinate for coordinate, law in stated if law.kind != "continuous"]
+        return eta + steps * ~np.isin(np.arange(eta.shape[1]), discrete)
+
+    # Refit
+
+    def refit(self, rows: Array, seed: Sequence[int]) -> Self:
+        """The emulator is drawn anew. The resampled rows act through the weights of the points."""
+        return replace(self, emulated=self.emulated.drawn(seed))
+
+    def adopted(self, eta: Array) -> Array:
+        return self._completed(eta, self.emulated.cheap_values(eta))
+
+    # Store
+
+    def to_arrays(self) -> tuple["Variables", dict[str, str]]:
+        variables, attributes = self.inputs.to_arrays()
+        more_variables, more_attributes = self.emulated.to_arrays()
+        return variables | more_variables, attributes | more_attributes
+
+    @classmethod
+    def from_arrays(cls, stored: "Arrays") -> Self:
+        inputs = Inputs.from_arrays(stored)
+        return cls(inputs, EmulatedOutputs.from_arrays(stored, inputs.laws))
+
+    def identity(self) -> dict[str, Any]:
+        digests = {
+            column: None if law is None else digest(law.scores, law.values)
+            for column, law in self.inputs.laws.items()
+        }
+        return {"inputs": digests}
+
+    @property
+    def _drawn_dimension(self) -> int:
+        return self.inputs.dimension + self.emulated.emulator.noise_dimension
+
+    def _completed(self, eta: Array, cheap: Array) -> Array:
+        """Return all of η, from the drawn coordinates at the start of `eta` and `cheap` (n, k)."""
+        drawn = eta[:, : self._drawn_dimension]
+        noise = drawn[:, self.inputs.dimension :]
+        return np.hstack([drawn, self.emulated.encode(self.inputs.points(eta), noise, cheap)])

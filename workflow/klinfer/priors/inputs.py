@@ -1,244 +1,226 @@
-"""The law of a model's inputs: stated for some, and learned from the table for the others.
+"""The distribution of a model's inputs: stated for some, and learned from the table for the others.
 
 Its coordinates are the η of the learned inputs, and then a standard normal for each stated one.
 """
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from klinfer.arrays import Array
 from klinfer.emulation.laws import Law
 from klinfer.errors import InputError
-from klinfer.inference.options import Options
 from klinfer.learning.kde import Kde
 from klinfer.learning.priors.mixture import Mixture, times
 from klinfer.learning.weights import column_norms
-from klinfer.priors.prior import Prior
 from klinfer.priors.space import Space
+from klinfer.priors.table import TablePrior
 from klinfer.tables.table import Table
 
-
-def read_laws(table: Table, given: Any) -> tuple[Table, dict[int, Law | None]]:
-    """Return the law of each input by its position, or None where it is to be learned.
-
-    The table comes back with its text levels coded as their stated laws code them.
-    """
-    given = [given] if isinstance(given, str | Integral) else given
-    if not np.iterable(given) or not len(
-        given := given if isinstance(given, Mapping) else list(given)
-    ):
-        raise InputError(
-            f"inputs: is {given!r:.60}. Give the names of the input columns, or a dict with a "
-            "SciPy law for each, as in {'load': scipy.stats.norm(2.8, 0.5), 'depth': None}."
-        )
-    laws: dict[int, Law | None] = {}
-    for name, stated in given.items() if isinstance(given, Mapping) else ((n, None) for n in given):
-        column = table.position(name, "inputs")
-        if column in laws:
-            raise InputError(f"inputs: {table.label(column)} is named twice. Keep one.")
-        laws[column] = law = None if stated is None else Law.of(stated, str(name))
-        if law is not None:
-            table = _recoded(table, column, law)
-            _check_rows(table, column, law)
-            if law.kind == "discrete":
-                table = replace(table, discrete=sorted({*table.discrete, column}))
-            laws[column] = _within(law, *table.bounds[column]) if column in table.bounds else law
-    return table, dict(sorted(laws.items()))
-
-
-def _recoded(table: Table, column: int, law: Law) -> Table:
-    texts = table.labels.get(column, ())
-    if unknown := [text for text in texts if text not in law.labels]:
-        raise InputError(
-            f"inputs: the law of {table.label(column)} does not take its level {unknown[0]!r}. "
-            "Give a choice that lists every level, or None to learn their shares from the table."
-        )
-    if law.labels and not texts:
-        raise InputError(
-            f"inputs: the law of {table.label(column)} is a choice among texts, and the column "
-            "holds numbers. List those numbers."
-        )
-    if not texts:
-        return table
-    values = table.values.astype(float)
-    values[:, column] = np.array([*map(law.labels.index, texts)])[values[:, column].astype(int)]
-    return replace(table, values=values, labels={**table.labels, column: law.labels})
-
-
-def _check_rows(table: Table, column: int, law: Law) -> None:
-    if column in table.discrete and law.kind == "continuous":
-        raise InputError(
-            f"inputs: {table.label(column)} has a continuous law, and is named in `discrete`. "
-            "Leave it out there: the law may cover the values between the table's levels."
-        )
-    values = table.values[:, column].astype(float)
-    if len(outside := np.flatnonzero(~law.allows(values))):
-        kind = "values" if law.kind == "continuous" else "only certain values,"
-        raise InputError(
-            f"{table.rows(outside)}: {table.label(column)} is {values[outside[0]]:.10g}, and its "
-            f"law takes {kind} from {law.support[0]:g} to {law.support[1]:g}. Check the law's "
-            "parameters and units, or leave those rows out. SciPy's uniform takes its low end and "
-            "its width."
-        )
-
-
-def _within(law: Law, low: float, high: float) -> Law:
-    """Return the law, given that it lies within bounds."""
-    if law.kind != "discrete":
-        first, last = ndtr(law.to_normal(np.array([low, high])))
-        cut = _Cut(law, first, last, (max(low, law.support[0]), min(high, law.support[1])))
-        return replace(Law.of(cut, "with its bounds"), kind=law.kind)
-    shares = np.diff(ndtr(np.r_[-np.inf, law.scores, np.inf]))
-    return Law.choice(law.values, shares * (low <= law.values) * (law.values <= high), law.labels)
-
-
-@dataclass(frozen=True)
-class _Cut:
-    """The part of a `law` between two probabilities, with the methods of SciPy's laws."""
-
-    law: Law
-    first: float
-    last: float
-    ends: tuple[float, float]
-
-    def ppf(self, shares: Any) -> Array:
-        scores = ndtri(self.first + np.asarray(shares) * (self.last - self.first))
-        return np.clip(self.law.from_normal(scores), *self.ends)
-
-    def isf(self, shares: Any) -> Array:
-        return self.ppf(1 - shares)
-
-    def support(self) -> tuple[float, float]:
-        return self.ends
+if TYPE_CHECKING:
+    from klinfer.storage import Arrays, Variables
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """The `laws` of the inputs by their columns. Those with None have the `kernels` in `space`."""
+    """The d inputs of a model.
+
+    Attributes:
+        laws: The law of each input by its column, or None where it is learned.
+        space: The map from coordinates to the learned inputs, if there are any.
+        kernels: The distribution of those coordinates.
+        training_eta: Their values (N_d, at most d) at the solves.
+        notes: What the user should know of how they were learned.
+    """
 
     laws: Mapping[int, Law | None]
     space: Space | None
     kernels: Mixture
+    training_eta: Array
+    notes: tuple[str, ...] = ()
 
     @classmethod
-    def fit(
-        cls, table: Table, laws: Mapping[int, Law | None], options: Options
-    ) -> tuple[Self, Prior | None]:
-        """Return the law, and the prior of the learned inputs if there are any."""
+    def fit(cls, table: Table, laws: Mapping[int, Law | None], *, local: bool) -> Self:
+        """Learn the inputs that have no law, as the prior of a table of those columns alone."""
         learned = [column for column, law in laws.items() if law is None]
         if not learned:
-            return cls(laws, None, Mixture(np.ones(1), np.zeros((1, 0)), np.zeros((1, 0, 0)))), None
-        own = replace(
-            table,
-            values=table.values[:, learned],
-            bounds={i: table.bounds[c] for i, c in enumerate(learned) if c in table.bounds},
-            discrete=[i for i, column in enumerate(learned) if column in table.discrete],
-        )
-        if not np.ptp(own.values, axis=0).any():
-            raise InputError(
-                f"inputs: {table.label(learned[0])} has the same value in every row, so there is "
-                "no law to learn. Leave it out of `inputs`."
-            )
-        prior = Prior.fit(own, options)
-        if isinstance(kernels := prior.kernels, Kde):
-            round_one = kernels.bandwidth * np.eye(prior.eta.shape[1])[None]
-            kernels = Mixture(prior.shares, kernels.centres, round_one)
-        return cls(laws, prior.space, kernels), prior
+            nothing = Mixture(np.ones(1), np.zeros((1, 0)), np.zeros((1, 0, 0)))
+            return cls(laws, None, nothing, np.zeros((len(table.values), 0)))
+        prior = TablePrior.fit(_columns_of(table, learned), local=local)
+        assert prior.training_eta is not None
+        kernels = prior.kernels
+        if isinstance(kernels, Kde):
+            factor = kernels.bandwidth * np.eye(prior.training_eta.shape[1])
+            kernels = Mixture(table.shares, kernels.centres, factor[None])
+        return cls(laws, prior.space, kernels, prior.training_eta, prior.notes)
 
     @property
     def width(self) -> int:
-        """The number of inputs."""
+        """d, the number of inputs."""
         return len(self.laws)
 
     @property
     def learned(self) -> list[int]:
-        """The columns whose law comes from the table."""
+        """The columns whose distribution comes from the table."""
         return [column for column, law in self.laws.items() if law is None]
 
     @property
     def stated(self) -> dict[int, tuple[int, Law]]:
         """The coordinate and the law of each other column."""
-        laws = [(column, law) for column, law in self.laws.items() if law is not None]
-        first = self.kernels.centres.shape[1]
-        return {column: (place, law) for place, (column, law) in enumerate(laws, first)}
+        stated: dict[int, tuple[int, Law]] = {}
+        for column, law in self.laws.items():
+            if law is not None:
+                stated[column] = (self._learned_dimension + len(stated), law)
+        return stated
 
     @property
     def dimension(self) -> int:
         """The number of coordinates."""
-        return self.kernels.centres.shape[1] + len(self.stated)
+        return self._learned_dimension + len(self.stated)
+
+    @property
+    def _learned_dimension(self) -> int:
+        return self.kernels.centres.shape[1]
 
     def mixture(self, further: int) -> Mixture:
-        """Return the law of the coordinates, and of `further` standard normal ones."""
-        count, own = self.kernels.centres.shape
-        more = len(self.stated) + further
-        factors = np.pad(self.kernels.factors, ((0, 0), (0, more), (0, more)))
-        factors[:, own:, own:] = np.eye(more)
-        centres = np.hstack([self.kernels.centres, np.zeros((count, more))])
+        """Return the distribution of the coordinates, and of `further` standard normal ones."""
+        count, learned = self.kernels.centres.shape
+        normal = len(self.stated) + further
+        factors = np.pad(self.kernels.factors, ((0, 0), (0, normal), (0, normal)))
+        factors[:, learned:, learned:] = np.eye(normal)
+        centres = np.hstack([self.kernels.centres, np.zeros((count, normal))])
         return Mixture(self.kernels.shares, centres, factors)
 
-    def points(self, eta: Array, columns: Any = None) -> Array:
-        """Return the inputs (n, d), or some `columns`, from the first columns of `eta`."""
-        columns = np.array(list(self.laws) if columns is None else columns, int)
-        points, stated = np.empty((len(eta), len(columns))), self.stated
-        for place, column in enumerate(columns.tolist()):
+    def points(self, eta: Array, columns: Array | slice = slice(None)) -> Array:
+        """Return the inputs (n, d), or some of the table's `columns`, from the start of `eta`."""
+        if isinstance(columns, slice):
+            columns = np.array(list(self.laws), int)[columns]
+        points = np.empty((len(eta), len(columns)))
+        stated = self.stated
+        for position, column in enumerate(columns.tolist()):
             if column in stated:
-                points[:, place] = stated[column][1].from_normal(eta[:, stated[column][0]])
-        if self.space and (learned := np.isin(columns, self.learned)).any():
-            own = eta[:, : self.kernels.centres.shape[1]]
-            points[:, learned] = self.space.points(
-                own, np.searchsorted(self.learned, columns[learned])
-            )
+                coordinate, law = stated[column]
+                points[:, position] = law.from_normal(eta[:, coordinate])
+        is_learned = np.isin(columns, self.learned)
+        if self.space and is_learned.any():
+            among_learned = np.searchsorted(self.learned, columns[is_learned])
+            coordinates = eta[:, : self._learned_dimension]
+            points[:, is_learned] = self.space.points(coordinates, among_learned)
         return points
 
     def can_take(self, column: int, value: float) -> bool:
         """Tell whether `fixed` can give an input this value."""
-        if column in self.stated:
-            law = self.stated[column][1]
-            return bool(law.allows(np.array([value]))[0]) and law.cut[0] <= value <= law.cut[1]
-        own, transform = self.learned.index(column), self.space and self.space.transform
-        if transform and own in transform.bounded:
-            shape = transform.bounded[own]
-            return shape.low < value < shape.high
-        return not (transform and own in transform.levels)
+        law = self.laws[column]
+        if law is not None:
+            low, high = law.cut
+            return bool(law.allows(np.array([value]))[0]) and low <= value <= high
+        assert self.space is not None
+        among_learned = self.learned.index(column)
+        bounded = self.space.bounded(among_learned)
+        if bounded is not None:
+            return bounded.low < value < bounded.high
+        return not self.space.is_discrete(among_learned)
 
     def fixed(self, eta: Array, rows: Array, values: Mapping[int, float]) -> tuple[Array, Array]:
-        """Turn points of the law into points of the law given some inputs' `values`.
-
-        Return their coordinates, and the logarithm (n,) of the factor on their weights. `rows`
-        says which kernel each came from. A kernel is Gaussian, and so is its conditional law.
-        """
-        eta, gains = eta[:, : self.dimension].copy(), np.zeros(len(eta))
+        """Do as `Prior.fixed`, for the inputs' coordinates alone."""
+        eta = eta[:, : self.dimension].copy()
         for column in values.keys() & self.stated.keys():
-            place, law = self.stated[column]
-            eta[:, place] = law.to_normal(np.array([values[column]]))[0]
+            coordinate, law = self.stated[column]
+            eta[:, coordinate] = law.to_normal(np.array([values[column]]))[0]
         learned = [column for column in values if column in self.learned]
-        if not learned or self.space is None:
-            return eta, gains
-        space, own = self.space, np.searchsorted(self.learned, learned)
-        wanted, coordinates = np.array([values[c] for c in learned]), eta[:, : len(space.loadings)]
-        for place, column in enumerate(own.tolist()):
-            if shape := space.transform and space.transform.bounded.get(column):
-                wanted[place] = shape.encode(wanted[place])
-                for _, mark in shape.marks:  # a point on a bound has no other value
-                    gains[space.smoothed(coordinates, np.array([mark]))[:, 0] > 0.5] = -np.inf
-        unit = column_norms(space.loadings[:, own])
-        unit = np.where(unit > 0, unit, np.abs(space.mean[own]) + np.abs(wanted) + 1e-300)
+        if not learned:
+            return eta, np.zeros(len(eta))
+        log_gains = self._fix_learned(
+            eta[:, : self._learned_dimension],
+            rows,
+            np.searchsorted(self.learned, learned),
+            np.array([values[column] for column in learned]),
+        )
+        return eta, log_gains
+
+    def _fix_learned(self, eta: Array, rows: Array, columns: Array, wanted: Array) -> Array:
+        """Move `eta` in place, and return the logarithm of the factor on each point's weight.
+
+        A kernel is Gaussian, and so is its conditional distribution. The factor is the kernel's
+        density at the `wanted` values.
+        """
+        space = self.space
+        assert space is not None
+        log_gains = np.zeros(len(eta))
+        for position, column in enumerate(columns.tolist()):
+            bounded = space.bounded(column)
+            if bounded is None:
+                continue
+            wanted[position] = bounded.encode(wanted[position])
+            for _, mark in bounded.marks:  # a point on a bound has no other value
+                on_bound = space.smoothed(eta, np.array([mark]))[:, 0] > 0.5
+                log_gains[on_bound] = -np.inf
+
+        unit = column_norms(space.loadings[:, columns])
+        unit = np.where(unit > 0, unit, np.abs(space.mean[columns]) + np.abs(wanted) + 1e-300)
         factors = self.kernels.factors
-        reach = (space.loadings[:, own] / unit).T @ factors
-        covariances = reach @ reach.mT  # singular if the inputs keep a linear relation
+        slopes = (space.loadings[:, columns] / unit).T @ factors
+        covariances = slopes @ slopes.mT  # singular if the inputs keep a linear relation
         precisions = np.linalg.pinv(covariances, 1e-12, hermitian=True)
-        gaps = (wanted - space.smoothed(self.kernels.centres, own)) / unit
+
+        gaps = (wanted - space.smoothed(self.kernels.centres, columns)) / unit
         squares = np.einsum("ja,ja->j", gaps, (precisions @ gaps[..., None])[..., 0])
-        gains -= (squares + np.linalg.slogdet(covariances + 1e-12 * np.eye(len(own)))[1])[rows] / 2
-        offsets = (wanted - space.smoothed(coordinates, own)) / unit
-        coordinates += times(factors @ reach.mT @ precisions, rows, offsets)
+        _, log_determinants = np.linalg.slogdet(covariances + 1e-12 * np.eye(len(columns)))
+        log_gains -= (squares + log_determinants)[rows] / 2
+
+        offsets = (wanted - space.smoothed(eta, columns)) / unit
+        eta += times(factors @ slopes.mT @ precisions, rows, offsets)
         # Values that break a relation which every row keeps are out of every kernel's reach.
-        gains[
-            (np.abs(wanted - space.smoothed(coordinates, own)) > 1e-4 * unit).any(axis=1)
-        ] = -np.inf
-        return eta, gains
+        missed = np.abs(wanted - space.smoothed(eta, columns)) > 1e-4 * unit
+        log_gains[missed.any(axis=1)] = -np.inf
+        return log_gains
+
+    def to_arrays(self) -> tuple["Variables", dict[str, str]]:
+        """Return its variables and its attributes, for a posterior's file."""
+        variables: Variables = {
+            "training_eta": (("training_point", "learned_mode"), self.training_eta),
+            "kernel_shares": (("kernel",), self.kernels.shares),
+            "kernel_centres": (("kernel", "learned_mode"), self.kernels.centres),
+            "kernel_factors": (
+                ("kernel_shape", "learned_mode", "learned_axis"),
+                self.kernels.factors,
+            ),
+        }
+        laws = {column: None if law is None else law.to_json() for column, law in self.laws.items()}
+        attributes = {"laws": json.dumps(laws)}
+        if self.space:
+            more_variables, more_attributes = self.space.to_arrays("learned_mode", "learned_input")
+            variables |= more_variables
+            attributes |= more_attributes
+        return variables, attributes
+
+    @classmethod
+    def from_arrays(cls, stored: "Arrays") -> Self:
+        """Return the inputs that `to_arrays` gave."""
+        laws = {
+            int(column): None if form is None else Law.from_json(form, column)
+            for column, form in json.loads(stored.attrs["laws"]).items()
+        }
+        space = Space.from_arrays(stored) if "loadings" in stored else None
+        kernels = Mixture(
+            stored["kernel_shares"], stored["kernel_centres"], stored["kernel_factors"]
+        )
+        return cls(laws, space, kernels, stored["training_eta"])
+
+
+def _columns_of(table: Table, columns: list[int]) -> Table:
+    """Return the table of some input `columns`, of which at least one must vary."""
+    values = table.values[:, columns]
+    if not np.ptp(values, axis=0).any():
+        raise InputError(
+            f"{table.label(columns[0])} has the same value in every row, so there is no law to "
+            "learn.",
+            "Leave it out.",
+            key="inputs",
+        )
+    bounds = {new: table.bounds[old] for new, old in enumerate(columns) if old in table.bounds}
+    discrete = [new for new, old in enumerate(columns) if old in table.discrete]
+    return replace(table, values=values, bounds=bounds, discrete=discrete)

@@ -24,9 +24,9 @@ class Rows:
     points: Array
     worth: float = 1.0
 
-    def at(self, kept: Array) -> Self:
+    def at(self, chosen: Array) -> Self:
         """Return the rows behind some of the points."""
-        return replace(self, points=self.points[kept])
+        return replace(self, points=self.points[chosen])
 
     def masses(self, weights: Array) -> Array:
         """Return each row's share (N_d,) of the points' `weights` (n,)."""
@@ -34,26 +34,29 @@ class Rows:
 
     def effective(self, weights: Array) -> float:
         """Return 1 / Σ mass², less the part of that sum which the noise of sampling adds."""
-        masses, own = self.masses(weights), weights @ weights
-        squares = (masses @ masses - own) / max(1 - own, 1e-12)
+        masses = self.masses(weights)
+        noise = weights @ weights
+        squares = (masses @ masses - noise) / max(1 - noise, 1e-12)
         return self.worth / float(np.clip(squares, 1 / len(self.eta), 1))
 
     def beyond(self, column: Array, weights: Array, values: Array) -> Array:
         """Return the effective number of rows on the thinner side of each of `values`.
 
         A row stands where its kernel's points are on average. So this serves for a derived
-        quantity and for a conditional law too, at which no training row has a value.
+        quantity and for a conditional sample too, at which no training row has a value.
         """
         masses = self.masses(weights)
-        places, masses = self.masses(weights * column)[masses > 0], masses[masses > 0]
-        places /= masses
+        live = masses > 0
+        masses = masses[live]
+        places = self.masses(weights * column)[live] / masses
 
         def count(side: Array) -> float:
             return effective_size(masses[side]) if side.any() else 0
 
-        return self.worth * np.array([min(count(places < v), count(places > v)) for v in values])
+        thinner = [min(count(places < value), count(places > value)) for value in values]
+        return self.worth * np.array(thinner)
 
-    def explain(self, column: Array, weights: Array) -> float:
+    def explained_share(self, column: Array, weights: Array) -> float:
         """Return the share of a variable's variance that lies between the rows' kernels."""
         offsets = column - weights @ column
         between = self.masses(weights * offsets) ** 2 / self.masses(weights).clip(1e-300)
@@ -68,6 +71,7 @@ class Rows:
         live = masses > 1e-12
         if self.eta.shape[1] <= _MOST_MATCHED * live.sum():
             dual = Dual(self.eta[live], np.log(masses[live]), np.full(eta.shape[1], _SLACK))
-            if (position := dual.minimize(weights @ eta)) is not None:
+            position = dual.minimize(weights @ eta)
+            if position is not None:
                 masses[live] = dual.weights(position)
         return masses / masses.sum()

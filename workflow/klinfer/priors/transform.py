@@ -9,7 +9,7 @@ discrete like any other, so that the prior keeps the share of such values.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -43,17 +43,13 @@ class Bounded:
         scale = values.std() or min(values[0] - low, high - values[0])
         shares = shares / shares.sum()
         width = silverman(1 / (shares @ shares), dimension)
-        if len(values) > _MOST_CENTRES:  # the largest values, on which the mean may hang, all stay
-            levels = (np.arange(_MOST_CENTRES) + 0.5) / _MOST_CENTRES
-            order = np.argsort(values)
-            groups = np.searchsorted((1 - np.cos(np.pi * levels)) / 2, shares[order].cumsum())
-            masses = np.bincount(groups, shares[order])
-            totals = np.bincount(groups, (shares * values)[order])
-            values, shares = totals[masses > 0] / masses[masses > 0], masses[masses > 0]
+        if len(values) > _MOST_CENTRES:
+            values, shares = _grouped(values, shares)
             values = np.clip(values, np.nextafter(low, inf), np.nextafter(high, -inf))
         candidates = [cls(low, high, float(factor * scale)) for factor in _SOFTNESSES]
-        distances = np.array([each._distance(values, shares, width) for each in candidates])
-        return candidates[np.argmax(distances <= _AS_GOOD * distances.min() + 1e-9 * scale)]
+        distances = np.array([one._distance(values, shares, width) for one in candidates])
+        good_enough = distances <= _AS_GOOD * distances.min() + 1e-9 * scale
+        return candidates[np.argmax(good_enough)]
 
     def _distance(self, values: Array, shares: Array, width: float) -> float:
         smoothed = self.encode(values)
@@ -68,17 +64,20 @@ class Bounded:
 
     def encode(self, values: Array) -> Array:
         """Return y for `values` that are strictly between the bounds."""
-        above, below = (values - self.low) / self.softness, (self.high - values) / self.softness
+        above = (values - self.low) / self.softness
+        below = (self.high - values) / self.softness
         return values + self.softness * (np.log(-np.expm1(-above)) - np.log(-np.expm1(-below)))
 
     def decode(self, smoothed: Array) -> Array:
         """Return x for any y. It is measured from the nearer bound, which keeps its digits."""
 
         def depth(near: float, far: float, y: Array) -> Array:
-            ramps = (np.logaddexp(0, (y - end) / self.softness) for end in (near, far))
-            return self.softness * np.subtract(*ramps)
+            past_near = np.logaddexp(0, (y - near) / self.softness)
+            past_far = np.logaddexp(0, (y - far) / self.softness)
+            return self.softness * (past_near - past_far)
 
-        values, lower = np.empty_like(smoothed), smoothed < self.low / 2 + self.high / 2
+        values = np.empty_like(smoothed)
+        lower = smoothed < self.low / 2 + self.high / 2
         values[lower] = self.low + depth(self.low, self.high, smoothed[lower])
         values[~lower] = self.high - depth(-self.high, -self.low, -smoothed[~lower])
         return values
@@ -100,14 +99,16 @@ class Transform:
         discrete: list[int],
     ) -> tuple[Self, Array]:
         """Return the transform of `training` (N_d, n_x), and that table as it is to be smoothed."""
-        table, bounded = training.astype(float), {}
+        table = training.astype(float)
+        bounded = {}
         hidden: list[Array] = []
         dimension = min(len(table) - 1, table.shape[1])
         for column, (low, high) in bounds.items():
             values = table[:, column]
             if column in discrete or np.ptp(values) == 0 or (low, high) == (-inf, inf):
                 continue
-            inside, marks = (low < values) & (values < high), []
+            inside = (low < values) & (values < high)
+            marks = []
             for end in (low, high):
                 if (values == end).any():
                     marks.append((end, table.shape[1] + len(hidden)))
@@ -116,17 +117,27 @@ class Transform:
                 bounded[column] = Bounded(low, high, high - low, tuple(marks))
                 values[:] = low / 2 + high / 2
                 continue
-            shape = Bounded.fit(values[inside], shares[inside], low, high, dimension)
-            bounded[column] = replace(shape, marks=tuple(marks))
-            values[inside] = shape.encode(values[inside])
+            mapping = Bounded.fit(values[inside], shares[inside], low, high, dimension)
+            bounded[column] = replace(mapping, marks=tuple(marks))
+            values[inside] = mapping.encode(values[inside])
             values[~inside] = np.average(values[inside], weights=shares[inside])
         levels = {column: np.unique(table[:, column]) for column in discrete}
         return cls(bounded, levels), np.column_stack([table, *hidden])
 
+    @classmethod
+    def from_json(cls, form: Mapping[str, Any]) -> Self:
+        """Rebuild it from its fields, as JSON gives them back."""
+        bounded = {}
+        for column, fields in form["bounded"].items():
+            marks = tuple((end, position) for end, position in fields["marks"])
+            bounded[int(column)] = Bounded(**fields | {"marks": marks})
+        levels = {int(column): np.array(values) for column, values in form["levels"].items()}
+        return cls(bounded, levels)
+
     @property
     def hidden(self) -> list[int]:
         """The positions of the hidden columns, which follow the user's."""
-        return sorted(position for shape in self.bounded.values() for _, position in shape.marks)
+        return sorted(position for column in self.bounded.values() for _, position in column.marks)
 
     def decode(self, column: int, smoothed: Array, marked: Mapping[int, Array]) -> Array:
         """Return a column in the user's values. `marked` holds the hidden columns by position."""
@@ -137,3 +148,15 @@ class Transform:
         for end, position in self.bounded[column].marks:
             values[marked[position] > 0.5] = end
         return values
+
+
+def _grouped(values: Array, shares: Array) -> tuple[Array, Array]:
+    """Merge neighbouring values. The extreme ones, on which the mean may hang, all stay."""
+    middles = (np.arange(_MOST_CENTRES) + 0.5) / _MOST_CENTRES
+    edges = (1 - np.cos(np.pi * middles)) / 2
+    order = np.argsort(values)
+    groups = np.searchsorted(edges, shares[order].cumsum())
+    masses = np.bincount(groups, shares[order])
+    totals = np.bincount(groups, (shares * values)[order])
+    filled = masses > 0
+    return totals[filled] / masses[filled], masses[filled]

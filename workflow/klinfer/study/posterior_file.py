@@ -1,16 +1,20 @@
-"""A posterior file of the homogenization study, as the fields of a `Posterior`."""
+"""A posterior file of the study, as `Posterior.load` opens it."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from klinfer.arrays import Array
 from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
 from klinfer.learning.weights import effective_size, weighted_mean
 from klinfer.posterior.progress import Progress
+from klinfer.posterior.record import RunRecord
 from klinfer.posterior.samples.answers import SAMPLING_ONLY
+from klinfer.posterior.samples.weighted import WeightedSample
 from klinfer.priors.space import Space
-from klinfer.storage import read_arrays, stored_settings
+from klinfer.priors.table import TablePrior
+from klinfer.storage import Arrays, read_arrays, stored_settings
 from klinfer.study.moments import Moments
 from klinfer.targets.statistics import Mean
 
@@ -19,53 +23,81 @@ _ONE_VERDICT = "The study stores one verdict for all its targets. The messages n
 _NO_PRIOR = "A file of isde does not hold the prior's points, so the prior's moments are NaN."
 
 
-def study_fields(path: str | Path) -> dict[str, Any]:
-    """Return the fields. The variables are the controls, ρ and the entries of C_eff, in Pa."""
+def load(path: str | Path) -> tuple[WeightedSample, RunRecord]:
+    """Return its two halves. The variables are the controls, ρ and the entries of C_eff, in Pa."""
     stored = read_arrays(path, "posterior")
-    settings, converged = stored_settings(stored), bool(stored["converged"])
-    goals, count = Moments(settings, settings["method"]), settings["n_samples"]
-    c_eff, pooled = stored["c_eff"], settings["method"] == "importance"
-    columns = np.column_stack([*(stored[name] for name in _SCALARS), c_eff[:, *UPPER]])
+    settings = stored_settings(stored)
+    columns = np.column_stack([*(stored[name] for name in _SCALARS), stored["c_eff"][:, *UPPER]])
+    sample = WeightedSample(
+        eta=columns,
+        weights=stored["weight"],
+        prior=TablePrior(Space.identity(columns.shape[1])),
+        variables=(*_SCALARS, *ENTRY_NAMES),
+        settings=settings | {"max_rounds": settings["steps"]},
+        messages=tuple(stored.attrs["messages"].splitlines()),
+        caveat=f"{SAMPLING_ONLY} To see the first, run the study with `replicates`.",
+    )
+    return sample, _record(stored, settings, columns)
 
-    centre, names = goals.paper.mean if pooled else c_eff.mean(axis=0), goals.paper.names
-    units = np.where(np.isin(names, ENTRY_NAMES), goals.paper.norm, 1)
-    values = units * goals.paper.values(c_eff, stored["residual"], centre)
-    targets, deviations = units * goals.paper.targets(centre), units * goals.problem.deviations
-    moments, errors = weighted_mean(stored["check_weight"][-count:], values[-count:])
-    means = {
-        index: Mean(name, float(targets[index]), float(deviations[index]))
-        for index, name in enumerate(names)
-        if name in ENTRY_NAMES
-    }
 
+def _record(stored: Arrays, settings: dict[str, Any], columns: Array) -> RunRecord:
+    moments = Moments(settings, settings["method"])
+    paper = moments.paper
+    count = settings["n_samples"]
+    is_pooled = settings["method"] == "importance"  # and so starts with the prior's round
+    centre = paper.mean if is_pooled else stored["c_eff"].mean(axis=0)
+    units = np.where(np.isin(paper.names, ENTRY_NAMES), paper.norm, 1)
+    values = units * paper.values(stored["c_eff"], stored["residual"], centre)
+    targets = units * paper.targets(centre)
+    uncertainty = units * moments.problem.deviations
+    reached, errors = weighted_mean(stored["check_weight"][-count:], values[-count:])
+
+    names = list(paper.names)
+    means = {}
+    for index, name in enumerate(paper.names):
+        if name in ENTRY_NAMES:
+            means[index] = Mean(name, float(targets[index]), float(uncertainty[index]))
+            names[index] = means[index].label
+    notes = []
+    if not stored["converged"]:
+        notes.append(_ONE_VERDICT)
+    if not is_pooled:
+        notes.append(_NO_PRIOR)
+    return RunRecord(
+        names=tuple(names),
+        statistics=means,
+        targets=targets,
+        uncertainty=uncertainty,
+        met=np.full(len(names), bool(stored["converged"])),
+        moments=reached,
+        moment_errors=errors,
+        prior_moments=values[:count].mean(axis=0) if is_pooled else np.full(len(names), np.nan),
+        multipliers=stored["multipliers"] / units,
+        multiplier_errors=stored["multiplier_errors"] / units if is_pooled else None,
+        values=values,
+        prior_eta=columns[:count] if is_pooled else columns[:0],
+        history=_history(stored, settings),
+        pareto_k=float(stored["pareto_k"]) if "pareto_k" in stored else None,
+        extrapolation=float(stored["extrapolation"]) if "extrapolation" in stored else None,
+        notes=tuple(notes),
+    )
+
+
+def _history(stored: Arrays, settings: dict[str, Any]) -> tuple[Progress, ...]:
     steps = len(stored["step"])
-    phases = ["adapt"] * (steps - 1) + ["check"] if pooled else ["iterate"] * steps
+    phases = ["iterate"] * steps
+    if settings["method"] == "importance":
+        phases = ["adapt"] * (steps - 1) + ["check"]
     sizes = stored.get("pooled_ess", np.full(steps, effective_size(stored["weight"])))
-    rows = zip(phases, stored["evaluations"].tolist(), sizes, stored["err"], strict=True)
-    return {
-        "eta": columns,
-        "prior_eta": columns[: count * pooled],
-        "space": Space(np.zeros(columns.shape[1]), np.eye(columns.shape[1])),
-        "variables": (*_SCALARS, *ENTRY_NAMES),
-        "weights": stored["weight"],
-        "settings": settings | {"max_rounds": settings["steps"]},
-        "caveat": f"{SAMPLING_ONLY} To see the first, run the study with `replicates`.",
-        "values": values,
-        "names": tuple(means[i].label if i in means else name for i, name in enumerate(names)),
-        "statistics": means,
-        "targets": targets,
-        "uncertainty": deviations,
-        "multipliers": stored["multipliers"] / units,
-        "multiplier_errors": stored["multiplier_errors"] / units if pooled else None,
-        "prior_moments": values[:count].mean(axis=0) if pooled else np.full(len(names), np.nan),
-        "moments": moments,
-        "moment_errors": errors,
-        "met": np.full(len(names), converged),
-        "messages": tuple(stored.attrs["messages"].splitlines()),
-        "notes": (_ONE_VERDICT,) * (not converged) + (_NO_PRIOR,) * (not pooled),
-        "history": tuple(
-            Progress(number, settings["steps"], phase, evaluations, True, ess, err)
-            for number, (phase, evaluations, ess, err) in enumerate(rows, 1)
-        ),
-        **{name: float(stored[name]) for name in ("pareto_k", "extrapolation") if name in stored},
-    }
+    return tuple(
+        Progress(
+            round=index + 1,
+            max_rounds=settings["steps"],
+            phase=phases[index],
+            evaluations=int(stored["evaluations"][index]),
+            finished=True,
+            ess=sizes[index],
+            error=stored["err"][index],
+        )
+        for index in range(steps)
+    )

@@ -6,7 +6,7 @@ The splines are combined so as to be uncorrelated under the target, with varianc
 each over n measured values has the uncertainty 1 / √n, apart from all the others.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -239,3 +239,12 @@ def _blurred(values: Array, low: float, high: float) -> tuple[Array, Array]:
     widths = (np.minimum(values - low, high - values) / _BLUR[-1]).clip(0, width)
     shares = np.exp(-(_BLUR**2) / 2)
     return values[:, None] + widths[:, None] * _BLUR, shares / shares.sum()
+
+
+def parts_of(target: Distribution, statistics: Mapping[int, Statistic]) -> list[int]:
+    """Return the positions of a target's parts. The first rules out values that it never takes."""
+    return [
+        index
+        for index, statistic in statistics.items()
+        if isinstance(statistic, LawPart) and statistic.variable == target.variable
+    ]

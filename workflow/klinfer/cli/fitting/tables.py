@@ -9,7 +9,6 @@ from pathlib import Path
 
 from klinfer.errors import ConvergenceWarning
 from klinfer.files import atomic, write_text
-from klinfer.inference.constraints.distributions import as_stated
 from klinfer.posterior.posterior import Posterior
 from klinfer.terminal import aligned_rows
 
@@ -33,8 +32,8 @@ def terminal_table(posterior: Posterior) -> str:
 
 def write_summary(posterior: Posterior, path: Path) -> None:
     """Write one row for each target. Columns that only some targets need come last, if at all."""
-    posterior = as_stated(posterior)
-    targets, summary = list(posterior.statistics.values()), posterior.summary()
+    targets = [row.target for row in posterior.target_rows() if row.target]
+    summary = posterior.summary()
     count = len(targets)
     columns: dict[str, Iterable[object]] = {
         "variable": [target.variable for target in targets],

@@ -1,4 +1,4 @@
-"""The goals of `infer`: the user's own h, whose results are never trusted."""
+"""The constraints of `infer`: the user's own h, whose results are never trusted."""
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -13,12 +13,11 @@ from klinfer.calls.caller import MUST_BE_FINITE, BadResult, Caller
 from klinfer.calls.points import Points
 from klinfer.checks import numbers
 from klinfer.errors import InputError
-from klinfer.inference.constraints import matching as likeness
-from klinfer.inference.constraints import reach
+from klinfer.inference.constraints import matching, reach
 from klinfer.inference.constraints.base import Outcome, Review, UserConstraints
 from klinfer.learning.dual.dual import Problem
 from klinfer.names import matches
-from klinfer.priors.space import Space
+from klinfer.priors.prior import Decoder
 from klinfer.tables.columns import named_columns
 from klinfer.tables.table import Table
 from klinfer.targets.intervals import within
@@ -38,75 +37,84 @@ class FunctionConstraints(UserConstraints):
     ) -> None:
         if not callable(function):
             raise InputError(
-                f"constraints: is a {type(function).__name__}, where a function from points "
-                "(n, n_x) to values (n, n_c) is expected. For means, give `lambda x: x`. For "
-                "targets such as klinfer.Mean, call klinfer.fit."
+                f"is a {type(function).__name__}, where a function from points (n, n_x) to values "
+                "(n, n_c) is expected.",
+                "For means, give `lambda x: x`. For targets such as klinfer.Mean, call "
+                "klinfer.fit.",
+                key="constraints",
             )
-        self.problem, self.outputs, self._table = problem, len(problem.targets), table
+        self.problem = problem
+        self.n_outputs = len(problem.targets)
         self.caller = Caller(function, self._read, table.names, executor, labels=table.labels)
-        self._keyed = problem.names is not None  # until a result shows that it has names itself
-        self._lines: dict[int, likeness.Line] = {}
+        self._table = table
+        # Named targets may be in another order than the outputs, until a result shows otherwise.
+        self._order_in_doubt = problem.names is not None
+        self._lines: dict[int, matching.Line] = {}
 
-    def inspect(self, space: Space, eta: Array, quantities: Array) -> None:
-        some = slice(likeness.ENOUGH_POINTS)
-        points = space.points(eta[some])
+    def inspect(self, decoder: Decoder, eta: Array, quantities: Array) -> None:
+        some = slice(matching.ENOUGH_POINTS)
+        points = decoder.points(eta[some])
         self._check_order(points, quantities[some])
-        self._lines = likeness.lines(space, eta, points, quantities)
+        self._lines = matching.lines(decoder, eta, points, quantities)
 
     def redrawn(self, normals: Array) -> Self:
-        other, problem = copy(self), self.problem
+        problem = self.problem
         limits = problem.ranges + (problem.deviations * normals)[:, None]
+        other = copy(self)
         other.problem = problem_within(limits, problem.deviations, tuple(problem.labels))
         return other
 
     def review(self, outcome: Outcome, extrapolate: bool) -> Review:
-        problem, result, verdict = self.problem, outcome.result, outcome.result.verdict
-        goals = problem.pinned(result.multipliers, result.moments).expected(result.multipliers)
-        causes, statistics = {}, {}
+        """Only an output that is a training column, in some unit, can be held against the data."""
+        problem = self.problem
+        result = outcome.result
+        expected = problem.pinned(result.multipliers, result.moments).expected(result.multipliers)
+        causes = dict(result.verdict.causes)
+        statistics = {}
         for index, (column, slope, offset) in self._lines.items():
-            name = self._table.names[column] if self._table.names else column
-            values = slope * self._table.values[:, column].astype(float) + offset
-            if not extrapolate and reach.beyond(goals[index], values):
-                causes[index] = reach.cause(problem.labels[index], values)
-            if (slope, offset) == (1, 0):
+            training = slope * self._table.values[:, column].astype(float) + offset
+            if not extrapolate and reach.beyond(expected[index], training):
+                causes[index] = reach.cause(problem.labels[index], training)
+            if slope == 1 and offset == 0:
+                name = self._table.names[column] if self._table.names else column
                 value = within(*problem.ranges[index].tolist())
                 statistics[index] = Mean(name, value, float(problem.deviations[index]))
-        verdict = replace(verdict, causes={**verdict.causes, **causes})
-        return Review(verdict, fields={"statistics": statistics})
+        return Review(replace(result.verdict, causes=causes), result.weights, statistics)
 
     def _read(self, result: Any, points: Array) -> Array:
-        expected = (len(points), self.outputs)
+        shape = (len(points), self.n_outputs)
         try:
             values = numbers(self._in_order(result), "its result")
         except InputError as error:
-            raise BadResult("was called", f"Then {error}") from None
-        if values.shape != expected and (self.outputs > 1 or values.shape != expected[:1]):
+            raise BadResult.of(error) from None
+        is_the_one_output = self.n_outputs == 1 and values.shape == (len(points),)
+        if values.shape != shape and not is_the_one_output:
             remedy = "Return one row for each point, and one column for each target."
-            if values.shape == expected[::-1]:
+            if values.shape == shape[::-1]:
                 remedy = "Transpose it, or join the columns with numpy.column_stack."
-            cause = f"returned the shape {values.shape}, where {expected} is expected,"
+            cause = f"returned the shape {values.shape}, where {shape} is expected,"
             raise BadResult(cause, remedy)
-        values = values.reshape(expected).astype(float)
-        if not (finite := np.isfinite(values)).all():
-            row, column = np.argwhere(~finite)[0]
+        values = values.reshape(shape).astype(float)
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
             cause = f"returned {values[row, column]} for {self.problem.labels[column]}"
             raise BadResult(cause, MUST_BE_FINITE, row)
-        if len(points) >= likeness.ENOUGH_POINTS:  # at once, in case h is slow
-            self._check_order(points[: likeness.ENOUGH_POINTS], values[: likeness.ENOUGH_POINTS])
+        if len(points) >= matching.ENOUGH_POINTS:  # at once, in case h is slow
+            self._check_order(points[: matching.ENOUGH_POINTS], values[: matching.ENOUGH_POINTS])
         return values
 
     def _check_order(self, points: Array, values: Array) -> None:
-        if self._keyed:
-            likeness.refuse_swapped(self.problem.labels, self._table, points, values)
-            self._keyed = False
+        if self._order_in_doubt:
+            matching.refuse_swapped(self.problem.labels, self._table, points, values)
+            self._order_in_doubt = False
 
     def _in_order(self, result: Any) -> Any:
         """Match the columns of a result to the targets, if they have names."""
         names = self.problem.names
         if isinstance(result, Points) and result.variables and names and not result.written:
-            found = [matches(name, result.variables) for name in names]
-            if sorted(found) == [[index] for index in range(len(result.variables))]:
-                return np.asarray(result)[:, np.ravel(found)]
+            positions = [matches(name, result.variables) for name in names]
+            if sorted(positions) == [[index] for index in range(len(result.variables))]:
+                return np.asarray(result)[:, np.ravel(positions)]
         result = named_columns(result, "its result")
         if not isinstance(result, Mapping) and not hasattr(result, "columns"):
             return result
@@ -115,12 +123,12 @@ class FunctionConstraints(UserConstraints):
         is_named = isinstance(result, Mapping) or any(isinstance(key, str) for key in keys)
         if not is_named and set(columns) != set(names or ()):
             return result
-        if names is None and len(columns) == self.outputs:
+        if names is None and len(columns) == self.n_outputs:
             self.problem = replace(self.problem, names=tuple(columns))
         if names is not None and set(names) != set(columns):
             raise InputError(
-                f"its result has the names {list(columns)}, and the targets {list(names)}. "
-                "Use the same names, or return an array."
+                f"has the names {list(columns)}, and the targets {list(names)}.",
+                "Use the same names, or return an array.",
             )
-        self._keyed = False
+        self._order_in_doubt = False
         return numbers([columns[name] for name in self.problem.names or columns], "its result").T

@@ -8,7 +8,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.errors import InputError
 from klinfer.names import key
-from klinfer.priors.space import Space
+from klinfer.priors.prior import Decoder
 from klinfer.tables.table import Table
 
 ENOUGH_POINTS = 32
@@ -29,49 +29,61 @@ def refuse_swapped(keys: Sequence[str], table: Table, points: Array, values: Arr
     names = table.names or [str(column) for column in range(points.shape[1])]
     positions = {key(name): column for column, name in enumerate(names)}
     positions |= {name: column for column, name in enumerate(names)}
-    found = {i: positions.get(name, positions.get(key(name))) for i, name in enumerate(keys)}
-    own = {index: points[:, column] for index, column in found.items() if column is not None}
-    for index, column in own.items():
+    namesakes = {}  # by a target's position, the column that has its name
+    for index, name in enumerate(keys):
+        position = positions.get(name, positions.get(key(name)))
+        if position is not None:
+            namesakes[index] = points[:, position]
+
+    for index, column in namesakes.items():
         if _equal(values[:, index], column) or np.ptp(column) == 0:
             continue
-        alike = _ranked_alike(values, column)
-        for other in np.flatnonzero(alike).tolist():
-            # An output that merely rises with a column may be a model of its own key, unless
-            # neither output has anything to do with its key.
-            astray = other in own and not _ranked_alike(values[:, [other]], own[other])[0]
-            if _equal(values[:, other], column) or (astray and not alike[index]):
-                if other in own and _equal(values[:, other], own[other]):
-                    continue
+        follows = _ranked_alike(values, column)
+        for other in np.flatnonzero(follows).tolist():
+            output = values[:, other]
+            if other in namesakes and _equal(output, namesakes[other]):
+                continue
+            # An output that merely rises with a column may be a model of its own namesake, unless
+            # neither of the two outputs has anything to do with its own.
+            is_astray = (
+                other in namesakes and not _ranked_alike(output[:, None], namesakes[other])[0]
+            )
+            if _equal(output, column) or (is_astray and not follows[index]):
                 raise InputError(
-                    f"targets: {keys[other]!r} comes at position {other}, but the output of the "
-                    f"constraint function at that position follows the column {keys[index]!r}. "
+                    f"{keys[other]!r} comes at position {other}, but the output of the constraint "
+                    f"function at that position follows the column {keys[index]!r}.",
                     "Outputs without names are matched by position. Return a dict with the "
-                    "targets' names, or put the targets in the order of the outputs."
+                    "targets' names, or put the targets in the order of the outputs.",
+                    key="targets",
                 )
 
 
-def lines(space: Space, eta: Array, points: Array, values: Array) -> dict[int, Line]:
+def lines(decoder: Decoder, eta: Array, points: Array, values: Array) -> dict[int, Line]:
     """Find the outputs in `values` (n, n_c) that are a column, in the same unit or another.
 
     `points` holds the first few of the points at `eta` (n, ν).
     """
     outputs = _directions(values[: len(points)])
-    best, columns = np.zeros(values.shape[1]), np.zeros(values.shape[1], int)
+    best_cosines = np.zeros(values.shape[1])
+    best_columns = np.zeros(values.shape[1], int)
     for first in range(0, points.shape[1], _COLUMNS):
         cosines = np.abs(outputs.T @ _directions(points[:, first : first + _COLUMNS]))
-        columns = np.where(cosines.max(axis=1) > best, first + cosines.argmax(axis=1), columns)
-        best = np.maximum(best, cosines.max(axis=1))
-    found = {}
-    for index in np.flatnonzero(best > 1 - _ROUNDING).tolist():
-        column, output = space.points(eta, columns[[index]])[:, 0], values[:, index]
+        is_better = cosines.max(axis=1) > best_cosines
+        best_columns = np.where(is_better, first + cosines.argmax(axis=1), best_columns)
+        best_cosines = np.maximum(best_cosines, cosines.max(axis=1))
+
+    by_output = {}
+    for index in np.flatnonzero(best_cosines > 1 - _ROUNDING).tolist():
+        column = decoder.points(eta, best_columns[[index]])[:, 0]
+        output = values[:, index]
         ends = [column.argmin(), column.argmax()]
         slope = np.diff(output[ends])[0] / np.diff(column[ends])[0]
         offset = output[ends[0]] - slope * column[ends[0]]
         if _equal(output, column):
-            found[index] = Line(int(columns[index]), 1, 0)
+            by_output[index] = Line(int(best_columns[index]), 1, 0)
         elif _equal(output, slope * column + offset):
-            found[index] = Line(int(columns[index]), slope, offset)
-    return found
+            by_output[index] = Line(int(best_columns[index]), slope, offset)
+    return by_output
 
 
 def _equal(first: Array, second: Array) -> bool:

@@ -1,23 +1,35 @@
 """The statistics of one variable, their errors of sampling, and the reasons to doubt them."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.learning.weights import column_norms, mean_and_std, standardized, weighted_quantiles
+from klinfer.messages import Message, Option, Sentence
 from klinfer.priors.rows import Rows
+from klinfer.targets.statistics import Variable
 
-FEW_ROWS, FAR_TAIL = "few rows", "far tail"
+FEW_ROWS = "few rows"
+FAR_TAIL = "far tail"
 SAMPLING_ONLY = (
     "These errors cover the noise of sampling alone. They leave out the luck of the training table "
     "and the uncertainty of the targets, which are often many times larger."
 )
-USE_REFITS = f"{SAMPLING_ONLY} To cover those in `describe`, fit with refits=30 (--refits 30)."
+USE_REFITS = Message(
+    SAMPLING_ONLY, Sentence("To cover those in `describe`, fit with ", Option("refits", 30), ".")
+)
+
+# Where each statistic stands in what `described` gives.
+MEAN = 0
+STD = 1
+QUANTILES = slice(2, None)
 
 _LEAST_BEYOND = 3  # effective rows beyond a quantile, or within an event
 _LEAST_ROWS = 20  # effective rows behind a mean or a standard deviation
-_FAR = 2e-3, 0.3  # if this share of the law gives that share of the variance, it hangs on it
+_FAR_SHARE = 2e-3  # of the weight: the far tail
+_FAR_VARIANCE = 0.3  # the share of the variance from which it hangs on that tail
 _MOST_NAMED = 4
 _REASONS = {
     FEW_ROWS: "These rest on too few training rows, so they and their errors show the prior's "
@@ -25,6 +37,14 @@ _REASONS = {
     FAR_TAIL: "These hang on the far tail, where a few points decide them and the data say "
     "nothing: {}. Use quantiles, or give `bounds` that rule those points out.",
 }
+
+
+class Doubt(NamedTuple):
+    """A `statistic` of a `variable` that cannot be trusted, and the `reason`."""
+
+    variable: Variable
+    statistic: str
+    reason: str
 
 
 def labels(levels: Array) -> list[str]:
@@ -35,61 +55,74 @@ def labels(levels: Array) -> list[str]:
 def described(
     column: Array, weights: Array, levels: Array, stated: Mapping[float, float]
 ) -> tuple[Array, Array]:
-    """Return the mean, the std and the quantiles, and their standard errors.
+    """Return the mean, the std and the quantiles (2 + k,), and their standard errors.
 
-    `stated` holds the quantiles that exact targets fix, by level.
+    Args:
+        column: The variable (n,).
+        weights: Its weights (n,).
+        levels: Those of the quantiles (k,).
+        stated: The quantiles that exact targets fix, by level.
     """
     (mean,), (std,) = mean_and_std(column[:, None], weights)
     scores = standardized(column, mean, std)
-    errors = std * column_norms(weights[:, None] * np.column_stack([scores, (scores**2 - 1) / 2]))
+    influences = np.column_stack([scores, (scores**2 - 1) / 2])
+    moment_errors = std * column_norms(weights[:, None] * influences)
+
     quantiles = weighted_quantiles(column, weights, levels)
-    noise = 2 * np.sqrt(weights**2 @ ((column[:, None] <= quantiles) - levels) ** 2)
-    lower, upper = weighted_quantiles(
-        column, weights, np.clip([levels - noise, levels + noise], 0, 1)
-    )
-    # At such a target the density jumps, and the point next to it may be far off.
-    quantiles = np.array([stated.get(*pair) for pair in zip(levels, quantiles, strict=True)])
-    spreads = np.where(np.isin(levels, list(stated)), 0, (upper - lower) / 4)
-    return np.array([mean, std, *quantiles]), np.array([*errors, *spreads])
+    two_errors = 2 * np.sqrt(weights**2 @ ((column[:, None] <= quantiles) - levels) ** 2)
+    flanks = np.clip([levels - two_errors, levels + two_errors], 0, 1)
+    lower, upper = weighted_quantiles(column, weights, flanks)
+    quantile_errors = (upper - lower) / 4
+    for index, level in enumerate(levels):
+        if level in stated:  # the density jumps there, so the next point may be far off
+            quantiles[index] = stated[level]
+            quantile_errors[index] = 0
+    return np.array([mean, std, *quantiles]), np.array([*moment_errors, *quantile_errors])
 
 
-def doubts(column: Array, weights: Array, values: Array, rows: Rows | None, *, flag: bool) -> Array:
+def reasons_to_doubt(
+    column: Array, weights: Array, values: Array, rows: Rows | None, *, is_event: bool
+) -> Array:
     """Return for each of the `values` of `described` the reason to doubt it, or "".
 
-    A `flag` is 0 or 1, and its mean is the probability of an event.
+    The `column` of an event is 0 or 1, and its mean is a probability.
     """
-    found, (mean, std) = np.full(len(values), "", object), values[:2]
-    if flag:
+    reasons = np.full(len(values), "", object)
+    if is_event:
         if rows and rows.beyond(column, weights, np.array([0.5]))[0] < _LEAST_BEYOND:
-            found[0] = FEW_ROWS
-        return found
+            reasons[MEAN] = FEW_ROWS
+        return reasons
+    mean = values[MEAN]
+    std = values[STD]
     if std <= 1e-9 * abs(mean):
-        return found
+        return reasons
     if rows:
         # A spread needs rows on both flanks, and a quantile beyond itself.
         flanks = weighted_quantiles(column, weights, np.array([0.16, 0.84]))
-        places = np.array([*flanks, *values[2:]])
+        places = np.array([*flanks, *values[QUANTILES]])
         on_atom = (np.abs(column[:, None] - places) < 1e-9 * std).T @ weights > 0.1
-        few = (rows.beyond(column, weights, places) < _LEAST_BEYOND) & ~on_atom
-        found[2:][few[2:]] = FEW_ROWS
-        if few[:2].any() or rows.effective(weights) < _LEAST_ROWS:
-            found[:2] = FEW_ROWS
+        too_few = (rows.beyond(column, weights, places) < _LEAST_BEYOND) & ~on_atom
+        reasons[QUANTILES][too_few[len(flanks) :]] = FEW_ROWS
+        if too_few[: len(flanks)].any() or rows.effective(weights) < _LEAST_ROWS:
+            reasons[[MEAN, STD]] = FEW_ROWS
     squares = standardized(column, mean, std) ** 2
-    far = squares > weighted_quantiles(squares, weights, np.array(1 - _FAR[0]))
-    if weights[far] @ squares[far] > _FAR[1]:
-        found[1] = FAR_TAIL
-    return found
+    far = squares > weighted_quantiles(squares, weights, np.array(1 - _FAR_SHARE))
+    if weights[far] @ squares[far] > _FAR_VARIANCE:
+        reasons[STD] = FAR_TAIL
+    return reasons
 
 
-def in_words(flagged: Mapping[tuple[object, str], str]) -> Sequence[str]:
-    """Return a message for each reason in `flagged`, which goes by variable and statistic."""
+def in_words(doubts: Sequence[Doubt]) -> list[str]:
+    """Return a message for each reason among the `doubts`."""
     messages = []
     for reason, text in _REASONS.items():
-        named: dict[object, list[str]] = {}
-        for variable, statistic in (key for key, why in flagged.items() if why == reason):
-            named.setdefault(variable, []).append(statistic)
-        parts = [f"{name} ({', '.join(own)})" for name, own in list(named.items())[:_MOST_NAMED]]
+        by_variable: dict[Variable, list[str]] = {}
+        for doubt in doubts:
+            if doubt.reason == reason:
+                by_variable.setdefault(doubt.variable, []).append(doubt.statistic)
+        named = [f"{name} ({', '.join(statistics)})" for name, statistics in by_variable.items()]
         if len(named) > _MOST_NAMED:
-            parts.append(f"and those of {len(named) - _MOST_NAMED:,} more variables")
-        messages += [text.format(", ".join(parts))] * bool(parts)
+            named[_MOST_NAMED:] = [f"and those of {len(named) - _MOST_NAMED:,} more variables"]
+        if named:
+            messages.append(text.format(", ".join(named)))
     return messages

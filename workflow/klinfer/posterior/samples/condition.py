@@ -1,93 +1,138 @@
 """A condition as the user states it, and where the points and the training rows lie against it."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from math import inf
 from numbers import Real
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError
-from klinfer.priors.space import Space
+from klinfer.learning.weights import effective_size
+from klinfer.posterior.samples.weighted import WeightedSample
+from klinfer.priors.space import rounded
 from klinfer.tables.codes import code_of
 from klinfer.targets.intervals import Bound, finite, limits_of
+from klinfer.targets.statistics import Variable
 
 _ROUNDING = 5e-12
 _LEAST_AT_LEVEL = 3  # rows
-_MOST_LEVELS = 20, 0.25  # distinct values of a column of a grid, and their share of the rows
+_MOST_LEVELS = 20  # distinct values of a column of a grid
+_MOST_LEVELS_A_ROW = 0.25
 
 
-class Condition(NamedTuple):
-    """The variable `name`, at `position` and with the `values` (n,), is from `low` to `high`."""
+@dataclass(frozen=True)
+class Condition:
+    """The variable `name`, at `position` in a sample, is from `low` to `high`.
 
-    name: object
+    For a column of text both ends are a code, and `text` is its level.
+    """
+
+    name: Variable
     position: int
-    values: Array
     low: float
     high: float
-    text: str | None = None  # the level whose code that is
-
-    @classmethod
-    def read(
-        cls, name: object, position: int, values: Array, wanted: Any, texts: tuple[str, ...] = ()
-    ) -> Self:
-        """Check a value, a range or an inequality, or one of the variable's `texts`."""
-        place = f"given: {name!r}"
-        if texts:
-            code = code_of(wanted, texts, place)
-            return cls(name, position, values, code, code, texts[code])
-        if isinstance(wanted, Bound):
-            return cls(name, position, values, *limits_of(wanted))
-        if not isinstance(wanted, tuple | list):
-            value = finite(wanted, place)
-            return cls(name, position, values, value, value)
-        if len(wanted) == 2 and all(isinstance(end, Real | None) for end in wanted):
-            low, high = (
-                o if end is None else end for end, o in zip(wanted, (-inf, inf), strict=True)
-            )
-            if low <= high:
-                return cls(name, position, values, low, high)
-        raise InputError(f"{place}: {wanted!r} is no range. Give (low, high), the smaller first.")
+    text: str | None = None
 
     @property
-    def holds(self) -> Array:
-        """Flag the points (n,) that meet it as they are, give or take the rounding of η."""
-        slack = _ROUNDING * np.abs([self.low, self.high])
-        return (self.low - slack[0] <= self.values) & (self.values <= self.high + slack[1])
+    def is_value(self) -> bool:
+        """Whether it is one value, and no range."""
+        return self.low == self.high
 
-    def is_continuous(self, space: Any) -> bool:
+    def values_in(self, sample: WeightedSample) -> Array:
+        """Return its variable (n,) at the points of a sample."""
+        column = sample.column(self.name)
+        return column if self.name in sample.derived else rounded(column)
+
+    def holds(self, values: Array) -> Array:
+        """Flag the `values` that meet it as they are, give or take the rounding of η."""
+        low = self.low - _ROUNDING * abs(self.low)
+        high = self.high + _ROUNDING * abs(self.high)
+        return (low <= values) & (values <= high)
+
+    def is_continuous(self, sample: WeightedSample) -> bool:
         """Tell whether it is a value that no point has, though points may have any near it."""
-        if self.low < self.high or space.is_discrete(self.position):
+        if not self.is_value or sample.prior.is_discrete(self.position):
             return False
-        return self.holds.sum() < 2 and len(np.unique(self.values)) >= len(self.values) / 100
+        values = self.values_in(sample)
+        return self.holds(values).sum() < 2 and len(np.unique(values)) >= len(values) / 100
 
-    def is_level(self, space: Any, training: Array) -> bool:
-        """Tell whether it picks rows of a column with few `training` values that was smoothed."""
-        if not isinstance(space, Space) or space.is_discrete(self.position):
+    def is_grid_level(self, sample: WeightedSample) -> bool:
+        """Tell whether it picks training rows of a column with few values, which was smoothed."""
+        prior = sample.prior
+        if not prior.is_smoothed(self.position) or prior.is_discrete(self.position):
             return False
-        few = len(np.unique(training)) <= min(_MOST_LEVELS[0], _MOST_LEVELS[1] * len(training))
-        picked = self._replace(values=training).holds
-        return few and _LEAST_AT_LEVEL <= picked.sum() < len(training)
+        training = sample.training_column(self.position)
+        if training is None:
+            return False
+        most_levels = min(_MOST_LEVELS, _MOST_LEVELS_A_ROW * len(training))
+        if len(np.unique(training)) > most_levels:
+            return False
+        return _LEAST_AT_LEVEL <= self.holds(training).sum() < len(training)
 
-    def is_indirect(self, space: Any) -> bool:
-        """Tell whether the variable is a function of η that no one step can take to the value."""
-        return self.position >= space.width or not isinstance(space, Space)
-
-    def offsets(self, space: Any, eta: Array) -> Array:
-        """Return the distances from the value, as the prior sees them. NaN rules a point out."""
-        if self.is_indirect(space):
-            return self.values - self.low
-        smoothed = space.smoothed(eta, np.array([self.position]))[:, 0]
-        shape = space.transform.bounded.get(self.position) if space.transform else None
-        if shape is None:
-            return smoothed - self.low
-        if not shape.low < self.low < shape.high:
-            return np.full(len(eta), np.nan)
-        on_bound = np.isin(self.values, [end for end, _ in shape.marks])
-        return np.where(on_bound, np.nan, smoothed - shape.encode(np.array(self.low)))
+    def offsets(self, sample: WeightedSample) -> Array:
+        """Return the points' distances (n,) from its value. NaN rules a point out."""
+        values = self.values_in(sample)
+        if self.name in sample.derived:
+            return values - self.low
+        return sample.prior.offsets(sample.eta, self.position, values, self.low)
 
     def __str__(self) -> str:
         if self.text is not None:
             return f"{self.name} = {self.text}"
-        ends = f"= {self.low:g}" if self.low == self.high else f"from {self.low:g} to {self.high:g}"
-        return f"{self.name} {ends}"
+        if self.is_value:
+            return f"{self.name} = {self.low:g}"
+        return f"{self.name} from {self.low:g} to {self.high:g}"
+
+
+def read_conditions(sample: WeightedSample, stated: Mapping[Variable, Any]) -> list[Condition]:
+    """Check the argument of `given`: a value, a range, an inequality or a text for each name."""
+    conditions = []
+    for name, wanted in stated.items():
+        position = sample.position(name)
+        place = f"given: {name!r}"
+        texts = sample.labels.get(position)
+        if texts:
+            code = code_of(wanted, texts, place)
+            conditions.append(Condition(name, position, code, code, texts[code]))
+        else:
+            conditions.append(Condition(name, position, *_ends(wanted, place)))
+    return conditions
+
+
+def _ends(wanted: Any, place: str) -> tuple[float, float]:
+    if isinstance(wanted, Bound):
+        return limits_of(wanted)
+    if not isinstance(wanted, tuple | list):
+        value = finite(wanted, place)
+        return value, value
+    if len(wanted) == 2 and all(isinstance(end, Real | None) for end in wanted):
+        low = -inf if wanted[0] is None else wanted[0]
+        high = inf if wanted[1] is None else wanted[1]
+        if low <= high:
+            return low, high
+    raise InputError(
+        f"{wanted!r} is no range.", "Give (low, high), the smaller first.", place=place
+    )
+
+
+def require_support(
+    weights: Array, conditions: Sequence[Condition], sample: WeightedSample, least: int
+) -> None:
+    """Refuse `conditions` on a sample, if the `weights` that they leave are worth few points."""
+    ess = effective_size(weights) if weights.any() else 0
+    if ess >= least:
+        return
+    described = []
+    for condition in conditions:
+        values = condition.values_in(sample)
+        span = f" (the samples cover {values.min():.4g} to {values.max():.4g})"
+        described.append(str(condition) if condition.text is not None else f"{condition}{span}")
+    raise InputError(
+        f"too few points support {' and '.join(described)}: the effective sample size is "
+        f"{ess:.0f}, where {least} are needed.",
+        "Check the values and their units, give a wider range, or fit with a larger `n_samples`.",
+        place="given",
+    )

@@ -1,67 +1,62 @@
 """The derived quantities at points that a condition has moved."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
-from klinfer.calls.caller import Mapped, batch_rows
+from klinfer.calls.batches import rows_at_a_time
+from klinfer.posterior.samples.weighted import Derive, WeightedSample
+from klinfer.priors.prior import Decoder
+from klinfer.priors.space import rounded
 
-Derive = Callable[[Array], Mapping[str, Array]]  # from points (n, n_x) to quantities (n,)
 
-_DIGITS = 12
-
-
+@dataclass(frozen=True, eq=False, repr=False)
 class Rederived(Mapping[str, Array]):
     """The quantities `names` at `eta`, evaluated on first use. Those that are `known` are not."""
 
-    def __init__(
-        self,
-        derive: Derive,
-        space: Mapped,
-        eta: Array,
-        names: list[str],
-        known: Mapping[str, Array],
-    ) -> None:
-        self._given, self._names, self._known = (derive, space, eta), names, known
+    derive: Derive | None
+    decoder: Decoder
+    eta: Array
+    names: list[str]
+    known: Mapping[str, Array]
+
+    @classmethod
+    def of(
+        cls, sample: WeightedSample, eta: Array, known: Mapping[str, Array] | None = None
+    ) -> Self:
+        """Return the derived quantities of a `sample`, at other points `eta` (n, ν)."""
+        return cls(sample.derive, sample.prior, eta, list(sample.derived), known or {})
 
     @cached_property
     def _values(self) -> dict[str, Array]:
-        return evaluated(*self._given)
+        assert self.derive is not None
+        step = rows_at_a_time(self.decoder.width)
+        parts = []
+        for first in range(0, len(self.eta), step):
+            points = self.decoder.points(self.eta[first : first + step])
+            parts.append(self.derive(rounded(points)))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def __getitem__(self, name: str) -> Array:
-        if name not in self._names:
+        if name not in self.names:
             raise KeyError(name)
-        return self._known[name] if name in self._known else self._values[name]
+        return self.known[name] if name in self.known else self._values[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._names
+        return name in self.names
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
+        return iter(self.names)
 
     def __len__(self) -> int:
-        return len(self._names)
+        return len(self.names)
 
     def __reduce__(self) -> Any:  # the function may be one that cannot be sent
         return dict, (dict(self),)
-
-
-def evaluated(derive: Derive, space: Mapped, eta: Array) -> dict[str, Array]:
-    """Return the quantities (n,) at `eta` (n, ν), by name."""
-    rows = batch_rows(None, space.width, len(eta), shared=False)[0]
-    parts = [derive(tidied(space.points(eta[at : at + rows]))) for at in range(0, len(eta), rows)]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def tidied(points: Array) -> Array:
-    """Round off what the way through η adds, so that 3.5 is not above a threshold of 3.5."""
-    sizes = np.abs(points).max(axis=0)
-    digits = _DIGITS - np.ceil(np.log10(np.clip(sizes, 1e-280, None)))
-    up, down = 10 ** np.maximum(digits, 0), 10 ** np.maximum(-digits, 0)  # both exact up to 10²²
-    return np.round(points * up / down) * down / up
 
 
 def along_trend(values: Array, offsets: Array, weights: Array) -> Array | None:
@@ -71,13 +66,19 @@ def along_trend(values: Array, offsets: Array, weights: Array) -> Array | None:
     """
     if len(np.unique(values)) < len(values):
         return None
-    root, scaled = np.sqrt(weights), offsets / np.abs(offsets).max(axis=0)
+    dimension = offsets.shape[1]
+    linear = slice(1 + dimension)
+    curved = slice(1 + dimension, None)
+    root = np.sqrt(weights)
+    scaled = offsets / np.abs(offsets).max(axis=0)
     terms = np.column_stack([np.ones(len(values)), scaled, scaled**2, scaled**3])
-    axes = np.linalg.qr(root[:, None] * terms)[0]
-    linear, centred = 1 + offsets.shape[1], root * (values - weights @ values)
-    squares = (axes.T @ centred) ** 2
-    noise = (centred @ centred - squares.sum()) * (weights @ weights)
-    if squares[linear:].sum() > 0.01 * (centred @ centred) + 10 * offsets.shape[1] * noise:
+
+    axes, _ = np.linalg.qr(root[:, None] * terms)
+    centred = root * (values - weights @ values)
+    variance = centred @ centred
+    explained = (axes.T @ centred) ** 2
+    noise = (variance - explained.sum()) * (weights @ weights)
+    if explained[curved].sum() > 0.01 * variance + 10 * dimension * noise:
         return None
-    slopes = np.linalg.lstsq(root[:, None] * terms[:, :linear], root * values)[0]
-    return values - scaled @ slopes[1:]
+    coefficients = np.linalg.lstsq(root[:, None] * terms[:, linear], root * values)[0]
+    return values - scaled @ coefficients[1:]

@@ -16,6 +16,7 @@ from klinfer.homogenization import material
 from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
 from klinfer.jobs.job import Job
 from klinfer.learning.blocks import Stream, generator
+from klinfer.posterior.emulation import emulated_outputs
 from klinfer.posterior.posterior import Posterior
 from klinfer.study.layout import germ_field
 from klinfer.study.moments import moments_of_solves
@@ -30,9 +31,8 @@ def run_calibration(job: Job) -> None:
     """Run `calibrate` from end to end, on realizations of its own."""
     with job.working(), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         posterior = _calibrated(job.settings)
-        space: Any = posterior.space
         rows = reported(posterior)
-        rows["its emulator", 0] = Realizations(job).emulated(space.emulator, 0)
+        rows["its emulator", 0] = Realizations(job).emulated(emulated_outputs(posterior, "validation").emulator, 0)
     job.write(as_variables(rows), "estimates")
     for message in posterior.messages:
         job.say(f"{job.wildcards.case} calibrate: {message}")

@@ -39,7 +39,7 @@ def calibrate_example(job: Job) -> None:
     cost = {
         "wall_s": time.monotonic() - start,
         "cpu_s": times.children_user + times.children_system,
-        "cheap_calls": sum(len(np.load(path)) for path in results.glob("cheap/*/*.npy")),
+        "cheap_calls": sum(len(np.load(path)["values"]) for path in results.glob("cheap/*/*.npz")),
     }
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         rows = reported(Posterior.load(results / "posterior.nc"), _GPA) | {("cost", 0): cost}

@@ -7,6 +7,7 @@ the points that were paid for, whatever its targets, its budget or its processor
 import json
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -24,20 +25,36 @@ def key_of(point: Point) -> tuple[object, ...]:
     return tuple(sorted(point.items()))
 
 
-class Ledger:
-    """The `points` in their order, and the number of each one's batch, kept in `folder` if any."""
+def distinct(points: Sequence[Point]) -> list[Point]:
+    """Return the points in their order, with each only once."""
+    return list({key_of(point): point for point in points}.values())
+
+
+class Campaign:
+    """The points of a calibration, batch by batch.
+
+    Args:
+        store: Solves the model at a point, once.
+        folder: Where the batches are stored, if at all.
+
+    Attributes:
+        points: All that have been chosen, in their order.
+        batches: The number of each one's batch, from 1.
+    """
 
     def __init__(self, store: Store, folder: Path | None) -> None:
-        self.store, self._folder = store, folder
+        self.store = store
         self.points: list[Point] = []
         self.batches: list[int] = []
+        self._folder = folder
         self._records: dict[object, Record] = {}
         while (path := self._next_file()) and path.exists():
             self._extend(_read(path))
 
     def add(self, points: Sequence[Point]) -> None:
         """Append a batch, unless a job that outlived an earlier run has just stored its own."""
-        if path := self._next_file():
+        path = self._next_file()
+        if path is not None:
             if not path.exists():
                 write_text(json.dumps({"format": _FORMAT, "points": points}, indent=1), path)
             points = _read(path)
@@ -49,42 +66,54 @@ class Ledger:
 
     def record(self, point: Point) -> Record | None:
         """Return what came of the solve at a point, if it is finished."""
-        if key_of(point) not in self._records and (found := self.store.find(point)):
-            self.enter(found)
+        if key_of(point) not in self._records:
+            stored = self.store.find(point)
+            if stored is not None:
+                self.enter(stored)
         return self._records.get(key_of(point))
 
+    def records(self, points: Sequence[Point]) -> list[Record]:
+        """Return the records of those `points` that are finished, in their order."""
+        records = [self.record(point) for point in points]
+        return [record for record in records if record is not None]
+
+    @property
+    def _next_number(self) -> int:
+        return max(self.batches, default=0) + 1
+
     def _next_file(self) -> Path | None:
-        return self._folder and self._folder / f"batch-{max(self.batches, default=0) + 1}.json"
+        return None if self._folder is None else self._folder / f"batch-{self._next_number}.json"
 
     def _extend(self, points: Sequence[Point]) -> None:
-        self.batches += [max(self.batches, default=0) + 1] * len(points)
+        self.batches += [self._next_number] * len(points)
         self.points += points
 
 
 def _read(path: Path) -> list[Point]:
-    try:
+    with suppress(OSError, ValueError, TypeError, KeyError):
         stored = json.loads(path.read_bytes())
         if stored["format"] <= _FORMAT and stored["points"]:
             return [dict(point) for point in stored["points"]]
-    except (OSError, ValueError, TypeError, KeyError):
-        pass
     raise InputError(
-        f"{path}: is damaged, unreadable or from a newer klinfer. Restore it or upgrade, or delete "
-        "it and the later batches to have them chosen again."
+        "is damaged, unreadable or from a newer klinfer.",
+        "Restore it or upgrade, or delete it and the later batches to have them chosen again.",
+        place=path,
     )
 
 
 def on_common_outputs(records: Sequence[Record]) -> tuple[list[Record], list[str]]:
-    """Return the outputs that at least half of the good solves give. One that lacks any fails."""
+    """Return the records, and the outputs that at least half of the good ones give.
+
+    A solve that lacks any of those comes back as a failure.
+    """
     good = [record for record in records if record.status == "ok"]
     counts = Counter(name for record in good for name in record.outputs)
     outputs = [name for name, count in counts.items() if 2 * count >= len(good)] or list(counts)
-
-    def judged(record: Record) -> Record:
+    judged = []
+    for record in records:
         lacking = [name for name in outputs if name not in record.outputs]
-        if record.status != "ok" or not lacking:
-            return record
-        cause = f"the result lacks {listed(lacking)}, which other solves give"
-        return replace(record, status="missing", cause=cause)
-
-    return list(map(judged, records)), outputs
+        if record.status == "ok" and lacking:
+            cause = f"the result lacks {listed(lacking)}, which other solves give"
+            record = replace(record, status="missing", cause=cause)
+        judged.append(record)
+    return judged, outputs
