@@ -173,7 +173,7 @@ def test_the_options_of_the_prior_cure_what_the_notes_name(fit, training, capsys
     extended.assign(w=np.linspace(1, 2, 60)).to_csv("training.csv", index=False)
     assert fit("long,mean,0.7\n", "--weights", "w") == 0
     notes = capsys.readouterr().err
-    assert "(--bounds gap=0:)" in notes and "(--discrete long)" in notes
+    assert "give --bounds gap=0:." in notes and "give --discrete long," in notes
     cures = "--weights w --bounds gap=0: --discrete long --prior local"
     assert fit("long,mean,0.7\n", *cures.split()) == 0
     samples = pd.read_csv("out/samples.csv")

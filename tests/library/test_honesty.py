@@ -40,7 +40,7 @@ def quiet(call, *arguments, **options):
     ids=lambda target: f"{target.label} {target.value}",
 )
 def test_a_target_that_the_range_rules_out_is_met_only_on_request(target):
-    with pytest.warns(klinfer.ConvergenceWarning, match="has the data's units.*`extrapolate`"):
+    with pytest.warns(klinfer.ConvergenceWarning, match="has the data's units.*extrapolate=True"):
         refused = klinfer.fit(FRAME, [target], n_samples=1500)
     column = FRAME[target.variable]
     assert not refused.converged
@@ -104,7 +104,7 @@ def test_a_note_gives_the_share_of_impossible_samples_and_the_cure():
     share, debt = posterior.column("share"), posterior.column("debt")
     for name, broken, cure in [
         ("wear", posterior.column("wear") < 0, "bounds={'wear': (0, None)}"),
-        ("debt", debt > 0, "--bounds debt=:0"),
+        ("debt", debt > 0, "bounds={'debt': (None, 0)}"),
         ("share", (share < 0) | (share > 1), "bounds={'share': (0, 1)}"),
         ("failed", np.ones(len(debt)), "discrete=['failed']"),
     ]:

@@ -65,7 +65,7 @@ def test_a_saved_posterior_loads_the_same(training, target, method, tmp_path):
     saved.save(tmp_path / "posterior.nc")
     loaded = klinfer.Posterior.load(tmp_path / "posterior.nc")
     shown = {"samples", "converged", "training_eta", "effective_rows"}
-    for name in {field.name for field in fields(saved)} - {"space", "rows"} | shown:
+    for name in {field.name for field in fields(saved)} - {"prior", "rows"} | shown:
         np.testing.assert_equal(getattr(loaded, name), getattr(saved, name), err_msg=name)
     np.testing.assert_array_equal(loaded.resample(7), saved.resample(7))
 

@@ -19,9 +19,9 @@ from scipy.stats import qmc, uniform
 
 from klinfer.arrays import Array
 from klinfer.benchmarks.plain import from_unit, plain_process, require_scikit_learn, reweighted
+from klinfer.errors import ConvergenceWarning
 from klinfer.files import write_text
 from klinfer.inference.fit import fit
-from klinfer.errors import ConvergenceWarning
 from klinfer.inference.infer import infer
 from klinfer.inference.targets_from import targets_from
 from klinfer.jobs.job import Job

@@ -35,6 +35,7 @@ def calibrate(
     derived: Callable[[Any], Any] | None = None,
     max_failed: float = DEFAULT_MAX_FAILED,
     retries: int = 0,
+    method: str = Options.method,
     n_samples: int = Options.n_samples,
     seed: int = Options.seed,
     bounds: Mapping[Any, Any] | None = Options.bounds,
@@ -65,6 +66,7 @@ def calibrate(
         derived: As for `fit`.
         max_failed: The share of `solves` that may raise, or return NaN or rubbish.
         retries: How many more times a failed solve is tried.
+        method: Only "importance" works with an emulator.
         executor: Runs the solves of a batch side by side, and `cheap` and `derived` too.
         checkpoint: A folder that keeps every solve. Another call reuses them, also with other
             targets or more `solves`. Those of an edited model are set aside.
@@ -93,6 +95,7 @@ def calibrate(
         raise InputError("are missing.", remedy, key="targets")
     check_folder(checkpoint)
     options = Options(
+        method=method,
         n_samples=n_samples,
         seed=seed,
         bounds=bounds,

@@ -44,7 +44,8 @@ def reviewed(
     inputs = space.coded([record.point for record in records])
     is_good = np.array([record.status == "ok" for record in records])
     rows = [
-        {**{name: record.point[name] for name in space.laws}, **record.outputs} for record in records
+        {**{name: record.point[name] for name in space.laws}, **record.outputs}
+        for record in records
     ]
     table = pd.DataFrame(rows)
     added: dict[str, Any] = {

@@ -63,6 +63,7 @@ class Calibration:
 
     Attributes:
         options: The same, checked.
+        space: The inputs and their laws.
         budget: How the solves are shared out.
         campaign: The points chosen so far, and what came of them.
     """
@@ -86,13 +87,13 @@ class Calibration:
         self._cheap = cheap
         self._derived = derived
         self._folder = folder
-        self._space = DesignSpace.read(inputs, options.bounds)
+        self.space = DesignSpace.read(inputs, options.bounds)
         self._targets = listed_targets(targets)
-        least = self._space.least_solves(with_cheap_model=cheap is not None)
+        least = self.space.least_solves(with_cheap_model=cheap is not None)
         self.budget = Budget(solves, max_failed, least)
         self.options = self._rehearsed(options)
         if isinstance(model, Program):
-            model.check(self._space.median())
+            model.check(self.space.median())
         self.campaign = self._open_campaign(model)
         self._cheap_checkpoints: dict[tuple[str, ...], Checkpoint] = {}
         self._outputs_are_checked = False
@@ -124,14 +125,14 @@ class Calibration:
 
     def _rehearsed(self, options: Options) -> Options:
         """Check the targets and the options before any solve, with stand-ins for the outputs."""
-        laws = self._space.laws
+        laws = self.space.laws
         outputs: list[str] = []
         for target in self._targets:
             for name in map(str, target.variables):
                 if not matches(name, [*laws, *outputs]):
                     outputs.append(name)
-        inputs = self._space.hypercube(self.budget.least, seed=0)
-        table = self._space.table(inputs, outputs, latin_hypercube(len(inputs), len(outputs), 0))
+        inputs = self.space.hypercube(self.budget.least, seed=0)
+        table = self.space.table(inputs, outputs, latin_hypercube(len(inputs), len(outputs), 0))
         without_columns = replace(options, bounds=None, discrete=None)
         task = Task.of_statistics(table, self._early_targets(), without_columns, inputs=laws)
 
@@ -147,7 +148,7 @@ class Calibration:
     def _open_campaign(self, model: Program | Function) -> Campaign:
         if self._folder is None:
             return Campaign(Store(model), None)
-        laws = {name: law.to_json() for name, law in self._space.laws.items()}
+        laws = {name: law.to_json() for name, law in self.space.laws.items()}
         name = _digest(model.fingerprint, [laws, self.options.seed])
         return Campaign(Store(model, self._folder / SOLVES), self._folder / "batches" / name)
 
@@ -160,7 +161,7 @@ class Calibration:
     def _next_points(self, records: list[Record], outputs: list[str]) -> list[Point]:
         """Cover the inputs' laws first. Then go where a draft of the posterior is."""
         budget = self.budget
-        space = self._space
+        space = self.space
         seed = self.options.seed
         planned = len(records)
         end = budget.next_end(planned)
@@ -184,8 +185,8 @@ class Calibration:
         """Return a plain sample of the draft, which starts with new points if there are any."""
         random = np.random.default_rng(seed)
         rows = random.choice(len(draft.eta), _CHECK_CANDIDATES, p=draft.weights)
-        inputs = draft.prior.points(draft.eta[rows], np.arange(len(self._space.laws)))
-        drawn = self._space.points(inputs)
+        inputs = draft.prior.points(draft.eta[rows], np.arange(len(self.space.laws)))
+        drawn = self.space.points(inputs)
         taken = {key_of(point) for point in [*self.campaign.points, *placed]}
         fresh = [point for point in distinct(drawn) if key_of(point) not in taken]
         return [*fresh, *drawn]
@@ -200,7 +201,7 @@ class Calibration:
         seen = {key_of(record.point) for record in training}
         is_check = np.array([key_of(record.point) not in seen for record in records])
         batches = self.campaign.batches[: len(records)]
-        return reviewed(posterior, self._space, records, batches, is_check)
+        return reviewed(posterior, self.space, records, batches, is_check)
 
     def _task_of_fit(self, training: list[Record], outputs: list[str]) -> Task:
         good = _succeeded(training)
@@ -219,13 +220,13 @@ class Calibration:
         return replace(task, cheap_checkpoint=self._cheap_checkpoint(names))
 
     def _task(self, good: list[Record], outputs: list[str], targets: list[Target]) -> Task:
-        inputs = self._space.coded([record.point for record in good])
+        inputs = self.space.coded([record.point for record in good])
         values = np.array([[record.outputs[name] for name in outputs] for record in good])
         return Task.of_statistics(
-            self._space.table(inputs, outputs, values),
+            self.space.table(inputs, outputs, values),
             targets,
             self.options,
-            inputs=self._space.laws,
+            inputs=self.space.laws,
             cheap=self._cheap,
             derived=self._derived,
         )
@@ -235,7 +236,7 @@ class Calibration:
         if outputs not in self._cheap_checkpoints:
             folder = None
             if self._folder is not None and self._cheap is not None:
-                inputs = [(name, law.labels) for name, law in self._space.laws.items()]
+                inputs = [(name, law.labels) for name, law in self.space.laws.items()]
                 name = _digest(Function(self._cheap).fingerprint, inputs, outputs)
                 folder = self._folder / "cheap" / name
             self._cheap_checkpoints[outputs] = Checkpoint(folder, by_point=True)

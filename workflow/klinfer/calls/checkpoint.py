@@ -5,7 +5,6 @@ A saved batch is never replaced, and serves only the points that it was computed
 """
 
 import json
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
 from os import PathLike
@@ -36,8 +35,8 @@ class _Batch(NamedTuple):
     values: Array
 
 
-class SavedRound:
-    """The saved batches of one round, to look points up in."""
+class SavedValues:
+    """Some saved batches, to look points up in."""
 
     def __init__(self, batches: list[_Batch], tolerance: float) -> None:
         from scipy.spatial import KDTree  # slow to import, and a first run needs none
@@ -58,14 +57,14 @@ class Checkpoint:
 
     Args:
         folder: It has a file for each batch.
-        by_point: Whether a point is known by its exact values, which mean the same in every fit.
-            Otherwise it is known by its η, within one run, which `of_run` sees to.
+        by_point: Whether a point is known by its exact values, which mean the same in every round
+            of every fit. Otherwise it is known by its η, within its round of one run.
     """
 
     def __init__(self, folder: Path | None, *, by_point: bool) -> None:
         self.by_point = by_point
         self._folder = folder
-        self._in_memory: defaultdict[str, list[_Batch]] = defaultdict(list)
+        self._every_batch: list[_Batch] | None = None  # with `by_point`, once they have been read
         self._verified = by_point  # such a folder is named after the function
 
     @classmethod
@@ -91,8 +90,9 @@ class Checkpoint:
 
     def save(self, name: str, first: int, keys: Array, values: Array) -> None:
         """Keep a batch of the round `name`, which starts at the row `first`."""
+        if self._every_batch is not None:
+            self._every_batch.append(_Batch(keys, values))
         if self._folder is None:
-            self._in_memory[name].append(_Batch(keys, values))
             return
         path = self._folder / f"{name}-{first:09}.npz"
         number = 1
@@ -102,25 +102,31 @@ class Checkpoint:
         with atomic(path) as scratch:
             np.savez(scratch, eta=keys, values=values)
 
-    def load(self, name: str, width: int) -> SavedRound | None:
-        """Return what is saved of the round `name` under keys of `width` columns, if anything."""
-        batches = list(self._in_memory[name])
-        if self._folder is not None:
-            batches += _read(self._folder.glob(f"{name}-*.npz"))
-            batches += _read_unlabelled(self._folder.glob("[!.]*.npy"), width)
+    def load(self, name: str, width: int) -> SavedValues | None:
+        """Return what can serve the round `name`, whose keys have `width` columns, if anything."""
+        if self.by_point:
+            if self._every_batch is None:
+                of_release = _read_unlabelled(self._files("[!.]*.npy"), width)
+                self._every_batch = [*_read(self._files("[!.]*.npz")), *of_release]
+            batches = self._every_batch
+        else:
+            batches = list(_read(self._files(f"{name}-*.npz")))
         batches = [batch for batch in batches if batch.keys.shape[1] == width]
         if not batches:
             return None
-        return SavedRound(batches, _SAME_POINT if self.by_point else _SAME_ETA)
+        return SavedValues(batches, _SAME_POINT if self.by_point else _SAME_ETA)
+
+    def _files(self, pattern: str) -> list[Path]:
+        return sorted(self._folder.glob(pattern)) if self._folder else []
 
     def verify(self, evaluate: Callable[[Array], Array]) -> None:
         """Evaluate a few saved points η again, once, and refuse a function that has changed."""
-        if self._verified or self._folder is None:
+        if self._verified:
             return
         self._verified = True
-        batches = list(_read(self._folder.glob("round-1-*")))
+        batches = list(_read(self._files("round-1-*")))
         if not batches:
-            batches = list(islice(_read(self._folder.glob("[!.]*.npz")), _PROBED_BATCHES))
+            batches = list(islice(_read(self._files("[!.]*.npz")), _PROBED_BATCHES))
         if not batches:
             return
         eta = np.concatenate([batch.keys for batch in batches])
@@ -167,7 +173,7 @@ def _require_same_run(manifest: Path, identity: dict[str, Any]) -> None:
 
 def _read(paths: Iterable[Path]) -> Iterator[_Batch]:
     """Yield the batches in some files. A damaged one is left out, and so evaluated again."""
-    for path in sorted(paths):
+    for path in paths:
         try:
             with path.open("rb") as stream, np.load(stream) as stored:
                 batch = _Batch(stored["eta"], stored["values"])
@@ -178,7 +184,7 @@ def _read(paths: Iterable[Path]) -> Iterator[_Batch]:
 
 def _read_unlabelled(paths: Iterable[Path], width: int) -> Iterator[_Batch]:
     """Do as `_read` for the cheap values of `calibrate` 0.2.0: rows of a point and its values."""
-    for path in sorted(paths):
+    for path in paths:
         try:
             rows = np.load(path)
         except (OSError, ValueError, EOFError):

@@ -13,14 +13,14 @@ from klinfer.inference.options import Options
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_DEFAULTS = {field.name: field.default for field in fields(Options)}
+_OPTIONS = {field.name for field in fields(Options)}
 _ENTRY = re.compile(r"^    (\w+): .*(?:\n        .*)*", re.MULTILINE)  # of a docstring's section
 
 
 def takes_options(function: Callable[P, R]) -> Callable[P, R]:
     """Document the options in a function's signature, and refuse a misspelled one with a hint.
 
-    An option that it does not list is let through at its default, which changes nothing.
+    An option that it does not list is let through as None, which changes nothing.
     """
     names = list(inspect.signature(function).parameters)
 
@@ -28,7 +28,7 @@ def takes_options(function: Callable[P, R]) -> Callable[P, R]:
     def checking(*arguments: P.args, **keywords: P.kwargs) -> R:
         for name in sorted(keywords.keys() - names):
             value = keywords.pop(name)
-            if not _is_default(name, value):
+            if value is not None or name not in _OPTIONS:
                 hint = suggestion(name, names)
                 if name == "uncertainty":
                     hint = " Give it to each target."
@@ -37,10 +37,6 @@ def takes_options(function: Callable[P, R]) -> Callable[P, R]:
 
     checking.__doc__ = _with_options(inspect.getdoc(function) or "", names)
     return checking
-
-
-def _is_default(name: str, value: object) -> bool:
-    return name in _DEFAULTS and isinstance(value, str | None) and value == _DEFAULTS[name]
 
 
 def _with_options(docstring: str, names: Collection[str]) -> str:

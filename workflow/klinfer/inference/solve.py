@@ -155,7 +155,7 @@ def _posterior_of(task: Task, run: Run, outcome: Outcome) -> Posterior:
         rows=Rows(prior.training_eta, rows, task.table.worth),
         settings=task.options.settings,
         messages=verdict.messages,
-        tilt=review.tilt,
+        tilt=review.tilt if prior.refits_share_points else None,
         derive=review.derive,
         cheap=task.cheap.at if task.cheap else None,
         # The targets, and the verdict on them

@@ -97,10 +97,7 @@ def _targets(
 
 def _measured_values(cells: Any, place: str) -> tuple[Array, Array]:
     """Return the rows of a column that were measured, and their values."""
-    try:
-        values = numbers(cells, "measured").astype(float)
-    except InputError as error:
-        raise InputError(error.cause, error.remedy, place=place) from None
+    values = numbers(cells, place=place).astype(float)
     if values.ndim != 1:
         raise InputError("is no list of values.", "Give one value for each specimen.", place=place)
     rows = np.flatnonzero(~np.isnan(values))

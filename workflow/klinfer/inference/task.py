@@ -102,7 +102,8 @@ class Task:
         """Check the arguments of `infer`, whose `constraints` are the `function` here."""
         problem = read_problem(targets, uncertainty, names)
         options = checked(options, len(problem.targets))
-        table = _read_table(training, options)
+        table = Table.of(training, options.variables, options.discrete)
+        table = table.with_options(options.weights, options.bounds, options.discrete)
         return cls(table, FunctionConstraints(function, problem, table, options.executor), options)
 
 

@@ -228,7 +228,7 @@ def _coded(column: "pd.Series", texts: tuple[str, ...] | None, name: str) -> Arr
             cause = f"{name} has no level {unknown[0]!r}.{suggestion(unknown[0], texts)}"
             raise InputError(cause, f"Its levels are {listed(texts)}.", key="points")
         return np.array([texts.index(cell) for cell in cells])
-    values = numbers(column.to_numpy(), f"points, column {name!r}").astype(float)
+    values = numbers(column.to_numpy(), place=f"points, column {name!r}").astype(float)
     not_finite = np.flatnonzero(~np.isfinite(values))
     if len(not_finite):
         raise InputError(

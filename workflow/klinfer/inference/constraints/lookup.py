@@ -26,7 +26,9 @@ def looked_up(
     names: list[Variable] = [*(table.names or range(table.values.shape[1])), *derived]
     pairs = []
     for target in targets:
-        positions = [table.position(name, target.where, derived) for name in target.variables]
+        positions = [
+            table.position(name, further=derived, place=target.where) for name in target.variables
+        ]
         if isinstance(target, Correlation):
             target = replace(target, variable=names[positions[0]], other=names[positions[1]])
         else:

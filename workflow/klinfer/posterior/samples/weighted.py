@@ -41,7 +41,7 @@ class WeightedSample:
         refits: The same sample from other training data and other measurements.
         messages: What is amiss.
         caveat: What the errors of its statistics leave out.
-        tilt: The factor exp(−λ·h) at any point, where the targets are statistics.
+        tilt: The factor exp(−λ·h) at any point, if its prior can use that to reweight.
         derive: The function behind `derived`, while it is at hand.
         cheap: Likewise the cheap model.
         held: The positions of the variables to which conditions give a value.

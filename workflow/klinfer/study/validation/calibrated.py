@@ -32,7 +32,9 @@ def run_calibration(job: Job) -> None:
     with job.working(), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         posterior = _calibrated(job.settings)
         rows = reported(posterior)
-        rows["its emulator", 0] = Realizations(job).emulated(emulated_outputs(posterior, "validation").emulator, 0)
+        rows["its emulator", 0] = Realizations(job).emulated(
+            emulated_outputs(posterior, "validation").emulator, 0
+        )
     job.write(as_variables(rows), "estimates")
     for message in posterior.messages:
         job.say(f"{job.wildcards.case} calibrate: {message}")
