@@ -3,6 +3,7 @@
 import ast
 import doctest
 import os
+import re
 import subprocess
 import sys
 from graphlib import TopologicalSorter
@@ -51,6 +52,40 @@ def test_no_folders_import_each_other_and_none_is_crowded():
     assert max(len(list(folder.glob("[!_]*.py"))) for folder in graph) <= 12
 
 
+def part_of(name):
+    """Rank a module: 0 for what all share, then the methods, the library and the study."""
+    top = [*name.split("."), ""][1]
+    if not (PACKAGE / top).is_dir() or top == "":
+        return 0
+    if top in ("learning", "emulation", "native"):
+        return 1
+    return 3 if top in ("study", "homogenization", "benchmarks") else 2
+
+
+def test_the_methods_do_not_import_the_library_nor_the_library_the_study():
+    files = MODULES | FOLDERS
+    upwards = [
+        (name, used)
+        for name, path in files.items()
+        for used in imports(path) & files.keys()
+        if part_of(used) > part_of(name)
+    ]
+    assert upwards == []
+    assert {part_of(name) for name in files} == {0, 1, 2, 3}
+
+
+def test_only_the_code_that_builds_a_prior_names_its_kind():
+    naming = {
+        name
+        for name, path in MODULES.items()
+        if re.search(r"\b(TablePrior|EmulatedPrior)\b", path.read_text("utf-8"))
+    }
+    outside = {name for name in naming if not name.startswith("klinfer.priors.")}
+    assert outside == {"klinfer.inference.solve", "klinfer.study.posterior_file"}
+    asks = re.compile(r"isinstance\(.*\b(\w*Prior|Space)\b")
+    assert [name for name, path in MODULES.items() if asks.search(path.read_text("utf-8"))] == []
+
+
 @pytest.mark.parametrize("name", ["fit", "Posterior", "open_case"])
 def test_a_name_can_be_the_first_that_is_imported(name):
     variables = os.environ | {"PYTHONPATH": str(PACKAGE.parent)}
@@ -59,7 +94,7 @@ def test_a_name_can_be_the_first_that_is_imported(name):
 
 def test_the_command_line_has_no_means_to_compute_a_statistic():
     used = {found for name, path in MODULES.items() if ".cli." in name for found in imports(path)}
-    assert "klinfer.inference.fit.fit" in used
+    assert "klinfer.inference.solve.solve" in used
     numerical = ("numpy", "scipy", "pandas", "statistics", "klinfer.learning")
     assert not [name for name in used if name.startswith(numerical)]
 

@@ -16,7 +16,7 @@ from klinfer.inference.constraints.lookup import Target
 from klinfer.inference.option_checks import check_folder
 from klinfer.inference.options import Options
 from klinfer.inference.signatures import takes_options
-from klinfer.inference.solve import warn_of
+from klinfer.inference.solve import for_python
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import Progress, new_bar
 from klinfer.simulator.function import Function
@@ -130,8 +130,7 @@ def calibrate(
     while isinstance(outcome, Batch):
         _solve(calibration, outcome)
         outcome = calibration.step(first=False)
-    warn_of(outcome)
-    return outcome
+    return for_python(outcome)
 
 
 def _solve(calibration: Calibration, batch: Batch) -> None:

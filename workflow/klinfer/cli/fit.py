@@ -4,7 +4,6 @@ The result goes to standard output, and all else to standard error.
 """
 
 import sys
-import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -19,8 +18,10 @@ from klinfer.cli.fitting.measured import read_measured
 from klinfer.cli.fitting.results import Report, check_folder, write_files
 from klinfer.cli.fitting.workers import workers
 from klinfer.cli.terms import command_line
-from klinfer.errors import ConvergenceWarning, InputError
-from klinfer.inference.fit import fit
+from klinfer.errors import InputError
+from klinfer.inference.options import Options
+from klinfer.inference.solve import solve
+from klinfer.inference.task import Task
 from klinfer.messages import worded
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import Progress, progress_bar
@@ -125,13 +126,8 @@ def _fit(
     with (
         workers(arguments.jobs if derived else 1) as executor,
         _progress(arguments.n_samples) as progress,
-        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),  # the report tells
     ):
-        return fit(
-            training,
-            targets,
-            inputs=laws,
-            derived=UserFunction(derived.path, derived.name) if derived else None,
+        options = Options(
             bounds=arguments.bounds,
             discrete=arguments.discrete,
             weights=arguments.weights,
@@ -145,6 +141,8 @@ def _fit(
             executor=executor,
             progress=progress,
         )
+        function = UserFunction(derived.path, derived.name) if derived else None
+        return solve(Task.of_statistics(training, targets, options, inputs=laws, derived=function))
 
 
 @contextmanager

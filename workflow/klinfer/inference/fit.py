@@ -8,7 +8,7 @@ from typing import Any
 from klinfer.inference.constraints.lookup import Target
 from klinfer.inference.options import Options
 from klinfer.inference.signatures import takes_options
-from klinfer.inference.solve import solve, warn_of
+from klinfer.inference.solve import for_python, solve
 from klinfer.inference.task import Task
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import Progress
@@ -102,6 +102,4 @@ def fit(
     task = Task.of_statistics(
         training, targets, options, inputs=inputs, cheap=cheap, derived=derived
     )
-    posterior = solve(task)
-    warn_of(posterior)
-    return posterior
+    return for_python(solve(task))

@@ -7,7 +7,7 @@ from typing import Any
 
 from klinfer.inference.options import Options
 from klinfer.inference.signatures import takes_options
-from klinfer.inference.solve import solve, warn_of
+from klinfer.inference.solve import for_python, solve
 from klinfer.inference.task import Task
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import Progress
@@ -100,6 +100,4 @@ def infer(
     task = Task.of_function(
         training, constraints, targets, options, uncertainty=uncertainty, names=names
     )
-    posterior = solve(task)
-    warn_of(posterior)
-    return posterior
+    return for_python(solve(task))

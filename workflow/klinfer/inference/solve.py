@@ -20,8 +20,10 @@ from klinfer.inference.refits import with_refits
 from klinfer.inference.rounds import Run
 from klinfer.inference.task import Task
 from klinfer.learning.solving.verdict import judge_tails
+from klinfer.messages import in_python
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import progress_bar
+from klinfer.posterior.wording import in_terms
 from klinfer.priors.prior import Prior
 from klinfer.priors.rows import Rows
 from klinfer.priors.space import Space
@@ -32,7 +34,7 @@ _SOLVES_A_CALL = 8  # when the cheap model is run at the solves
 
 
 def solve(task: Task) -> Posterior:
-    """Return the posterior of a task. Its messages are left to the caller: see `warn_of`."""
+    """Return the posterior of a task. The caller words its messages, and tells the user."""
     options = task.options
     _require_memory_for_rounds(task)
     prior = _build_prior(task)
@@ -48,13 +50,14 @@ def solve(task: Task) -> Posterior:
     return posterior
 
 
-def warn_of(posterior: Posterior) -> None:
-    """Warn the user who called `fit`, `infer` or `calibrate`, if the posterior has messages."""
-    if not posterior.messages:
-        return
-    verdict = "meets its targets, but" if posterior.converged else "has not converged"
-    text = "\n".join([f"The posterior {verdict}:", *posterior.messages])
-    warnings.warn(text, ConvergenceWarning, stacklevel=4)  # past that function and its decorator
+def for_python(posterior: Posterior) -> Posterior:
+    """Word a posterior for the user who called `fit`, `infer` or `calibrate`, and warn."""
+    posterior = in_terms(posterior, in_python)
+    if posterior.messages:
+        verdict = "meets its targets, but" if posterior.converged else "has not converged"
+        text = "\n".join([f"The posterior {verdict}:", *posterior.messages])
+        warnings.warn(text, ConvergenceWarning, stacklevel=4)  # past that function's decorator
+    return posterior
 
 
 def _require_memory_for_rounds(task: Task) -> None:

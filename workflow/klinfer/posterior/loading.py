@@ -210,5 +210,5 @@ def _tilt(stored: Arrays, statistics: Sequence[Statistic], number: int) -> Tilt:
 
 def _caveat_of_first_release(stored: Arrays) -> str:
     if "refit_eta" not in stored:
-        return USE_REFITS
+        return str(USE_REFITS)
     return _FIXED_TARGETS if stored["uncertainty"].any() else ""

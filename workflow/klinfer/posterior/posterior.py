@@ -12,7 +12,6 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.calls.derived import Derived
 from klinfer.errors import InputError
-from klinfer.messages import Message
 from klinfer.posterior import summary
 from klinfer.posterior.record import RunRecord
 from klinfer.posterior.sample import Sample, warn
@@ -261,7 +260,7 @@ class Posterior(Sample, RunRecord):
     def check_caveat(self) -> str:
         """What the errors of `summary` and `table` leave out, which `refits` do not change."""
         caveat = self.caveat or f"{SAMPLING_ONLY} Those of `describe` cover all three."
-        return Message(summary.DISTANCES, caveat) if self.distributions else caveat
+        return f"{summary.DISTANCES} {caveat}" if self.distributions else caveat
 
     def _remarks(self) -> list[str]:
         return [*self.messages, *(f"Note: {note}" for note in self.notes)]

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from klinfer.arrays import Array
 from klinfer.checks import numbers
 from klinfer.errors import ConvergenceWarning, InputError
+from klinfer.messages import in_python, worded
 from klinfer.posterior.samples import answers, describing
 from klinfer.posterior.samples.conditioning import conditional
 from klinfer.posterior.samples.weighted import WeightedSample
@@ -151,7 +152,8 @@ class Sample(WeightedSample):
         if self.prior.emulated:
             from klinfer.posterior.emulation import coverage_doubts
 
-            sample = replace(sample, messages=(*sample.messages, *coverage_doubts(sample)))
+            doubts = [worded(doubt, in_python) for doubt in coverage_doubts(sample)]
+            sample = replace(sample, messages=(*sample.messages, *doubts))
         warn(sample.messages)
         return Sample.of(sample)
 

@@ -1,4 +1,4 @@
-"""A posterior's advice in the terms of a command."""
+"""A posterior's advice in the terms of Python or of a command."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ def in_terms(posterior: Posterior, terms: Terms) -> Posterior:
 
     Args:
         posterior: One that was just fitted.
-        terms: How the command spells an option.
+        terms: How to spell an option.
 
     Returns:
         A copy whose messages, notes and caveat are plain texts.
