@@ -1,12 +1,17 @@
 import ast
+import json
+import subprocess
+import sys
 from pkgutil import resolve_name
 
 import pytest
 
+from klinfer.errors import KlinferError
 from klinfer.jobs import fingerprint
 from klinfer.jobs.fingerprint import Code, short_hash, standard_form
 from klinfer.jobs.pinning import Pins
 from klinfer.study.planning.steps import STEPS
+from support.study import append
 
 # What the versions of Python unparse, dump or parse differently.
 SAMPLE = '''
@@ -30,35 +35,88 @@ def test_code_that_differs_has_another_form(one, other):
     assert standard_form(ast.parse(one)) != standard_form(ast.parse(other))
 
 
+FILES = {
+    "__init__": "if TYPE_CHECKING:\n"
+    + "".join(f"    from klinfer.top.{name} import {name}\n" for name in ("one", "two", "three")),
+    "steps/job": "import klinfer.a.first\n"
+    "NEVER_IMPORTS = ('spared',)\nRUNS_ELSEWHERE = ('command',)\n"
+    "if TYPE_CHECKING:\n    from klinfer import typed\nelse:\n    from klinfer import untyped",
+    "a/first": "from klinfer.b import name\ndef f():\n    from . import late",
+    "a/late": "from ..c import name\nfrom klinfer import errors, one\n"
+    "def g():\n    from klinfer.spared import inner",
+    "b/__init__": "from .inner import name",
+    "spared/inner": "from klinfer import c, behind",
+    "command": "import klinfer as k\nk.two()\nimport_module('klinfer.by_text')",
+}
+COVERED = "a/__init__ a/late b/__init__ b/inner c steps/__init__ untyped command top/one top/two"
+COVERED += " by_text"
+LEFT_OUT = "unused typed spared/__init__ spared/inner behind top/three"
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    """A small package in the place of klinfer."""
+    root = tmp_path / "klinfer"
+    empty = dict.fromkeys([*COVERED.split(), *LEFT_OUT.split(), "errors"], "")
+    for name, text in (empty | FILES).items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / f"{name}.py").write_text(f"{text}\n")
+    monkeypatch.setattr(fingerprint, "PACKAGE", root)
+    return root
+
+
 @pytest.mark.parametrize(
     ("edited", "recorded", "checked"),
     [
-        *((name, True, True) for name in ("a/__init__", "a/late", "b/__init__", "b/inner", "c")),
-        ("steps/__init__", True, True),
+        *((name, True, True) for name in COVERED.split()),
         ("errors", False, True),
-        ("unused", False, False),
+        *((name, False, False) for name in LEFT_OUT.split()),
     ],
 )
-def test_a_digest_follows_every_kind_of_import(edited, recorded, checked, tmp_path, monkeypatch):
-    files = {
-        "klinfer/steps/job": "import klinfer.a.first",
-        "klinfer/a/first": "from klinfer.b import name\ndef f():\n    from . import late",
-        "klinfer/a/late": "from ..c import name\nfrom klinfer import errors",
-        "klinfer/b/__init__": "from .inner import name",
-    }
-    empty = ("__init__", "steps/__init__", "a/__init__", "b/inner", "c", "errors", "unused")
-    for name, text in (files | {f"klinfer/{name}": "" for name in empty}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / f"{name}.py").write_text(f"{text}\n")
-    monkeypatch.setattr(fingerprint, "PACKAGE", tmp_path / "klinfer")
+def test_a_digest_follows_every_kind_of_import(edited, recorded, checked, package):
     before = Code()
-    with (tmp_path / f"klinfer/{edited}.py").open("a") as module:
-        module.write("CHANGED = True\n")
+    append(package / f"{edited}.py")
     after = Code()
     assert before.seal() != after.seal()
     for plumbing, changes in ((False, recorded), (True, checked)):
         digests = {code.digest("steps.job:run", plumbing=plumbing) for code in (before, after)}
         assert (len(digests) == 2) == changes
+
+
+@pytest.mark.parametrize("line", ["from klinfer import *", "getattr(klinfer, name)"])
+def test_names_that_cannot_be_told_all_count(line, package):
+    append(package / "c.py", line)
+    assert "top.three" in Code().modules("steps.job:run")
+
+
+@pytest.mark.parametrize(
+    ("removed", "message"),
+    [
+        ("spared/__init__", "NEVER_IMPORTS: names 'spared', which is no module"),
+        ("command", "RUNS_ELSEWHERE: names 'command', which is no module"),
+        ("steps/job", "has no module steps.job"),
+    ],
+)
+def test_a_name_that_no_longer_exists_is_refused(removed, message, package):
+    (package / f"{removed}.py").unlink()
+    with pytest.raises(KlinferError, match=message):
+        Code().digest("steps.job:run")
+
+
+@pytest.mark.parametrize("imports", [False, True])
+def test_a_job_fails_if_it_imports_what_its_digest_leaves_out(imports, checkout, tmp_path):
+    root = checkout / "workflow/klinfer"
+    body = "import klinfer.jobs.scheduling" if imports else "pass"
+    (root / "step.py").write_text(f"NEVER_IMPORTS = ('jobs.scheduling',)\ndef run(job): {body}\n")
+    with pytest.MonkeyPatch.context() as patched:
+        patched.setattr(fingerprint, "PACKAGE", root)
+        call = {"function": "step:run", "seal": Code().seal(), "wildcards": {}, "threads": 1}
+    call["input"] = call["output"] = {"listed": [], "named": {}}
+    log = tmp_path / "job.log"
+    command = [sys.executable, "-P", root / "jobs/launch.py", "step", "digest", log]
+    done = subprocess.run(command, input=f"{{}}\n{json.dumps(call)}", text=True)
+    assert done.returncode == imports
+    assert ("imported jobs.scheduling, which its digest" in log.read_text()) == imports
 
 
 def test_every_step_exists_and_has_a_digest_of_its_own():

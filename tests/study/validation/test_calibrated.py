@@ -16,8 +16,10 @@ from klinfer.homogenization import material
 from klinfer.homogenization.constraints import ENTRY_NAMES, mean_and_dispersion
 from klinfer.homogenization.field import GermField
 from klinfer.homogenization.grid import Grid
+from klinfer.jobs.fingerprint import Code
 from klinfer.jobs.job import Files, Job
 from klinfer.storage import read_arrays
+from klinfer.study.planning.steps import STEPS
 from klinfer.study.planning.trials import LEAST_SAMPLES, SOLVES_RANGE
 from klinfer.study.reporting import calibration
 from klinfer.study.reporting.accuracy import Estimates
@@ -29,6 +31,18 @@ from support.study import ROOT
 EXAMPLE = ROOT / "examples/specimen"
 CONFIG = yaml.safe_load((ROOT / "config/config.yaml").read_text())
 PROBLEMS = {"SC1": "problem.yaml", "SC2": "SC2.yaml", "SC3": "SC3.yaml"}
+# Each Python process runs this as it starts.
+LIST_IMPORTS = """
+import os, sys
+
+class Lister:
+    def find_spec(self, name, *_):
+        if name.startswith("klinfer."):
+            with open(os.path.join(os.path.dirname(__file__), "imported.txt"), "a") as stream:
+                stream.write(name.removeprefix("klinfer.") + "\\n")
+
+sys.meta_path.insert(0, Lister())
+"""
 
 
 def function(reference):
@@ -106,10 +120,15 @@ def test_the_example_runs_as_a_job_of_the_study(tmp_path, monkeypatch):
         assert old in text
         (folder / name).write_text(text.replace(old, new))
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "workflow"), prepend=os.pathsep)
+    (tmp_path / "sitecustomize.py").write_text(LIST_IMPORTS)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     files = Files([], {"problem": str(folder / "SC2.yaml")})
     outputs = Files([str(tmp_path / "example.nc")], {"folder": str(tmp_path / "run")})
     calibrate_example(Job(files, outputs, SimpleNamespace(case="SC2"), {}, 1, tmp_path / "log"))
     assert "None of the 10 solves failed" in (tmp_path / "log").read_text()
+    imported = set((tmp_path / "imported.txt").read_text().split()) - {"aliases"}
+    covered = Code().modules(STEPS["calibrate_example"], plumbing=True)
+    assert "homogenization.fem" in imported and imported <= covered
     (plan,) = tmp_path.glob("run/results/SC2/jobs/*/plan.json")
     assert json.loads(json.loads(plan.read_text())["take_step"]["problem"])["n_samples"] == 200
 

@@ -31,6 +31,15 @@ from klinfer.posterior.posterior import Posterior
 from klinfer.study.reports.provenance import machine
 from klinfer.targets.statistics import Mean, Statistic, Std
 
+# For this step's digest, which `klinfer.jobs.fingerprint` explains.
+NEVER_IMPORTS = (
+    "learning.isde",
+    "posterior.loading",
+    "posterior.plotting",
+    "posterior.writing",
+    "reading.training",
+)
+
 LEVELS = 0.01, 0.5, 0.99
 _SHIFT, _NARROWING = 0.8, 0.5  # of the output's standard deviation under the prior
 _RESTARTS = 2

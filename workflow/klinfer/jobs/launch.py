@@ -10,7 +10,8 @@ import json
 import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, NoReturn
 
 
 def main(step: str, recorded: str, log: str) -> None:
@@ -26,6 +27,7 @@ def main(step: str, recorded: str, log: str) -> None:
     run(job, lambda: getattr(importlib.import_module(f"klinfer.{module}"), function))
     # Some modules are imported late. A failure here makes Snakemake remove the outputs.
     _check_code(given, step, recorded, Path(log))
+    _check_imports(sys.modules[f"klinfer.{module}"], Path(log))
 
 
 def _import_own_package() -> None:
@@ -38,21 +40,37 @@ def _import_own_package() -> None:
 
 
 def _check_code(given: dict[str, Any], step: str, recorded: str, log: Path) -> None:
+    from klinfer.errors import KlinferError
     from klinfer.jobs.fingerprint import PACKAGE, Code
 
-    with suppress(OSError, SyntaxError):  # a file caught halfway through a change
+    with suppress(OSError, SyntaxError, KlinferError):  # a file caught halfway through a change
         code = Code()
         if code.seal() == given["seal"]:
             return
         if code.digest(given["function"], plumbing=True) == given["checked"]:
             return
-    message = (
-        f"error: {PACKAGE}: the code of {step} has changed since this run planned it as "
-        f"{recorded}. Run the same command again: it redoes only what the change affects."
+    _fail(
+        f"{PACKAGE}: the code of {step} has changed since this run planned it as {recorded}. "
+        "Run the same command again: it redoes only what the change affects.",
+        log,
     )
+
+
+def _check_imports(module: ModuleType, log: Path) -> None:
+    """Refuse a result that rests on code which the step left out of its digest."""
+    for name in getattr(module, "NEVER_IMPORTS", ()):
+        if f"klinfer.{name}" in sys.modules:
+            _fail(
+                f"{module.__file__}: the job imported {name}, which its digest does not cover. "
+                "Take that name out of NEVER_IMPORTS.",
+                log,
+            )
+
+
+def _fail(cause: str, log: Path) -> NoReturn:
     with suppress(OSError):
-        log.write_text(f"{message}\n", encoding="utf-8")
-    sys.exit(message)
+        log.write_text(f"error: {cause}\n", encoding="utf-8")
+    sys.exit(f"error: {cause}")
 
 
 if __name__ == "__main__":

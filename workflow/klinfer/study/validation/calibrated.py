@@ -26,6 +26,15 @@ from klinfer.study.validation.quantities import as_variables, matrices_of
 from klinfer.study.validation.reported import reported
 from klinfer.targets.statistics import Mean
 
+# For this step's digest, which `klinfer.jobs.fingerprint` explains.
+NEVER_IMPORTS = (
+    "learning.isde",
+    "posterior.loading",
+    "posterior.plotting",
+    "posterior.writing",
+    "reading.training",
+)
+
 
 def run_calibration(job: Job) -> None:
     """Run `calibrate` from end to end, on realizations of its own."""

@@ -9,13 +9,32 @@ from pathlib import Path
 
 import numpy as np
 
-from klinfer.calibration import round_job  # noqa: F401  (so that this step's digest covers it)
 from klinfer.cli.exit_status import SUCCEEDED, UNCONVERGED
 from klinfer.errors import ConvergenceWarning, KlinferError
 from klinfer.jobs.job import Job
 from klinfer.posterior.posterior import Posterior
 from klinfer.study.validation.quantities import as_variables
 from klinfer.study.validation.reported import reported
+
+# For this step's digest, which `klinfer.jobs.fingerprint` explains: the command, its rules, its
+# jobs, and what the example's model calls. A test compares both with what the processes import.
+RUNS_ELSEWHERE = (
+    "__main__",
+    "jobs.calls",
+    "jobs.launch",
+    "jobs.scheduling",
+    "calibration.round_job",
+    "calibration.solve_job",
+    "cli.calibration_report",
+    "homogenization.interface",
+)
+NEVER_IMPORTS = (
+    "cli.fit",
+    "cli.study",
+    "learning.isde",
+    "reading.training",
+    "study.posterior_file",
+)
 
 _GPA = 1e9
 
