@@ -247,3 +247,11 @@ def test_the_specimens_page_shows_the_shipped_table(name):
 def test_the_validation_page_shows_the_shipped_table(name):
     table = (ROOT / f"results/reference/tables/{name}.md").read_text()
     assert table in (ROOT / "docs/validation.md").read_text()
+
+
+def test_the_architecture_names_files_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text()
+    paths = re.findall(r"`((?:\w+/)*\w+\.py)`", page)
+    homes = (ROOT / "workflow/klinfer", ROOT / "workflow")
+    assert len(paths) > 25
+    assert [path for path in paths if not any((home / path).is_file() for home in homes)] == []

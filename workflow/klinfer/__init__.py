@@ -5,10 +5,10 @@ your model, use `calibrate`.
 
 The package has three parts, and each uses only those above it in this list:
 
-    the methods, on arrays   learning, emulation
+    the methods, on arrays   learning, emulation, native
     the library              tables, targets, priors, calls, posterior, inference
                              calibration, simulator, reading, settings, jobs, cli
-    the paper's study        study, homogenization, native, benchmarks
+    the paper's study        study, homogenization, benchmarks
 """
 
 from importlib import import_module
