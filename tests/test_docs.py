@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 import klinfer
-from klinfer.calibration.problem import Problem
+from klinfer.calibration.problem_file import ProblemFile
 from klinfer.study.planning.schema import Config
 from support.examples import fences, run_page
 from support.preloaded import python_module
@@ -193,7 +193,7 @@ def test_the_pages_show_the_shipped_figures():
 
 
 @pytest.mark.parametrize(
-    ("name", "settings"), [("config/README.md", Config), ("docs/simulator.md", Problem)]
+    ("name", "settings"), [("config/README.md", Config), ("docs/simulator.md", ProblemFile)]
 )
 def test_every_config_key_is_described(name, settings):
     page, schema = (ROOT / name).read_text(), settings.model_json_schema()

@@ -14,7 +14,7 @@ from snakemake.profiles import ProfileConfigFileParser
 from snakemake_executor_plugin_slurm import Executor
 
 import klinfer
-from klinfer.calibration.problem import read_problem
+from klinfer.calibration.problem_file import read_problem
 from klinfer.settings.validation import Sources
 from support import problems, slurm, study
 
@@ -127,9 +127,9 @@ def test_a_calibration_submits_its_open_solves_with_the_models_resources(tmp_pat
     resources = {"threads": 2, "memory_mb": 300, "timeout": 600}
     path = problems.write_problem(tmp_path / "on the cluster", script, 7, **resources)
     problem = read_problem(path, Sources([path]), {})
-    calibration = problem.opened(path.parent, path.parent / "results")[0]
+    calibration = problem.load(path.parent, path.parent / "results").calibration
     for point in calibration.step(first=True).points:  # here, since each job costs seconds
-        calibration.ledger.store.solve(point)
+        calibration.campaign.store.solve(point)
     polls = ("--slurm-init-seconds-before-status-checks=1", "--seconds-between-status-checks=1")
     with running_cluster("none") as cluster:
         done = subprocess.run(

@@ -6,7 +6,6 @@
 import json
 import os
 import sys
-from itertools import count
 from pathlib import Path
 
 from klinfer.jobs.calls import Calls
@@ -91,7 +90,7 @@ rule solve:
 rule write_results:
     """Write the posterior, the tables, the figures and the closing report."""
     input:
-        last_round,
+        last_round_file,
     output:
         plan["results"],
         closing=f"{RUN}/report.txt",

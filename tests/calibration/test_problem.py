@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from klinfer.calibration.problem import read_problem
+from klinfer.calibration.problem_file import read_problem
 from klinfer.cli.main import main
 from klinfer.settings.validation import Sources
 from support.study import ROOT
@@ -64,10 +64,8 @@ def test_levels_and_words_stay_as_they_were_written(problem):
     edit(problem, "echo bracket", "[echo, 010, '{{ coated }}']")
     read = read_problem(problem, Sources([problem]), {})
     assert read.model.command[1] == "010"
-    assert read.opened(problem.parent, problem.parent)[0].space.laws["coated"].labels == (
-        "yes",
-        "no",
-    )
+    laws = read.load(problem.parent, problem.parent).calibration.space.laws
+    assert laws["coated"].labels == ("yes", "no")
 
 
 def test_an_example_is_copied_out_and_an_edited_file_is_kept(tmp_path, monkeypatch, capsys):

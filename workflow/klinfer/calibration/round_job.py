@@ -3,13 +3,14 @@
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-from klinfer.calibration.problem import Problem
-from klinfer.calibration.step import Batch
+from klinfer.calibration.file_terms import in_file_terms, in_problem_file
+from klinfer.calibration.problem_file import ProblemFile
+from klinfer.calibration.step import Batch, Calibration
 from klinfer.errors import KlinferError
 from klinfer.files import write_text
 from klinfer.jobs.job import Job
+from klinfer.posterior.wording import in_terms
 
 
 def take_step(job: Job) -> None:
@@ -20,26 +21,32 @@ def take_step(job: Job) -> None:
     try:
         outcome = _outcome(job)
     except KlinferError as error:
-        outcome = {"stop": str(error)}
+        outcome = {"stop": str(in_file_terms(error))}
     write_text(json.dumps(outcome), job.output[0])
 
 
-def _outcome(job: Job) -> dict[str, Any]:
-    settings, number = job.settings, int(job.wildcards.round)
-    problem, base = Problem.model_validate_json(settings["problem"]), Path(settings["base"])
-    calibration, digest, _ = problem.opened(base, Path("results").absolute())
-    if digest != settings["digest"]:
-        raise KlinferError(
-            f"{base}: the targets or a file of the model have changed since this run began. Run "
-            "the same command again."
-        )
+def _outcome(job: Job) -> dict[str, object]:
+    number = int(job.wildcards.round)
+    problem = ProblemFile.model_validate_json(job.settings["problem"])
+    calibration = _as_planned(problem, Path(job.settings["base"]), job.settings["digest"])
     with job.working():
-        outcome = calibration.step(first=number == 1)
-    if isinstance(outcome, Batch):
+        step = calibration.step(first=number == 1)
+    if isinstance(step, Batch):
         planned = min(len(calibration.campaign.points), problem.solves)
-        job.say(
-            f"Round {number}: {len(outcome.points)} to solve, for {planned} of {problem.solves}"
+        job.say(f"Round {number}: {len(step.points)} to solve, for {planned} of {problem.solves}")
+        return asdict(step)
+    posterior = in_terms(step, in_problem_file)
+    posterior.save(Path(job.output[0]).with_name("posterior.nc"))
+    return {"converged": posterior.converged}
+
+
+def _as_planned(problem: ProblemFile, base: Path, digest: str) -> Calibration:
+    """Return the problem's calibration, unless one of its files was edited during the run."""
+    loaded = problem.load(base, Path("results").absolute())
+    if loaded.digest != digest:
+        raise KlinferError(
+            "the targets or a file of the model have changed since this run began.",
+            "Run the same command again.",
+            place=base,
         )
-        return asdict(outcome)
-    outcome.save(Path(job.output[0]).with_name("posterior.nc"))
-    return {"converged": outcome.converged}
+    return loaded.calibration

@@ -11,13 +11,16 @@ from klinfer.simulator.store import Store
 
 
 def solve(job: Job) -> None:
-    """Solve a point of a round. The record stays in the store, where Snakemake deletes nothing."""
-    settings, batch = job.settings, json.loads(Path(job.input[0]).read_bytes())
-    model = Program(**settings["program"] | {"threads": job.threads}, base=settings["base"])
+    """Solve a point of a batch. The record stays in the store, where Snakemake deletes nothing."""
+    settings = job.settings
+    batch = json.loads(Path(job.input[0]).read_bytes())
+    arguments = settings["program"] | {"threads": job.threads}  # Snakemake may grant fewer
+    model = Program(**arguments, base=settings["base"])
     if model.fingerprint != settings["fingerprint"]:
         raise KlinferError(
-            f"{settings['base']}: a file of the model has changed since this run began. Run again: "
-            "with the edit undone to go on, or as it is to start on the new model."
+            "a file of the model has changed since this run began.",
+            "Run again: with the edit undone to go on, or as it is to start on the new model.",
+            place=settings["base"],
         )
     point = batch["points"][int(job.wildcards.number) - 1]
     record = Store(model, settings["store"]).solve(point, redo_failed=batch["redo"])

@@ -2,8 +2,12 @@
 
 import argparse
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from klinfer.cli import exit_status
+from klinfer.inference.options import DEFAULT_ROUNDS, LEAST_SAMPLES, PRIORS, Options
 
 MOST_SAMPLES = 10_000_000
 
@@ -16,9 +20,18 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
     )
     parser.usage = "%(prog)s TRAINING --targets TARGETS --out DIR [options]"
     parser.epilog = (
-        "Exit status: 0 converged, 1 unusable input, 2 wrong arguments, 3 not converged (the best "
-        "attempt is written, and marked)."
+        f"Exit status: {exit_status.SUCCEEDED} converged, {exit_status.FAILED} unusable input, "
+        f"{exit_status.WRONG_ARGUMENTS} wrong arguments, {exit_status.UNCONVERGED} not converged "
+        "(the best attempt is written, and marked)."
     )
+    _add_files(parser)
+    _add_model(parser)
+    _add_solver(parser)
+    _add_prior(parser.add_argument_group("for samples that can exist"))
+    _add_reading(parser.add_argument_group("for a file that can be read in more than one way"))
+
+
+def _add_files(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("training", type=Path, metavar="TRAINING", help="one sample a row, one variable a column")
     add(
@@ -50,6 +63,10 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="the folder for posterior.nc, samples.csv, summary.csv and the figures",
     )
+
+
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add(
         "--input",
         dest="inputs",
@@ -66,15 +83,19 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--jobs",
-        type=_whole(1, 4096),
+        type=_whole_number(1, 4096),
         default=1,
         metavar="N",
         help="the processes that share the work of --constraints (default: %(default)s)",
     )
+
+
+def _add_solver(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add(
         "--refits",
-        type=_whole(0, 10_000),
-        default=0,
+        type=_whole_number(0, 10_000),
+        default=Options.refits,
         metavar="N",
         help="solve N more times on resampled training samples, and write variables.csv, whose "
         "errors then cover the training set too",
@@ -86,34 +107,39 @@ def add_fit_command(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--method",
-        choices=("importance", "isde"),
-        default="importance",
+        choices=tuple(DEFAULT_ROUNDS),
+        default=Options.method,
         help="isde is the paper's algorithm (default: %(default)s)",
     )
     add(
         "--n-samples",
-        type=_whole(100, MOST_SAMPLES),
-        default=10_000,
+        type=_whole_number(LEAST_SAMPLES, MOST_SAMPLES),
+        default=Options.n_samples,
         metavar="N",
         help="the effective sample size to reach, and the rows of samples.csv "
         "(default: %(default)s)",
     )
     add(
         "--max-rounds",
-        type=_whole(2, 1000),
+        type=_whole_number(2, 1000),
         metavar="N",
-        help="the budget, in rounds of --n-samples points (default: 12, or 30 for isde)",
+        help="the budget, in rounds of --n-samples points "
+        f"(default: {DEFAULT_ROUNDS['importance']}, or {DEFAULT_ROUNDS['isde']} for isde)",
     )
-    add("--seed", type=_whole(0, 2**63 - 1), default=0, metavar="N", help="(default: %(default)s)")
-    _add_prior(parser.add_argument_group("for samples that can exist"))
-    _add_reading(parser.add_argument_group("for a file that can be read in more than one way"))
+    add(
+        "--seed",
+        type=_whole_number(0, 2**63 - 1),
+        default=Options.seed,
+        metavar="N",
+        help="(default: %(default)s)",
+    )
 
 
 def _add_prior(group: argparse._ArgumentGroup) -> None:
     add = group.add_argument
     add(
         "--bounds",
-        action=_Bounds,
+        action=_GatherBounds,
         metavar="NAME=LOW:HIGH",
         help="keep a variable within these, of which either may be empty; may be repeated",
     )
@@ -127,31 +153,10 @@ def _add_prior(group: argparse._ArgumentGroup) -> None:
     add("--weights", metavar="NAME", help="the column that holds the training samples' weights")
     add(
         "--prior",
-        choices=("paper", "local"),
-        default="paper",
+        choices=PRIORS,
+        default=Options.prior,
         help="local kernels follow data that lie near a curve or a surface (default: %(default)s)",
     )
-
-
-class _Bounds(argparse.Action):
-    """Gather each NAME=LOW:HIGH in a dict."""
-
-    def __call__(self, parser: Any, namespace: Any, text: Any, option: Any = None) -> None:
-        name, _, ends = text.rpartition("=")
-        try:
-            low, high = (float(end) if end.strip() else None for end in ends.split(":"))
-        except ValueError:
-            name = ""
-        if not name:
-            raise argparse.ArgumentError(
-                self, f"{text!r} is not NAME=LOW:HIGH, as in gap=0: or p=0:1"
-            )
-        namespace.bounds = namespace.bounds or {}
-        if name in namespace.bounds:
-            raise argparse.ArgumentError(
-                self, f"{name!r} has bounds already. Give both ends at once"
-            )
-        namespace.bounds[name] = low, high
 
 
 def _add_reading(group: argparse._ArgumentGroup) -> None:
@@ -169,7 +174,7 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
     add("--targets-sheet", metavar="NAME", help="the sheet of targets")
     add(
         "--header-line",
-        type=_whole(0, 10**6),
+        type=_whole_number(0, 10**6),
         metavar="N",
         help="the line of the training file that names its columns; 0 if none does",
     )
@@ -187,16 +192,45 @@ def _add_reading(group: argparse._ArgumentGroup) -> None:
     add("--encoding", metavar="NAME", help="the code page of text files that are not Unicode")
 
 
-def _whole(least: int, most: int) -> Callable[[str], int]:
-    def convert(text: str) -> int:
+class _GatherBounds(argparse.Action):
+    """Gather each NAME=LOW:HIGH in a dict."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        text: Any,
+        option_string: str | None = None,
+    ) -> None:
         try:
-            value = int(text)
+            name, ends = _split_bounds(text)
         except ValueError:
-            value = least - 1
-        if not least <= value <= most:
-            raise argparse.ArgumentTypeError(
-                f"{text!r} is not a whole number from {least} to {most}"
+            raise argparse.ArgumentError(
+                self, f"{text!r} is not NAME=LOW:HIGH, as in gap=0: or p=0:1"
+            ) from None
+        bounds = namespace.bounds or {}
+        if name in bounds:
+            raise argparse.ArgumentError(
+                self, f"{name!r} has bounds already. Give both ends at once"
             )
-        return value
+        namespace.bounds = bounds | {name: ends}
+
+
+def _split_bounds(text: str) -> tuple[str, tuple[float | None, float | None]]:
+    name, _, ends = text.rpartition("=")
+    if not name:
+        raise ValueError(text)
+    low, high = (float(end) if end.strip() else None for end in ends.split(":"))
+    return name, (low, high)
+
+
+def _whole_number(least: int, most: int) -> Callable[[str], int]:
+    """Return the `type` of an argument that is a whole number within these limits."""
+
+    def convert(text: str) -> int:
+        with suppress(ValueError):
+            if least <= int(text) <= most:
+                return int(text)
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} to {most}")
 
     return convert

@@ -10,10 +10,14 @@ from pathlib import Path
 from klinfer.errors import ConvergenceWarning
 from klinfer.files import atomic, write_text
 from klinfer.posterior.posterior import Posterior
+from klinfer.targets.distribution import Distribution
+from klinfer.targets.statistics import Probability, Quantile, Statistic
 from klinfer.terminal import aligned_rows
 
 NOT_CONVERGED = "NOT CONVERGED"
 SAMPLE_CELLS = 20_000_000  # about 400 MB of text
+_SUMMARY_COLUMNS = ("prior", "posterior", "std_error", "target", "uncertainty", "multiplier", "met")
+_PARAMETERS = {"level": "level", "with": "other", "below": "below", "equals": "equals"}
 
 
 def terminal_table(posterior: Posterior) -> str:
@@ -33,31 +37,20 @@ def terminal_table(posterior: Posterior) -> str:
 def write_summary(posterior: Posterior, path: Path) -> None:
     """Write one row for each target. Columns that only some targets need come last, if at all."""
     targets = [row.target for row in posterior.target_rows() if row.target]
-    summary = posterior.summary()
+    summary = {name: column.tolist() for name, column in posterior.summary().items()}
     count = len(targets)
-    columns: dict[str, Iterable[object]] = {
+    columns: dict[str, list[object]] = {
         "variable": [target.variable for target in targets],
-        "statistic": [target.label.split("(")[0].replace("P", "probability") for target in targets],
-        "threshold": [
-            getattr(target, "threshold", None) if getattr(target, "equals", None) is None else None
-            for target in targets
-        ],
-        **{name: summary.pop(name).tolist() for name in summary.columns[:7]},
+        "statistic": [_statistic(target) for target in targets],
+        "threshold": [_threshold(target) for target in targets],
+        **{name: summary[name] for name in _SUMMARY_COLUMNS},
         "converged": [posterior.converged] * count,
         "ess": [posterior.ess] * count,
         "evaluations": [posterior.evaluations] * count,
     }
-    for name, field in (
-        ("level", "level"),
-        ("with", "other"),
-        ("below", "below"),
-        ("equals", "equals"),
-    ):
-        values = [getattr(target, field, None) for target in targets]
-        if any(value is not None for value in values):
-            columns[name] = [value is not None for value in values] if name == "below" else values
-    columns |= {name: column.tolist() for name, column in summary.items()}
-    write_csv([columns, *zip(*columns.values(), strict=True)], path)
+    columns |= _parameter_columns(targets)
+    columns |= summary  # adds the columns of inequalities
+    write_csv([columns.keys(), *zip(*columns.values(), strict=True)], path)
 
 
 def write_description(posterior: Posterior, path: Path) -> None:
@@ -98,6 +91,31 @@ def write_samples(posterior: Posterior, path: Path, *, count: int) -> int:
 def write_csv(rows: Iterable[Iterable[object]], path: Path) -> None:
     """Write a table in which no text can pass for a spreadsheet's formula."""
     write_text("".join(map(_csv_line, rows)), path)
+
+
+def _statistic(target: Statistic | Distribution) -> str:
+    """Return a target's statistic as a targets file names it."""
+    if isinstance(target, Quantile) and target.level == 0.5:
+        return "median"
+    return target.kind
+
+
+def _threshold(target: Statistic | Distribution) -> float | None:
+    if isinstance(target, Probability) and target.equals is None:
+        return target.threshold
+    return None
+
+
+def _parameter_columns(targets: list[Statistic | Distribution]) -> dict[str, list[object]]:
+    """Return the columns level, with, below and equals, where any target has that parameter."""
+    columns: dict[str, list[object]] = {}
+    for name, attribute in _PARAMETERS.items():
+        values: list[object] = [getattr(target, attribute, None) for target in targets]
+        if any(value is not None for value in values):
+            columns[name] = values
+    if "below" in columns:  # It tells the side. The number stands under `threshold`.
+        columns["below"] = [value is not None for value in columns["below"]]
+    return columns
 
 
 def _csv_line(cells: Iterable[object]) -> str:
