@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING
 from tqdm import tqdm
 
 from klinfer.cli import exit_status
-from klinfer.cli.fitting.measured import read_measured
 from klinfer.cli.fitting.results import Report, check_folder, write_files
 from klinfer.cli.fitting.workers import workers
+from klinfer.cli.measured import read_measured
 from klinfer.cli.terms import command_line
 from klinfer.errors import InputError
 from klinfer.inference.options import Options

@@ -1,1 +1,1 @@
-"""The parts of `klinfer fit`: its targets, its workers, and the results that `calibrate` shares."""
+"""The parts of `klinfer fit`: its workers, and the results that `calibrate` shares."""
