@@ -32,7 +32,7 @@ STALE_AFTER = {
     "benchmarks.models": "peers",
     # The example runs the command, which reads a problem and its targets, and draws the marginals.
     "cli.calibrate": "specimen",
-    "calibration.problem": "specimen",
+    "calibration.problem_file": "specimen",
     "reading.targets": "specimen",
     "posterior.plotting": "specimen",
     "posterior.writing": "specimen",
