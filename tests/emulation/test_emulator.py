@@ -5,8 +5,9 @@ import pytest
 import xarray as xr
 
 from klinfer.benchmarks.models import MODELS
-from klinfer.emulation.emulator import MOST_SOLVES, REMOTE, Emulator
+from klinfer.emulation.emulator import REMOTE, Emulator
 from klinfer.emulation.laws import Law, latin_hypercube
+from klinfer.emulation.limits import MOST_SOLVES
 from klinfer.errors import InputError
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -33,6 +33,7 @@ STALE_AFTER = {
     # The example runs the command, which reads a problem and its targets, and draws the marginals.
     "cli.calibrate": "specimen",
     "calibration.problem_file": "specimen",
+    "simulator.program": "specimen",
     "reading.targets": "specimen",
     "posterior.plotting": "specimen",
     "posterior.writing": "specimen",

@@ -53,8 +53,6 @@ _FILES = {"klinfer.log"}
 
 @pytest.mark.parametrize("path", RELEASED)
 def test_a_released_path_gives_the_very_module_of_today(path):
-    if path == "accuracy" and path not in MOVED:
-        pytest.xfail("0.2.0 renamed it to `validation`, and left no alias")
     module = import_module(f"klinfer.{path}".rstrip("."))
     assert [name for name in RELEASED[path].split() if not hasattr(module, name)] == []
     if hasattr(module, "__file__"):  # else it is a folder that only leads to old paths

@@ -8,6 +8,7 @@ from types import ModuleType
 
 # An old path within klinfer, and today's. That of a folder covers the modules in it.
 MOVED = {
+    "accuracy": "study.validation",
     "calibration.loop": "calibration.calibrate",
     "library.arguments.progress": "posterior.progress",
     "library.fitting": "inference.fit",

@@ -75,11 +75,15 @@ def nearest(name: str, valid: Iterable[str]) -> str | None:
 
     That is one spelled nearly alike, or the only one that starts or ends with it, as "load (kN)".
     """
-    by_folded, folded = {candidate.casefold(): candidate for candidate in valid}, name.casefold()
+    by_folded = {candidate.casefold(): candidate for candidate in valid}
+    folded = name.casefold()
     alike = get_close_matches(folded, by_folded, n=1, cutoff=_ALIKE)
+    if alike:
+        return by_folded[alike[0]]
     longer = [other for other in by_folded if other.startswith(folded) or other.endswith(folded)]
-    found = alike or (longer if len(longer) == 1 and len(folded) >= _LEAST_PART else [])
-    return by_folded[found[0]] if found else None
+    if len(longer) == 1 and len(folded) >= _LEAST_PART:
+        return by_folded[longer[0]]
+    return None
 
 
 def suggestion(name: str, valid: Iterable[str]) -> str:

@@ -7,7 +7,7 @@ from numbers import Real
 from textwrap import indent
 
 from klinfer.checks import whole
-from klinfer.emulation.emulator import MOST_SOLVES
+from klinfer.emulation.limits import MOST_SOLVES
 from klinfer.errors import InputError, KlinferError
 from klinfer.messages import Option, Sentence
 from klinfer.simulator.store import Record

@@ -8,8 +8,8 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.calls.cheap import PointFormat
-from klinfer.emulation.emulator import least_solves
 from klinfer.emulation.laws import Law, latin_hypercube
+from klinfer.emulation.limits import least_solves
 from klinfer.errors import InputError
 from klinfer.names import matches
 from klinfer.priors.input_laws import read_laws

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -28,10 +28,12 @@ from klinfer.posterior.emulation import next_inputs
 from klinfer.posterior.posterior import Posterior
 from klinfer.simulator.function import Function
 from klinfer.simulator.outputs import Point
-from klinfer.simulator.program import Program
 from klinfer.simulator.store import Record, Store
 from klinfer.tables.codes import discrete_entries
 from klinfer.targets.statistics import Probability
+
+if TYPE_CHECKING:
+    from klinfer.simulator.program import Program
 
 SOLVES = "solves"  # the store, within a calibration's folder
 
@@ -70,7 +72,7 @@ class Calibration:
 
     def __init__(
         self,
-        model: Program | Function,
+        model: "Program | Function",
         inputs: Any,
         targets: Iterable[Target] | Target,
         options: Options,
@@ -92,7 +94,7 @@ class Calibration:
         least = self.space.least_solves(with_cheap_model=cheap is not None)
         self.budget = Budget(solves, max_failed, least)
         self.options = self._rehearsed(options)
-        if isinstance(model, Program):
+        if not isinstance(model, Function):  # a program's templates can be tried without a solve
             model.check(self.space.median())
         self.campaign = self._open_campaign(model)
         self._cheap_checkpoints: dict[tuple[str, ...], Checkpoint] = {}
@@ -145,7 +147,7 @@ class Calibration:
         """Leave out the shares of numbers: only enough solves show whether those are levels."""
         return [target for target in self._targets if not _is_on_a_number(target)]
 
-    def _open_campaign(self, model: Program | Function) -> Campaign:
+    def _open_campaign(self, model: "Program | Function") -> Campaign:
         if self._folder is None:
             return Campaign(Store(model), None)
         laws = {name: law.to_json() for name, law in self.space.laws.items()}

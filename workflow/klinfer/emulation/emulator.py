@@ -8,6 +8,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.emulation.components import AllOutputs, emulate_outputs
+from klinfer.emulation.limits import MOST_SOLVES, least_solves
 from klinfer.emulation.noise import coupling_of, shaped
 from klinfer.emulation.process import Process, dimensions_of
 from klinfer.emulation.scales import (
@@ -21,17 +22,11 @@ from klinfer.emulation.scales import (
 )
 from klinfer.errors import InputError
 
-MOST_SOLVES = 2000  # memory grows as their square, and time as their cube
 REMOTE = 1.5  # the `remoteness` from which a point lies outside the table
 _FARTHEST = 1e6
 
 Cheap = Mapping[int, Array] | None  # the rough values (n,) of some outputs, by their position
 Columns = slice | Sequence[int] | Array
-
-
-def least_solves(regressors: int) -> int:
-    """Return how many solves a trend in so many inputs needs, with some to spare for its errors."""
-    return max(regressors + 3, 5)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,9 @@ def workflow_root() -> Path:
     for root in (PACKAGE / "_study", PACKAGE.parents[1]):
         if (root / "Snakefile").is_file():
             return root
-    raise KlinferError(f"{PACKAGE}: this installation lacks the workflow. Install klinfer again.")
+    raise KlinferError(
+        "this installation lacks the workflow.", "Install klinfer again.", place=PACKAGE
+    )
 
 
 def mend_sacct(root: Path) -> None:

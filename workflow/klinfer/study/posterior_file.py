@@ -7,6 +7,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
+from klinfer.homogenization.material import CONTROLS
 from klinfer.learning.weights import effective_size, weighted_mean
 from klinfer.posterior.progress import Progress
 from klinfer.posterior.record import RunRecord
@@ -18,7 +19,7 @@ from klinfer.storage import Arrays, read_arrays, stored_settings
 from klinfer.study.moments import Moments
 from klinfer.targets.statistics import Mean
 
-_SCALARS = ("bulk", "shear", "delta", "residual")
+_SCALARS = (*CONTROLS, "residual")
 _ONE_VERDICT = "The study stores one verdict for all its targets. The messages name those at fault."
 _NO_PRIOR = "A file of isde does not hold the prior's points, so the prior's moments are NaN."
 
@@ -46,7 +47,7 @@ def _record(stored: Arrays, settings: dict[str, Any], columns: Array) -> RunReco
     count = settings["n_samples"]
     is_pooled = settings["method"] == "importance"  # and so starts with the prior's round
     centre = paper.mean if is_pooled else stored["c_eff"].mean(axis=0)
-    units = np.where(np.isin(paper.names, ENTRY_NAMES), paper.norm, 1)
+    units = paper.units
     values = units * paper.values(stored["c_eff"], stored["residual"], centre)
     targets = units * paper.targets(centre)
     uncertainty = units * moments.problem.deviations

@@ -115,7 +115,8 @@ class WeightedSample:
         if isinstance(variable, str):
             return column_index(variable, self.variables, list(self.derived))
         if not isinstance(variable, Integral) or not -width <= int(variable) < width:
-            raise InputError(f"There is no column {variable!r} among {width}.")
+            remedy = "Give a column's name, or its position counted from 0."
+            raise InputError(f"There is no column {variable!r} among {width}.", remedy)
         return int(variable) % width
 
     def column(self, variable: Variable) -> Array:

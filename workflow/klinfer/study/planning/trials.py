@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from klinfer.calibration.budget import fewest_solves
+from klinfer.emulation.limits import MOST_SOLVES, least_solves
 from klinfer.homogenization.constraints import ENTRY_NAMES, UPPER
+from klinfer.inference.options import LEAST_SAMPLES
 from klinfer.study.planning.plan import Plan, Settings
 from klinfer.study.planning.published import published_values
 from klinfer.study.planning.resources import Cost
 
 _BATCH = 500  # solves in a job
 _PILOT_SHARE = 8  # the pilot has an eighth of the solves
-# What `calibrate` takes for the specimen. The library works its limits out with SciPy, which the
-# plan must not wait for, so a test holds these to them.
-SOLVES_RANGE = (9, 2000)
-LEAST_SAMPLES = 100
+_REGRESSORS = 4  # of the specimen's emulator: the three controls, and the cheap model
+SOLVES_RANGE = (fewest_solves(least_solves(_REGRESSORS)), MOST_SOLVES)  # that `calibrate` takes
 
 
 class Trials:
