@@ -26,11 +26,11 @@ deployments = {method.name for method in workflow.deployment_settings.deployment
 calls = Calls(Pins(**plan["pins"]), own_environments="CONDA" in deployments)
 
 
-include: "rules/calibration_rounds.smk"
+include: "rules/calibration_steps.smk"
 
 
 wildcard_constraints:
-    round=r"[1-9]\d*",
+    step=r"[1-9]\d*",
     number=r"[1-9]\d*",
 
 
@@ -54,9 +54,9 @@ checkpoint take_step:
     input:
         solves_before,
     output:
-        f"{RUN}/round-{{round}}.json",
+        f"{RUN}/step-{{step}}.json",
     log:
-        f"{RUN}/logs/round-{{round}}.log",
+        f"{RUN}/logs/step-{{step}}.log",
     localrule: not plan["has_cheap"]
     conda:
         ENVIRONMENT
@@ -73,9 +73,9 @@ rule solve:
     input:
         rules.take_step.output,
     output:
-        f"{RUN}/round-{{round}}/solve-{{number}}.txt",
+        f"{RUN}/step-{{step}}/solve-{{number}}.txt",
     log:
-        f"{RUN}/logs/solve-{{round}}-{{number}}.log",
+        f"{RUN}/logs/solve-{{step}}-{{number}}.log",
     conda:
         ENVIRONMENT
     threads: plan["solve"]["program"]["threads"]
@@ -90,7 +90,7 @@ rule solve:
 rule write_results:
     """Write the posterior, the tables, the figures and the closing report."""
     input:
-        last_round_file,
+        last_step_file,
     output:
         plan["results"],
         closing=f"{RUN}/report.txt",

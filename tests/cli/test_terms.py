@@ -13,7 +13,7 @@ import yaml
 from klinfer import InputError, Posterior
 from klinfer.calibration.file_terms import in_file_terms, in_problem_file
 from klinfer.calibration.problem_file import read_problem
-from klinfer.calibration.round_job import take_step
+from klinfer.calibration.step_job import take_step
 from klinfer.cli.calibration_report import write_results
 from klinfer.cli.fit_arguments import add_fit_command
 from klinfer.cli.main import main
@@ -107,14 +107,14 @@ def test_calibrate_refuses_a_targets_file_with_no_flag_of_fit(tmp_path, capsys, 
     assert not re.search("`(encoding|measured|distribution)`", message)
 
 
-def last_round(path):
-    """Run the rounds' jobs in this process, and return what the last one says."""
+def last_step(path):
+    """Run the steps' jobs in this process, and return what the last one says."""
     problem = read_problem(path, Sources([path]), {})
     loaded = problem.load(path.parent, Path("results").absolute())
     settings = {"problem": problem.model_dump_json(), "base": path.parent, "digest": loaded.digest}
     while True:
-        take_step(Job([], ["round.json"], SimpleNamespace(round=2), settings, 1, Path("log")))
-        outcome = json.loads(Path("round.json").read_bytes())
+        take_step(Job([], ["step.json"], SimpleNamespace(step=2), settings, 1, Path("log")))
+        outcome = json.loads(Path("step.json").read_bytes())
         if "points" not in outcome:
             return outcome
         for point in outcome["points"]:
@@ -123,7 +123,7 @@ def last_round(path):
 
 def test_a_stop_of_calibrate_names_the_keys_of_the_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    stop = last_round(write_problem(tmp_path, f"case $1 in 0.[0-6]*) exit 1;; esac; {ECHO}", 12))
+    stop = last_step(write_problem(tmp_path, f"case $1 in 0.[0-6]*) exit 1;; esac; {ECHO}", 12))
     assert stop["stop"].startswith("max_failed: ")
     assert "`retries` under `model:`" in stop["stop"]
 
@@ -133,9 +133,9 @@ def test_calibrate_reports_in_the_terms_of_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr("klinfer.cli.fitting.figure.write_figure", lambda *_: None)  # for speed
     problem = write_problem(tmp_path, ECHO, 8)
     problem.with_name("targets.csv").write_text("variable,statistic,value\ny,mean,1.5\n")
-    assert last_round(problem) == {"converged": False}
+    assert last_step(problem) == {"converged": False}
     output = SimpleNamespace(closing="report.txt")
-    write_results(Job(["round.json"], output, None, {"folder": "results/small"}, 1, Path("log")))
+    write_results(Job(["step.json"], output, None, {"folder": "results/small"}, 1, Path("log")))
     report = " ".join(Path("report.txt").read_text(encoding="utf-8").split())
     assert "`refits: 30` in the problem file" in report and "Warning: " in report
     assert not FLAG.search(report) and not PYTHON_ARGUMENT.search(report)

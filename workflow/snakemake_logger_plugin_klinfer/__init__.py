@@ -91,7 +91,7 @@ class LogHandler(LogHandlerBase):
         if self._in_batches:
             if total != self._total:
                 self._before, self._total = done - 1, total
-            # The next round and the final target are no solves.
+            # The next step and the final target are no solves.
             solved, size = done - self._before, total - 2 - self._before
             due = solved <= size and _STEPS_OF_A_BATCH * solved % size < _STEPS_OF_A_BATCH
             return f"  {solved} of {size} done after {elapsed}" if due else None

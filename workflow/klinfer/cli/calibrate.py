@@ -45,7 +45,7 @@ Every other argument is Snakemake's (see `snakemake --help`). The usual ones:
 The exit status is 0 if every target is met, 3 if not, and 1 after an error.
 """
 _STEPS = {
-    "take_step": "calibration.round_job:take_step",
+    "take_step": "calibration.step_job:take_step",
     "solve": "calibration.solve_job:solve",
     "write_results": "cli.calibration_report:write_results",
 }
@@ -250,7 +250,7 @@ def _remove_other_runs(folder: Path) -> None:
 def _print_ending(folder: Path) -> int:
     """Print the report of the run in `folder` and return its exit status, or raise its stop."""
     outcome = {}
-    for path in folder.glob("round-*.json"):  # only the last one holds a stop or a verdict
+    for path in folder.glob("step-*.json"):  # only the last one holds a stop or a verdict
         outcome.update(json.loads(path.read_bytes()))
     if "stop" in outcome:
         raise KlinferError(outcome["stop"])

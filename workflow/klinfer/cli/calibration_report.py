@@ -20,7 +20,7 @@ Solves = dict[int, dict[str, Any]]  # the rows of solves.csv, by their numbers f
 
 
 def write_results(job: Job) -> None:
-    """Write the results, from the posterior that the last round has left beside its file."""
+    """Write the results, from the posterior that the last step has left beside its file."""
     posterior = Posterior.load(Path(job.input[0]).with_name(POSTERIOR))
     folder = Path(job.settings["folder"])
     solves = _write_solves(posterior, folder / _SOLVES)

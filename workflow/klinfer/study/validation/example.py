@@ -23,7 +23,7 @@ RUNS_ELSEWHERE = (
     "jobs.calls",
     "jobs.launch",
     "jobs.scheduling",
-    "calibration.round_job",
+    "calibration.step_job",
     "calibration.solve_job",
     "cli.calibration_report",
     "homogenization.interface",

@@ -1,4 +1,4 @@
-"""The job of one round: the step of a calibration, from files to a file."""
+"""The job of one step of a calibration, from files to a file."""
 
 import json
 from dataclasses import asdict
@@ -26,16 +26,16 @@ def take_step(job: Job) -> None:
 
 
 def _outcome(job: Job) -> dict[str, object]:
-    number = int(job.wildcards.round)
+    number = int(job.wildcards.step)
     problem = ProblemFile.model_validate_json(job.settings["problem"])
     calibration = _as_planned(problem, Path(job.settings["base"]), job.settings["digest"])
     with job.working():
-        step = calibration.step(first=number == 1)
-    if isinstance(step, Batch):
+        result = calibration.step(first=number == 1)
+    if isinstance(result, Batch):
         planned = min(len(calibration.campaign.points), problem.solves)
-        job.say(f"Round {number}: {len(step.points)} to solve, for {planned} of {problem.solves}")
-        return asdict(step)
-    posterior = in_terms(step, in_problem_file)
+        job.say(f"Step {number}: {len(result.points)} to solve, for {planned} of {problem.solves}")
+        return asdict(result)
+    posterior = in_terms(result, in_problem_file)
     posterior.save(Path(job.output[0]).with_name("posterior.nc"))
     return {"converged": posterior.converged}
 
