@@ -48,10 +48,11 @@ def files_under(folder):
     return [path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc"]
 
 
-@pytest.fixture
-def wheel(tmp_path):
-    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, folder=ROOT)
-    return tmp_path / f"klinfer-{klinfer.__version__}-py3-none-any.whl"
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder, folder=ROOT)
+    return folder / f"klinfer-{klinfer.__version__}-py3-none-any.whl"
 
 
 def install(wheel, prefix):
@@ -60,9 +61,12 @@ def install(wheel, prefix):
     lock = (ROOT / "envs/requirements.lock").read_text()
     pins.write_text("\n".join(re.findall(r"^\S+==\S+", lock, flags=re.MULTILINE)))
     run(sys.executable, "-m", "venv", prefix, folder=prefix.parent)
-    pip = (prefix / "bin/python", "-m", "pip")
-    run(*pip, "install", f"{wheel}[dolfinx]", "--constraint", pins, folder=prefix.parent)
+    python = prefix / "bin/python"
+    # Most of the dependencies' modules are never imported. Python compiles those that are.
+    pip = (python, "-m", "pip", "install", "--no-compile")
+    run(*pip, f"{wheel}[dolfinx]", "--constraint", pins, folder=prefix.parent)
     (package,) = prefix.glob("lib/*/site-packages/klinfer")
+    run(python, "-m", "compileall", "-q", package, folder=prefix.parent)
     return package
 
 
