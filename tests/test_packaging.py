@@ -107,7 +107,8 @@ def test_an_installed_wheel_completes_the_quick_study_and_the_fit_example(wheel,
 
     if not package.with_name("dolfinx").exists():
         pytest.skip("the extra `dolfinx` installs nothing on this platform")
-    output = run(command, "study", "--configfile", STUDY, folder=folder, variables=cold)
+    # On more cores, each would compile the same kernels into the cold cache.
+    output = run(command, "study", "-c1", "--configfile", STUDY, folder=folder, variables=cold)
     assert "_study/profiles/default" in output and len(output.splitlines()) < 300
     assert os.access(package / "_study/workflow/profiles/slurm/bin/sacct", os.X_OK)
     (results,) = (folder / "results").iterdir()
