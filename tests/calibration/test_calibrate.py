@@ -271,3 +271,19 @@ def test_a_mistake_is_refused_as_soon_as_it_can_be_seen(changes, message, paid):
     with pytest.raises(InputError, match=message):
         calibrate(**changes)
     assert len(calls) == paid
+
+
+@pytest.mark.filterwarnings("ignore::klinfer.ConvergenceWarning")
+def test_a_cheap_model_is_not_asked_again_at_the_few_points_of_discrete_inputs():
+    asked = []
+
+    def cheap(point):
+        asked.append(point)
+        return {"y": point["a"] + point["b"]}
+
+    def model(point):
+        return {"y": point["a"] + point["b"] + point["a"] * point["b"] / 10}
+
+    laws = {"a": stats.randint(1, 5), "b": stats.randint(1, 5)}
+    klinfer.calibrate(model, laws, [], cheap=cheap, solves=14, n_samples=1000)
+    assert len(asked) < 16 + 128  # the 16 points, and what one call may repeat

@@ -155,3 +155,19 @@ def test_a_level_of_a_grid_follows_the_targets(grid):
     law = klinfer.fit(grid, klinfer.Mean("e", 1.05)).given({"t": 2.5})
     rows = grid.e[grid.t == 2.5]
     assert law.mean[1] - rows.mean() == pytest.approx(1.05 - grid.e.mean(), rel=0.35)
+
+
+@pytest.mark.filterwarnings("ignore::klinfer.ConvergenceWarning")
+def test_a_window_after_an_exact_input_asks_derived_only_within_the_window():
+    random, asked = np.random.default_rng(0), []
+    solves = {"a": random.normal(size=30), "b": random.normal(size=30)}
+    solves["y"] = solves["a"] + solves["b"]
+
+    def double(x):
+        asked.extend(x["y"])
+        return {"double": 2 * x["y"]}
+
+    posterior = klinfer.fit(solves, [], inputs=["a", "b"], derived=double, n_samples=2000)
+    asked.clear()
+    assert posterior.given({"a": 0.0, "y": 0.5}).column("double") == pytest.approx(1, abs=1e-6)
+    assert np.ptp(asked) < 1e-6

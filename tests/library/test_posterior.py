@@ -95,3 +95,12 @@ def test_other_files_are_refused_by_name(posterior, tmp_path):
     for name, cause in [("edited", "is missing"), ("cut", "truncated"), ("absent", "no such file")]:
         with pytest.raises(klinfer.InputError, match=f"{name}.nc: .*{cause}"):
             klinfer.Posterior.load(tmp_path / f"{name}.nc")
+
+
+@pytest.mark.filterwarnings("ignore::klinfer.ConvergenceWarning")
+@pytest.mark.parametrize(("inputs", "lost"), [(None, "refit_eta"), (["load"], "refit_weight")])
+def test_a_file_that_has_lost_its_refits_is_refused(inputs, lost, tmp_path):
+    klinfer.fit(FRAME, [], inputs=inputs, refits=5, n_samples=200).save(tmp_path / "whole.nc")
+    xr.load_dataset(tmp_path / "whole.nc").drop_vars(lost).to_netcdf(tmp_path / "cut.nc")
+    with pytest.raises(klinfer.InputError, match=f"missing.*{lost}"):
+        klinfer.Posterior.load(tmp_path / "cut.nc")

@@ -6,7 +6,8 @@ from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from types import ModuleType
 
-# An old path within klinfer, and today's. That of a folder covers the modules in it.
+# An old path within klinfer, and today's. That of a folder covers the modules in it, and
+# the first that fits counts.
 MOVED = {
     "accuracy": "study.validation",
     "calibration.loop": "calibration.calibrate",
@@ -15,6 +16,7 @@ MOVED = {
     "library.homogenizing": "homogenization.interface",
     "library.inference": "",  # all that it exported is at the top of the package
     "library.measured": "inference.targets_from",
+    "library.posterior.frames": "posterior.samples.frames",  # for a pickled table of `describe`
     "library.posterior": "posterior",
     "planning": "study.planning",
     "reporting": "study.reporting",

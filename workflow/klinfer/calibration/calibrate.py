@@ -10,10 +10,10 @@ from typing import Any
 from klinfer.calibration.budget import DEFAULT_MAX_FAILED, DEFAULT_SOLVES
 from klinfer.calibration.step import Batch, Calibration
 from klinfer.calls.caller import executor_error
+from klinfer.calls.checkpoint import check_folder
 from klinfer.checks import whole
 from klinfer.errors import InputError, KlinferError
 from klinfer.inference.constraints.lookup import Target
-from klinfer.inference.option_checks import check_folder
 from klinfer.inference.options import Options
 from klinfer.inference.signatures import takes_options
 from klinfer.inference.solve import for_python

@@ -93,7 +93,8 @@ class Calibration:
         self._targets = listed_targets(targets)
         least = self.space.least_solves(with_cheap_model=cheap is not None)
         self.budget = Budget(solves, max_failed, least)
-        self.options = self._rehearsed(options)
+        checked = self._rehearsed(options)
+        self.options = replace(checked, bounds=options.bounds, discrete=self._discrete(options))
         if not isinstance(model, Function):  # a program's templates can be tried without a solve
             model.check(self.space.median())
         self.campaign = self._open_campaign(model)
@@ -136,16 +137,21 @@ class Calibration:
         inputs = self.space.hypercube(self.budget.least, seed=0)
         table = self.space.table(inputs, outputs, latin_hypercube(len(inputs), len(outputs), 0))
         without_columns = replace(options, bounds=None, discrete=None)
-        task = Task.of_statistics(table, self._early_targets(), without_columns, inputs=laws)
+        targets = self._targets_checkable_early()
+        return Task.of_statistics(table, targets, without_columns, inputs=laws).options
 
-        with_shares = {target.variable for target in self._targets if _is_on_a_number(target)}
+    def _discrete(self, options: Options) -> list[Any]:
+        """Return the option `discrete`, and the discrete inputs of which a target wants a share."""
+        with_shares = {one.variable for one in self._targets if _is_share_of_numeric_level(one)}
         discrete = discrete_entries(options.discrete)
-        discrete += [name for name in laws if name in with_shares and laws[name].kind == "discrete"]
-        return replace(task.options, bounds=options.bounds, discrete=discrete)
+        for name, law in self.space.laws.items():
+            if name in with_shares and law.kind == "discrete":
+                discrete.append(name)
+        return discrete
 
-    def _early_targets(self) -> list[Target]:
+    def _targets_checkable_early(self) -> list[Target]:
         """Leave out the shares of numbers: only enough solves show whether those are levels."""
-        return [target for target in self._targets if not _is_on_a_number(target)]
+        return [target for target in self._targets if not _is_share_of_numeric_level(target)]
 
     def _open_campaign(self, model: "Program | Function") -> Campaign:
         if self._folder is None:
@@ -157,7 +163,7 @@ class Calibration:
     def _check_outputs(self, records: list[Record], outputs: list[str]) -> None:
         """Refuse a misspelled target, or a wrong `cheap` or `derived`, after the first solves."""
         at_least_two_rows = 2 * _succeeded(records)
-        self._task(at_least_two_rows, outputs, self._early_targets())
+        self._task(at_least_two_rows, outputs, self._targets_checkable_early())
         self._outputs_are_checked = True
 
     def _next_points(self, records: list[Record], outputs: list[str]) -> list[Point]:
@@ -180,8 +186,10 @@ class Calibration:
             failed = [record.point for record in training if record.status != "ok"]
             avoided = space.coded(failed) if failed else None
             placed = space.points(next_inputs(draft, draft.prior_eta, n_placed, avoided))
-        checks = self._check_points(draft, placed, [seed, planned])
-        return [*placed, *checks][: end - planned]
+        n_checks = end - planned - len(placed)
+        if n_checks == 0:
+            return placed
+        return placed + self._check_points(draft, placed, [seed, planned])[:n_checks]
 
     def _check_points(self, draft: Posterior, placed: list[Point], seed: list[int]) -> list[Point]:
         """Return a plain sample of the draft, which starts with new points if there are any."""
@@ -258,7 +266,7 @@ def _succeeded(records: list[Record]) -> list[Record]:
     return [record for record in records if record.status == "ok"]
 
 
-def _is_on_a_number(target: Target) -> bool:
+def _is_share_of_numeric_level(target: Target) -> bool:
     return isinstance(target, Probability) and isinstance(target.equals, Real)
 
 

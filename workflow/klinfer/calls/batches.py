@@ -78,7 +78,7 @@ class Batches:
         return _Evaluation(self, name, decoder, eta, on_batch).run()
 
 
-class _Batch(NamedTuple):
+class _Call(NamedTuple):
     """The `points` of one call, their `rows` in the round, and their `keys` in a checkpoint."""
 
     rows: Array
@@ -103,7 +103,7 @@ class _Evaluation:
         self._eta = eta
         self._on_batch = on_batch
         self._values = np.empty((len(eta), batches.count))
-        self._running: dict[Future[Any], _Batch] = {}
+        self._running: dict[Future[Any], _Call] = {}
 
     def run(self) -> Array:
         caller = self._batches.caller
@@ -125,7 +125,7 @@ class _Evaluation:
                 self._save_the_rest(wait_for_them=isinstance(error, Exception))  # not on Ctrl-C
             raise
 
-    def _all_batches(self) -> Iterator[_Batch]:
+    def _all_batches(self) -> Iterator[_Call]:
         decoded, called = self._batches.size
         if called == self._batches.count > 1:  # a square result would hide a transposed one
             if decoded == called:
@@ -139,9 +139,9 @@ class _Evaluation:
             keys = points if checkpoint and checkpoint.by_point else eta
             for first in range(0, len(eta), called):
                 part = slice(first, first + called)
-                yield _Batch(rows[part], points[part], keys[part])
+                yield _Call(rows[part], points[part], keys[part])
 
-    def _unsaved_batches(self) -> Iterator[_Batch]:
+    def _unsaved_batches(self) -> Iterator[_Call]:
         """Take what the checkpoint has, and yield the rest."""
         checkpoint = self._batches.checkpoint
         saved = None
@@ -156,7 +156,7 @@ class _Evaluation:
             if known.any():
                 self._enter(batch.rows[known], values)
             if not known.all():
-                yield _Batch(batch.rows[~known], batch.points[~known], batch.keys[~known])
+                yield _Call(batch.rows[~known], batch.points[~known], batch.keys[~known])
 
     def _take_finished(self) -> None:
         """Wait for a call. Take the finished ones in the order of their rows, failures last."""

@@ -19,7 +19,9 @@ from klinfer.tables.codes import Labels
 
 _SHOWN = 8  # coordinates of a point in a message
 _MISUSE = AttributeError | IndexError | KeyError | TypeError | InputError
-_CANNOT_BE_SENT = PicklingError | AttributeError | TypeError  # pickle raises any of these
+_CANNOT_BE_SENT = (
+    PicklingError | AttributeError | TypeError | ValueError
+)  # pickle raises any of these
 
 MUST_BE_FINITE = Message(
     "It must be finite wherever the prior can draw, which is beyond the training range too.",

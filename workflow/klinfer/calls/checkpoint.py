@@ -24,32 +24,50 @@ _PROBES = 6  # saved points at which the function is checked
 _PROBED_BATCHES = 8
 _SAME_VALUE = 1e-6  # of a value's spread: an iterative solver need not repeat its last digits
 _SAME_ETA = 1e-9  # another version of a library may round η differently
-_SAME_POINT = 1e-300  # equal, since the columns have units of their own
 _AFRESH = "To start afresh, give another folder."
 
 
-class _Batch(NamedTuple):
+class _SavedBatch(NamedTuple):
     """The `values` (n, k) at some points, which `keys` (n, ν or d) identify."""
 
     keys: Array
     values: Array
 
 
-class SavedValues:
-    """Some saved batches, to look points up in."""
+class NearestEta:
+    """Saved batches, in which a point is found by its η, give or take rounding."""
 
-    def __init__(self, batches: list[_Batch], tolerance: float) -> None:
+    def __init__(self, batches: list[_SavedBatch]) -> None:
         from scipy.spatial import KDTree  # slow to import, and a first run needs none
 
         self._tree = KDTree(np.concatenate([batch.keys for batch in batches]))
         self._values = np.concatenate([batch.values for batch in batches])
-        self._tolerance = tolerance
 
     def find(self, keys: Array) -> tuple[Array, Array]:
-        """Flag the `keys` (n, ν or d) that are saved, and return the values of those."""
-        distances, rows = self._tree.query(keys, p=np.inf, distance_upper_bound=self._tolerance)
+        """Flag the `keys` (n, ν) that are saved, and return the values of those."""
+        distances, rows = self._tree.query(keys, p=np.inf, distance_upper_bound=_SAME_ETA)
         known = np.isfinite(distances)
         return known, self._values[rows[known]]
+
+
+class ExactPoints:
+    """Saved batches, in which a point is found by its exact values. It can grow."""
+
+    def __init__(self, batches: Iterable[_SavedBatch]) -> None:
+        self._values: dict[bytes, Array] = {}
+        for batch in batches:
+            self.add(batch)
+
+    def add(self, batch: _SavedBatch) -> None:
+        """Take in a batch."""
+        for point, values in zip(batch.keys, batch.values, strict=True):
+            self._values[point.tobytes()] = values
+
+    def find(self, keys: Array) -> tuple[Array, Array]:
+        """Flag the `keys` (n, d) that are saved, and return the values of those."""
+        rows = [self._values.get(point.tobytes()) for point in keys]
+        known = np.array([row is not None for row in rows])
+        return known, np.array([row for row in rows if row is not None])
 
 
 class Checkpoint:
@@ -64,12 +82,13 @@ class Checkpoint:
     def __init__(self, folder: Path | None, *, by_point: bool) -> None:
         self.by_point = by_point
         self._folder = folder
-        self._every_batch: list[_Batch] | None = None  # with `by_point`, once they have been read
+        self._points: ExactPoints | None = None  # with `by_point`, once they have been read
         self._verified = by_point  # such a folder is named after the function
 
     @classmethod
     def of_run(cls, folder: str | PathLike[str], identity: Mapping[str, Any]) -> Self:
         """Open or start the folder of the run that `identity` describes. Refuse any other."""
+        check_folder(folder)
         path = Path(folder)
         manifest = path / _MANIFEST
         text = json.dumps({"format": _FORMAT, **identity}, indent=1, sort_keys=True)
@@ -90,8 +109,8 @@ class Checkpoint:
 
     def save(self, name: str, first: int, keys: Array, values: Array) -> None:
         """Keep a batch of the round `name`, which starts at the row `first`."""
-        if self._every_batch is not None:
-            self._every_batch.append(_Batch(keys, values))
+        if self._points is not None:
+            self._points.add(_SavedBatch(keys, values))
         if self._folder is None:
             return
         path = self._folder / f"{name}-{first:09}.npz"
@@ -102,19 +121,16 @@ class Checkpoint:
         with atomic(path) as scratch:
             np.savez(scratch, eta=keys, values=values)
 
-    def load(self, name: str, width: int) -> SavedValues | None:
+    def load(self, name: str, width: int) -> NearestEta | ExactPoints | None:
         """Return what can serve the round `name`, whose keys have `width` columns, if anything."""
         if self.by_point:
-            if self._every_batch is None:
+            if self._points is None:
                 of_release = _read_unlabelled(self._files("[!.]*.npy"), width)
-                self._every_batch = [*_read(self._files("[!.]*.npz")), *of_release]
-            batches = self._every_batch
-        else:
-            batches = list(_read(self._files(f"{name}-*.npz")))
-        batches = [batch for batch in batches if batch.keys.shape[1] == width]
-        if not batches:
-            return None
-        return SavedValues(batches, _SAME_POINT if self.by_point else _SAME_ETA)
+                self._points = ExactPoints([*_read(self._files("[!.]*.npz")), *of_release])
+            return self._points
+        batches = _read(self._files(f"{name}-*.npz"))
+        usable = [batch for batch in batches if batch.keys.shape[1] == width]
+        return NearestEta(usable) if usable else None
 
     def _files(self, pattern: str) -> list[Path]:
         return sorted(self._folder.glob(pattern)) if self._folder else []
@@ -152,6 +168,12 @@ class Checkpoint:
         )
 
 
+def check_folder(checkpoint: object) -> None:
+    """Refuse a `checkpoint` that is neither None nor a path."""
+    if checkpoint is not None and (not isinstance(checkpoint, str | PathLike) or checkpoint == ""):
+        raise InputError(f"is {checkpoint!r}.", "Give the path of a folder.", key="checkpoint")
+
+
 def _require_same_run(manifest: Path, identity: dict[str, Any]) -> None:
     try:
         stored = dict(json.loads(manifest.read_bytes()))
@@ -171,22 +193,22 @@ def _require_same_run(manifest: Path, identity: dict[str, Any]) -> None:
         )
 
 
-def _read(paths: Iterable[Path]) -> Iterator[_Batch]:
+def _read(paths: Iterable[Path]) -> Iterator[_SavedBatch]:
     """Yield the batches in some files. A damaged one is left out, and so evaluated again."""
     for path in paths:
         try:
             with path.open("rb") as stream, np.load(stream) as stored:
-                batch = _Batch(stored["eta"], stored["values"])
+                batch = _SavedBatch(stored["eta"], stored["values"])
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             continue
         yield batch
 
 
-def _read_unlabelled(paths: Iterable[Path], width: int) -> Iterator[_Batch]:
+def _read_unlabelled(paths: Iterable[Path], width: int) -> Iterator[_SavedBatch]:
     """Do as `_read` for the cheap values of `calibrate` 0.2.0: rows of a point and its values."""
     for path in paths:
         try:
             rows = np.load(path)
         except (OSError, ValueError, EOFError):
             continue
-        yield _Batch(rows[:, :width], rows[:, width:])
+        yield _SavedBatch(rows[:, :width], rows[:, width:])

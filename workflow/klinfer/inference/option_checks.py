@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from concurrent.futures import Executor
 from dataclasses import replace
-from os import PathLike
 from typing import Any
 
 from klinfer.checks import positive, whole
@@ -26,7 +25,6 @@ def checked(options: Options, n_targets: int) -> Options:
         raise InputError(f"is {options.progress!r}.", remedy, key="progress")
     if options.extrapolate not in (True, False):
         raise InputError(f"is {options.extrapolate!r}.", "Give True or False.", key="extrapolate")
-    check_folder(options.checkpoint)
     options = replace(
         options,
         n_samples=whole(options.n_samples, "n_samples", least_samples),
@@ -39,12 +37,6 @@ def checked(options: Options, n_targets: int) -> Options:
         batch_size=_whole_or_none(options.batch_size, "batch_size", 1),
     )
     return _for_isde(options) if method == "isde" else _for_importance(options)
-
-
-def check_folder(checkpoint: object) -> None:
-    """Refuse a `checkpoint` that is neither None nor a path."""
-    if checkpoint is not None and (not isinstance(checkpoint, str | PathLike) or checkpoint == ""):
-        raise InputError(f"is {checkpoint!r}.", "Give the path of a folder.", key="checkpoint")
 
 
 def _for_importance(options: Options) -> Options:

@@ -39,7 +39,7 @@ class _Refit(NamedTuple):
 
 def with_refits(posterior: Posterior, run: Run, outcome: Outcome, table: Table) -> Posterior:
     """Add the refits that the options of a finished `run` ask for, and any doubt about them."""
-    history = list(posterior.history)
+    history = list(posterior.history)  # each refit counts on from the last entry, and adds its own
     make = _reweighted if posterior.prior.refits_share_points else _solved_again
     refits = []
     for refit in make(posterior, run, outcome, history):

@@ -71,7 +71,7 @@ def _require_memory_for_rounds(task: Task) -> None:
 
 
 def _build_prior(task: Task) -> Prior:
-    """Choose the kind of prior. Nothing after this asks which it is."""
+    """Choose the kind of prior. Later code asks only what it can do."""
     local = task.options.prior == "local"
     if not task.laws:
         return TablePrior.fit(task.table, local=local, for_isde=task.options.method == "isde")
@@ -195,11 +195,12 @@ def _with_doubts_on_the_prior(posterior: Posterior, task: Task) -> Posterior:
     else:
         messages += judge_tails(posterior.extrapolation)
     notes += broken_patterns(task.table, posterior)
-    prior = posterior.prior
-    if prior.emulated:
+    messages += posterior.prior.tail_doubts(
+        posterior.eta, posterior.weights, posterior.column_names
+    )
+    if posterior.prior.emulated:
         from klinfer.posterior.emulation import accuracy_doubts, coverage_doubts
 
         messages += accuracy_doubts(posterior)
         messages += coverage_doubts(posterior)
-    messages += prior.tail_doubts(posterior.eta, posterior.weights, posterior.column_names)
     return replace(posterior, messages=tuple(messages), notes=tuple(notes))

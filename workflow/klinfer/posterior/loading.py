@@ -171,8 +171,10 @@ def _rows(prior: Prior, eta: Array, points: Array | None, worth: float) -> Rows 
 def _drawn_refits(
     stored: Arrays, sample: WeightedSample, worth: float
 ) -> tuple[WeightedSample, ...]:
+    if not any(name.startswith("refit_") for name in stored):
+        return ()
     refits = []
-    for index, eta in enumerate(stored.get("refit_eta", ())):
+    for index, eta in enumerate(stored["refit_eta"]):
         points = stored["refit_row"][index] if "refit_row" in stored else None
         rows = _rows(sample.prior, eta, points, worth)
         equal = np.full(len(eta), 1 / len(eta))
@@ -188,8 +190,9 @@ def _reweighted_refits(
     shared = shared_points(len(sample.eta))
     every_row = np.arange(len(sample.rows.eta))
     refits = []
-    for index, weights in enumerate(stored.get("refit_weight", ())):
-        number = index + 1
+    for number in range(1, len(stored["tilt_multipliers"])):
+        index = number - 1
+        weights = stored["refit_weight"][index]
         prior = sample.prior.refit(every_row, [sample.settings["seed"], number])
         eta = prior.adopted(sample.eta[shared])
         derived = _refit_derived(stored, index)

@@ -7,7 +7,6 @@ the rest follows from them.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -70,7 +69,7 @@ class EmulatedPrior:
 
     # Draw
 
-    @cached_property
+    @property
     def kernels(self) -> Mixture:
         return self.inputs.mixture(further=self.emulated.emulator.noise_dimension)
 

@@ -51,7 +51,7 @@ class TablePrior:
     Attributes:
         space: The map from η to the columns.
         training_eta: The training rows (N_d, ν). A file of the study lacks them.
-        smoothing: The kernels. A prior from a file lacks them.
+        smoothing: The kernels. A prior from a file or a pickle lacks them.
     """
 
     space: Space
@@ -62,6 +62,9 @@ class TablePrior:
     emulated = None
     has_light_tails = True
     refits_share_points = False  # other rows give other kernels
+
+    def __getstate__(self) -> dict[str, Any]:  # the kernels may be large, and serve only the run
+        return vars(self) | {"smoothing": None}
 
     @classmethod
     def fit(cls, table: Table, *, local: bool, for_isde: bool = False) -> Self:

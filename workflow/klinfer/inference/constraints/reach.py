@@ -14,7 +14,7 @@ from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Mean, Probability, Quantile, Statistic, Std, Variance
 
 _ROUNDING = 1e-7  # of the range
-_UNSEEN = 3  # an event of probability 3 / N_d misses N_d points one time in 20
+UNSEEN = 3  # an event of probability 3 / n misses n points one time in 20
 _RARE = (0.01, 0.1)  # the least and the most that counts as rare, whatever the number of points
 _TAIL_POINTS = 5  # a distribution may have 5 / N_d beyond either end of the data
 _TAIL = (0.1, 0.3)  # but that is kept within these
@@ -76,7 +76,7 @@ def _reach_of_tail(edge: float, mass: float, column: Array) -> Reach:
 
 def _rare(column: Array) -> float:
     """Return the probability of an event that so few rows may well have missed."""
-    return np.clip(_UNSEEN / len(column), *_RARE)
+    return np.clip(UNSEEN / len(column), *_RARE)
 
 
 def reach_of_distribution(target: Distribution, column: Array) -> Reach:

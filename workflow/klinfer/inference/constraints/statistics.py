@@ -24,7 +24,6 @@ from klinfer.targets.tangents import Tangents
 from klinfer.targets.tilt import Tilt, problem_of
 
 _NEGLIGIBLE = 0.5  # standard errors by which a tangent may be off
-_UNSEEN = 3  # an event that n points miss has a probability under 3 / n, 19 times in 20
 _ADRIFT = (
     "is not confirmed: the solver has not settled on the moments about which it is taken. See to "
     "any other target that is missed, check that its variables vary, or allow more rounds."
@@ -179,8 +178,8 @@ class StatisticConstraints(UserConstraints):
                 if gap > _NEGLIGIBLE * verdict.errors[index]:
                     causes[index] = _ADRIFT
             is_unseen = isinstance(statistic, Probability) and not statistic.happens(values).any()
-            if is_unseen and 0 < statistic.limits[1] < _UNSEEN / result.ess:
-                unconfirmed[index] = int(np.ceil(_UNSEEN / statistic.limits[1]))
+            if is_unseen and 0 < statistic.limits[1] < reach.UNSEEN / result.ess:
+                unconfirmed[index] = int(np.ceil(reach.UNSEEN / statistic.limits[1]))
 
         check = quantities[-len(result.check_weights) :]
         first = outcome.first.quantities

@@ -30,15 +30,15 @@ from klinfer.learning.weights import effective_size, log_sum, normalized, pareto
 
 __all__ = ["Problem", "Result", "State", "advance", "conclude", "draw", "round_weights", "start"]
 
-Prior = Kde | Mixture
+Kernels = Kde | Mixture
 Rounds = Iterable[tuple[Array, Array]]  # the drawn points and h (n, n_c) of each round
 
 
-def _kernels(prior: Prior) -> RoundKernels | ShapedKernels:
+def _kernels(prior: Kernels) -> RoundKernels | ShapedKernels:
     return RoundKernels(prior) if isinstance(prior, Kde) else ShapedKernels(prior)
 
 
-def start(kde: Prior) -> State:
+def start(kde: Kernels) -> State:
     """Return the state whose first round draws from the prior."""
     numbers = np.zeros(0)
     indices = np.zeros(0, dtype=np.int64)
@@ -58,7 +58,7 @@ def start(kde: Prior) -> State:
     )
 
 
-def draw(kde: Prior, state: State, seed: int, blocks: Blocks) -> Array:
+def draw(kde: Kernels, state: State, seed: int, blocks: Blocks) -> Array:
     """Draw some blocks of the next round.
 
     Args:
@@ -82,7 +82,7 @@ def draw(kde: Prior, state: State, seed: int, blocks: Blocks) -> Array:
 
 
 def advance(
-    kde: Prior,
+    kde: Kernels,
     state: State,
     rounds: Rounds,
     problem: Problem,
@@ -144,7 +144,7 @@ def advance(
     )
 
 
-def round_weights(kde: Prior, state: State, k: int, eta: Array, values: Array) -> Array:
+def round_weights(kde: Kernels, state: State, k: int, eta: Array, values: Array) -> Array:
     """Weight one round alone, under the λ fitted before it was drawn.
 
     No fit has seen these points, so moments taken with them show the true error.
@@ -171,7 +171,7 @@ def round_weights(kde: Prior, state: State, k: int, eta: Array, values: Array) -
     return logs - log_sum(logs)
 
 
-def conclude(kde: Prior, state: State, rounds: Rounds, problem: Problem) -> Result:
+def conclude(kde: Kernels, state: State, rounds: Rounds, problem: Problem) -> Result:
     """Pool the rounds of a finished run, and judge its λ by the last round alone.
 
     Args:
@@ -234,7 +234,7 @@ def _pooled(rounds: Rounds, expected: int, problem: Problem) -> tuple[Array, Arr
     return eta, values, [len(part) for part in all_eta]
 
 
-def absorb(kde: Prior, state: State, eta: Array, sizes: list[int]) -> State:
+def absorb(kde: Kernels, state: State, eta: Array, sizes: list[int]) -> State:
     """Extend the mixture of proposals to the newest proposal and to the newest points.
 
     `advance` does so too. Call it before to learn `log_mixture`, which does not depend on h.

@@ -23,7 +23,7 @@ class Importance(Solver[State]):
         max_rounds: Or after so many rounds, the check included.
     """
 
-    prior: importance.Prior
+    prior: importance.Kernels
     constraints: ConstraintSet
     target_ess: float
     max_rounds: int

@@ -39,11 +39,13 @@ def selected(sample: WeightedSample, conditions: Sequence[Condition], least: int
         weights = weights * condition.holds(condition.values_in(sample))
     require_support(weights, conditions, sample, least)
     if not continuous:
-        return _reweighted(sample, weights)
+        return _reweighted(sample, weights, rederive=False)
 
     weights, scales = _windowed(weights, offsets)
     require_support(weights, conditions, sample, least)
-    moved = _moved_onto(_reweighted(sample, weights), continuous, offsets[weights > 0], scales)
+    # With its function at hand, a derived quantity is needed only once the points have moved.
+    near = _reweighted(sample, weights, rederive=sample.derive is not None)
+    moved = _moved_onto(near, continuous, offsets[weights > 0], scales)
     weights = _still_within(moved, ranges)
     require_support(weights, conditions, sample, least)
     return replace(moved, weights=weights / weights.sum())
@@ -70,12 +72,17 @@ def _on_training_rows(sample: WeightedSample) -> WeightedSample:
     return sample.with_points(rows.eta[rows.points], weights, derived, rows)
 
 
-def _reweighted(sample: WeightedSample, weights: Array) -> WeightedSample:
+def _reweighted(sample: WeightedSample, weights: Array, *, rederive: bool) -> WeightedSample:
     """Return the sample with other `weights` (n,), less the points that have none."""
     live = weights > 0
-    derived = {name: values[live] for name, values in sample.derived.items()}
+    eta = sample.eta[live]
+    derived: Mapping[str, Array]
+    if rederive:
+        derived = Rederived.of(sample, eta)
+    else:
+        derived = {name: values[live] for name, values in sample.derived.items()}
     rows = sample.rows.at(live) if sample.rows else None
-    return sample.with_points(sample.eta[live], weights[live] / weights.sum(), derived, rows)
+    return sample.with_points(eta, weights[live] / weights.sum(), derived, rows)
 
 
 def _windowed(weights: Array, offsets: Array) -> tuple[Array, Array]:
