@@ -14,7 +14,7 @@ import yaml
 import klinfer
 from klinfer.calibration.problem_file import ProblemFile
 from klinfer.study.planning.schema import Config
-from support.examples import fences, run_page
+from support.examples import TROUBLE, fences, run_page
 from support.preloaded import python_module
 from support.study import ROOT, TINY
 
@@ -27,6 +27,8 @@ PAGES = [
 ]
 INCLUDED = {ROOT / "docs/configuration.md": ROOT / "config/README.md"}
 WITH_EXAMPLES = [p for p in PAGES if {"bash", "python"} & {kind for kind, _ in fences(ROOT / p)}]
+# Two have tests of their own here, and test_packaging.py runs the third from the wheel.
+RUN_BY_OTHER_TESTS = {"docs/tutorial.md", "docs/bracket.md", "docs/fit.md"}
 
 # The folder stands in for a clone. A study of hours, or for a cluster, is only planned.
 PRELUDE = """
@@ -97,14 +99,12 @@ def test_the_readme_leads_to_the_tables_and_figures(after_the_readme):
         assert (after_the_readme / "results" / study / "figures/figure6.pdf").is_file()
 
 
-@pytest.mark.parametrize(
-    "page", sorted({*WITH_EXAMPLES[1:]} - {"docs/tutorial.md", "docs/bracket.md"})
-)
+@pytest.mark.parametrize("page", sorted({*WITH_EXAMPLES[1:]} - RUN_BY_OTHER_TESTS))
 def test_a_pages_examples_run(page, request, run_examples, tmp_path):
     if re.search(r"snakemake|klinfer study", "".join(code for _, code in fences(ROOT / page))):
         shutil.copytree(request.getfixturevalue("after_the_readme"), tmp_path, dirs_exist_ok=True)
     output = run_examples(page, tmp_path)
-    assert not re.search(r"Traceback|NOT CONVERGED|cured importance.*UNCONVERGED", output), output
+    assert not TROUBLE.search(output), output
 
 
 def differences(shown, printed):

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 import klinfer
-from support.examples import run_page
+from support.examples import TROUBLE, run_page
 from support.study import ROOT
 
 STUDY = "config/quick.yaml"
@@ -156,7 +156,8 @@ def check_calibration_example(command, folder):
 
 def check_fit_example(prefix, folder):
     folder.mkdir()
-    run_page(ROOT / "docs/fit.md", folder, prefix=prefix, variables=foreign_variables())
+    output = run_page(ROOT / "docs/fit.md", folder, prefix=prefix, variables=foreign_variables())
+    assert not TROUBLE.search(output), output
     for example in ("beams", "derived"):
         summary = pd.read_csv(folder / example / "summary.csv")
         assert len(summary) == 3 and summary["met"].all()

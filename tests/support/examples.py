@@ -7,6 +7,7 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
+TROUBLE = re.compile(r"Traceback|NOT CONVERGED|cured importance.*UNCONVERGED")  # in any output
 _FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
