@@ -134,13 +134,16 @@ def distinct_names(names: Sequence[str], count: int, name: str = "", *, place: s
     return texts
 
 
-def require_memory(entries: float, what: str, remedy: str) -> None:
+def require_memory(
+    entries: float, what: str, remedy: str, *, key: str | tuple[str, ...] = ()
+) -> None:
     """Refuse at once to make more than the machine can hold.
 
     Args:
         entries: How many double-precision numbers are needed.
         what: What needs them, in the plural, as the subject of the error's cause.
         remedy: How to need fewer.
+        key: The option that asks for them, if one does.
     """
     try:
         available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
@@ -151,4 +154,5 @@ def require_memory(entries: float, what: str, remedy: str) -> None:
         raise InputError(
             f"{what} need {needed / 1e9:,.0f} GB, and this machine has {available / 1e9:,.0f} GB.",
             remedy,
+            key=key,
         )

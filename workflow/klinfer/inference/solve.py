@@ -12,7 +12,7 @@ from klinfer.arrays import Array, digest
 from klinfer.calls.batches import Batches, BatchSize
 from klinfer.calls.checkpoint import Checkpoint
 from klinfer.checks import require_memory
-from klinfer.errors import ConvergenceWarning, InputError
+from klinfer.errors import ConvergenceWarning
 from klinfer.inference.constraints.base import Outcome
 from klinfer.inference.constraints.tails import with_tail_verdict
 from klinfer.inference.patterns import broken_patterns
@@ -63,11 +63,9 @@ def for_python(posterior: Posterior) -> Posterior:
 def _require_memory_for_rounds(task: Task) -> None:
     n_samples = task.options.n_samples
     width = min(task.table.values.shape) + len(task.constraints.problem.targets)
-    try:
-        what = f"rounds of {n_samples:,} points"
-        require_memory(_WORKING_COPIES * n_samples * width, what, "Give a smaller number.")
-    except InputError as error:
-        raise error.at(key="n_samples") from None
+    entries = _WORKING_COPIES * n_samples * width
+    what = f"rounds of {n_samples:,} points"
+    require_memory(entries, what, "Give a smaller number.", key="n_samples")
 
 
 def _build_prior(task: Task) -> Prior:

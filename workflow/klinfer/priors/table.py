@@ -232,11 +232,9 @@ def _require_memory_for_local(eta: Array) -> None:
     count, dimension = eta.shape
     if count <= _LOCAL_ROWS * dimension:
         return
-    try:
-        require_memory(
-            _LOCAL_COPIES * count * dimension**2,
-            f"{count:,} local kernels in {dimension} dimensions",
-            Sentence("Use ", Option("prior", "paper"), "."),
-        )
-    except InputError as error:
-        raise error.at(key="prior") from None
+    require_memory(
+        _LOCAL_COPIES * count * dimension**2,
+        f"{count:,} local kernels in {dimension} dimensions",
+        Sentence("Use ", Option("prior", "paper"), "."),
+        key="prior",
+    )
