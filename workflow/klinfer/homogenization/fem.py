@@ -31,6 +31,10 @@ if "SLURM_JOB_ID" in os.environ and all(
 try:
     # isort: off
     from mpi4py import MPI  # first, so that the others bind to its library
+    import petsc4py
+
+    # PETSc's handler would abort the process at a closed pipe, such as that of a dead worker.
+    petsc4py.init(["klinfer", "-no_signal_handler"])
     import basix.ufl
     import dolfinx
     import dolfinx.fem.petsc
