@@ -1,9 +1,10 @@
 """A process that solves with DOLFINx still reacts to signals as Python does."""
 
-import os
 import signal
 import subprocess
 import sys
+
+from support.problems import variables
 
 PROGRAM = """
 import os, signal
@@ -19,9 +20,8 @@ signal.raise_signal(signal.SIGTERM)
 
 
 def test_a_closed_pipe_is_an_exception_and_a_kill_is_reported_as_one():
-    variables = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     done = subprocess.run(
-        [sys.executable, "-c", PROGRAM], env=variables, capture_output=True, text=True
+        [sys.executable, "-c", PROGRAM], env=variables(), capture_output=True, text=True
     )
     assert done.stdout == "survived\n", done.stderr
     assert done.returncode == -signal.SIGTERM
