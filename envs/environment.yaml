@@ -11,19 +11,19 @@ dependencies:
   - mpi4py
   - mpich
   - c-compiler # DOLFINx compiles its forms when it runs
-  - h5py>=3.11
+  - h5py>=3.12.1
   - jinja2>=3.1
-  - llvmlite>=0.44
+  - llvmlite>=0.48
   - matplotlib-base>=3.9
   - narwhals>=2
-  - netcdf4>=1.7
-  - numba>=0.61
-  - numpy>=2.0
+  - netcdf4>=1.7.1
+  - numba>=0.66
+  - numpy>=2.4.5
   - openpyxl>=3.1
-  - pandas>=2.2
+  - pandas>=2.3.3
   - psutil>=5.9
-  - pydantic>=2.9
-  - pyyaml>=6.0
+  - pydantic>=2.11
+  - pyyaml>=6.0.3
   - scikit-learn>=1.5
   - scipy>=1.15
   - snakemake>=9.27,<10

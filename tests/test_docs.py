@@ -12,7 +12,7 @@ import pytest
 import yaml
 
 import klinfer
-from klinfer.calibration.problem_file import ProblemFile
+from klinfer.calibration.problem.problem_file import ProblemFile
 from klinfer.study.planning.schema import Config
 from support.examples import TROUBLE, fences, run_page
 from support.preloaded import python_module

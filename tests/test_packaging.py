@@ -110,7 +110,8 @@ def test_an_installed_wheel_completes_the_quick_study_and_the_fit_example(wheel,
     # On more cores, each would compile the same kernels into the cold cache.
     output = run(command, "study", "-c1", "--configfile", STUDY, folder=folder, variables=cold)
     assert "_study/profiles/default" in output and len(output.splitlines()) < 300
-    assert os.access(package / "_study/workflow/profiles/slurm/bin/sacct", os.X_OK)
+    for name in ("sacct", "squeue"):
+        assert os.access(package / "_study/workflow/profiles/slurm/bin" / name, os.X_OK)
     (results,) = (folder / "results").iterdir()
     check_study(results)
     again = run(command, "study", "--configfile", STUDY, folder=folder, variables=cold)

@@ -14,7 +14,7 @@ from snakemake.profiles import ProfileConfigFileParser
 from snakemake_executor_plugin_slurm import Executor
 
 import klinfer
-from klinfer.calibration.problem_file import read_problem
+from klinfer.calibration.problem.problem_yaml import read_problem
 from klinfer.settings.validation import Sources
 from support import problems, slurm, study
 
@@ -194,22 +194,61 @@ def test_the_cluster_page_gives_the_times_at_which_a_lone_job_is_polled(tmp_path
     monkeypatch.setenv("PATH", str(tmp_path))
     with (PROFILE / "config.yaml").open() as stream:
         interval = int(ProfileConfigFileParser().parse(stream)["seconds-between-status-checks"])
-    monkeypatch.setattr("snakemake_executor_plugin_slurm.is_query_tool_available", lambda _: False)
+    executor = polling_executor("squeue", monkeypatch)
+    executor.next_seconds_between_status_checks = interval
+    seen = []
+    for _ in range(20):
+        seen.append(executor.next_seconds_between_status_checks)
+        assert still_running(executor, ["1"]) == ["1"]
+    page = " ".join((study.ROOT / "docs/cluster.md").read_text().split())
+    assert f"waits {seen[0]}, {seen[1]}, {seen[2]} s and so on, up to {seen[-1]} s" in page
+
+
+@pytest.mark.parametrize("command", ["sacct", "squeue"])
+def test_a_job_that_the_cluster_ended_fails_unless_it_is_queued_again(
+    command, tmp_path, monkeypatch
+):
+    ended = ["PREEMPTED", "NODE_FAIL", "BOOT_FAIL", "OUT_OF_MEMORY", "TIMEOUT", "DEADLINE"]
+    alive = ["RUNNING", "SUSPENDED", "REQUEUED"]
+    if command == "sacct":
+        ended.append("CANCELLED by 0")
+        alive += ["PREEMPTED", "NODE_FAIL"]  # and back in the queue
+    states = {str(job): state for job, state in enumerate(ended + alive, start=1)}
+    queued = list(states)[len(ended) :]
+    stand_in(tmp_path / "sacct", "")
+    stand_in(tmp_path / "squeue", "\n".join(queued))
+    stand_in(tmp_path / command, "\n".join(map("|".join, states.items())))
+    stand_in(tmp_path / "scontrol", "MinJobAge = 300 sec")
+    variables = {"KLINFER_SACCT": tmp_path / "sacct", "KLINFER_SQUEUE": tmp_path / "squeue"}
+    variables["PATH"] = f"{PROFILE / 'bin'}:{tmp_path}:{os.defpath}"
+    for name, value in variables.items():
+        monkeypatch.setenv(name, str(value))
+
+    executor = polling_executor(command, monkeypatch)
+    assert still_running(executor, states) == queued
+    assert executor.report_job_error.call_count == len(ended)
+
+
+def polling_executor(command, monkeypatch):
+    """Just enough of the plugin's executor for its poll, which calls `command`."""
+    available = "snakemake_executor_plugin_slurm.is_query_tool_available"
+    monkeypatch.setattr(available, lambda name: name == command)
     executor = MagicMock(run_uuid="run", status_rate_limiter=nullcontext())
     executor.configure_mock(_status_query_calls=0, _status_query_total_seconds=0)
     executor.configure_mock(_status_query_min_seconds=0, _status_query_max_seconds=0)
-    executor.workflow.executor_settings.status_attempts = 1
-    executor.next_seconds_between_status_checks = interval
+    executor.get_status_command.return_value = command
+    executor.next_seconds_between_status_checks = 10
+    settings = executor.workflow.executor_settings
+    settings.configure_mock(status_attempts=1, init_seconds_before_status_checks=10, requeue=False)
+    return executor
 
+
+def still_running(executor, jobs):
     async def poll():
-        return [job async for job in Executor.check_active_jobs(executor, [running])]
+        active = [MagicMock(external_jobid=job) for job in jobs]
+        return [job.external_jobid async for job in Executor.check_active_jobs(executor, active)]
 
-    running, seen = MagicMock(external_jobid="1"), []
-    for _ in range(20):
-        seen.append(executor.next_seconds_between_status_checks)
-        assert asyncio.run(poll()) == [running]
-    page = " ".join((study.ROOT / "docs/cluster.md").read_text().split())
-    assert f"waits {seen[0]}, {seen[1]}, {seen[2]} s and so on, up to {seen[-1]} s" in page
+    return asyncio.run(poll())
 
 
 def stand_in(path, output):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from klinfer.jobs.calls import Calls
 from klinfer.jobs.pinning import Pins
+from klinfer.jobs.scheduling import hide_warning_on_input_sizes, spare_the_scheduler
 
 if "KLINFER_RUN" not in os.environ:
     sys.exit("Start these rules with `klinfer calibrate`, and let jobs inherit its environment.")
@@ -24,6 +25,7 @@ ENVIRONMENT = str(Path(workflow.snakefile).parents[1] / "envs" / "environment.ya
 plan = json.loads(Path(RUN, "plan.json").read_bytes())
 deployments = {method.name for method in workflow.deployment_settings.deployment_method}
 calls = Calls(Pins(**plan["pins"]), own_environments="CONDA" in deployments)
+hide_warning_on_input_sizes()
 
 
 include: "rules/calibration_steps.smk"
@@ -35,8 +37,6 @@ wildcard_constraints:
 
 
 onstart:
-    from klinfer.jobs.scheduling import spare_the_scheduler
-
     spare_the_scheduler(workflow)
 
 

@@ -87,21 +87,22 @@ def test_neither_workers_nor_a_checkpoint_change_a_number(plain, tmp_path):
 def test_other_targets_and_budgets_reuse_every_solve(plain, tmp_path):
     calibrate(checkpoint=tmp_path)
     other = calibrate(targets=[Mean("y", 2)], checkpoint=tmp_path)
-    assert len(calls) == 24 and other.mean[2] == pytest.approx(2, abs=0.15)
+    assert len(calls) == 24 + 1 and other.mean[2] == pytest.approx(2, abs=0.15)  # and the check
     more = calibrate(solves=32, checkpoint=tmp_path)
-    assert len(calls) == 32 and list(more.solves.query("check").index) == [29, 30, 31]
+    assert len(calls) == 32 + 2 and list(more.solves.query("check").index) == [29, 30, 31]
     np.testing.assert_array_equal(more.prior.emulated.solves[:24, 2], plain.solves["y"])
     assert_same(calibrate(checkpoint=tmp_path), plain)
-    assert len(calls) == 32
+    assert len(calls) == 32 + 3
 
 
+@pytest.mark.filterwarnings("ignore:10 stored solves are set aside")
 def test_the_solves_of_an_edited_model_are_set_aside(tmp_path):
     for factor, aside in [(2, 0), (3, 10), (2, 10)]:
         model = partial(lambda p, k: calls.append(p) or {"y": p["a"] + k * p["b"]}, k=factor)
         found = calibrate(model, targets=[], solves=10, checkpoint=tmp_path)
         assert found.solves.eval(f"y == a + {factor} * b").all()
         assert any(f"{aside} solves of other" in note for note in found.notes) == bool(aside)
-    assert len(calls) == 20
+    assert len(calls) == 20 + 1
 
 
 def slow(point, tally):
@@ -126,7 +127,7 @@ def test_kills_at_random_moments_cost_only_the_solve_under_way(plain, tmp_path):
         assert child.exitcode == -signal.SIGKILL
     assert_same(run(), plain)
     lines = tally.read_text().splitlines()
-    assert len(set(lines)) == 24 and len(lines) <= 24 + kills
+    assert len(set(lines)) == 24 and len(lines) <= 24 + 2 * kills  # and a check each
 
 
 def fragile(point):
@@ -149,7 +150,7 @@ def test_failures_are_bridged_and_the_warning_gives_their_share():
 def test_past_max_failed_the_run_stops_at_once_with_the_first_log(tmp_path):
     def model(point):
         calls.append(point)
-        return {"y": 1 / (len(calls) < 6)}
+        return {"y": (point["a"] + point["b"]) / (len(calls) < 6)}
 
     with pytest.raises(KlinferError, match=r"(?s)3 solves have failed.*Traceback.*ZeroDivision"):
         calibrate(model, max_failed=0.1)

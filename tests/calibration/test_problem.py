@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from klinfer.calibration.problem_file import read_problem
+from klinfer.calibration.problem.problem_yaml import read_problem
 from klinfer.cli.main import main
 from klinfer.settings.validation import Sources
 from support.study import ROOT
@@ -35,7 +35,7 @@ def edit(path, old, new):
         ("failed: 0.2", "failed: 20", "line 17: max_failed: should be less than or equal to 1"),
         ("memory_mb: 500", "memory_mb: 2 GB", "line 14: model.memory_mb: should be a valid int"),
         ("law: normal, ", "", "line 4: inputs.load: Add `law`, which is one of normal"),
-        ("std: 0.5", "std: 0,5", "line 4: inputs.load: The normal law takes"),
+        ("std: 0.5", "std: 0,5", "line 4: inputs.load: the number 0,5 has a comma"),
         ("high: 14", "high: 1", "line 6: inputs.depth: The uniform law needs"),
         ("depth:", "dept:", "bracket.inp, line 11: the placeholder 'depth' names no input. Did"),
         ("inputs:", "inputs:\n  age: {law: seed}", "line 4: inputs.age: is used by no template"),

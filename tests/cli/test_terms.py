@@ -1,7 +1,6 @@
 """Each command gives advice in its own terms, and names only options that it has."""
 
 import argparse
-import json
 import re
 import shlex
 from pathlib import Path
@@ -11,17 +10,15 @@ import pytest
 import yaml
 
 from klinfer import InputError, Posterior
-from klinfer.calibration.file_terms import in_file_terms, in_problem_file
-from klinfer.calibration.problem_file import read_problem
-from klinfer.calibration.step_job import take_step
-from klinfer.cli.calibration_report import write_results
+from klinfer.calibration.problem.file_terms import in_file_terms, in_problem_file
+from klinfer.cli.calibrating.report import write_results
 from klinfer.cli.fit_arguments import add_fit_command
 from klinfer.cli.main import main
 from klinfer.cli.terms import command_line, with_flags
 from klinfer.jobs.job import Job
 from klinfer.messages import Option
-from klinfer.settings.validation import Sources
 from support.problems import ECHO, write_problem
+from support.steps import run_steps
 
 PYTHON_ARGUMENT = re.compile(r"\b(refits|bounds|discrete|extrapolate|n_samples|prior|method)=")
 FLAG = re.compile(r"(?<![\w-])--[a-z]")
@@ -107,23 +104,9 @@ def test_calibrate_refuses_a_targets_file_with_no_flag_of_fit(tmp_path, capsys, 
     assert not re.search("`(encoding|measured|distribution)`", message)
 
 
-def last_step(path):
-    """Run the steps' jobs in this process, and return what the last one says."""
-    problem = read_problem(path, Sources([path]), {})
-    loaded = problem.load(path.parent, Path("results").absolute())
-    settings = {"problem": problem.model_dump_json(), "base": path.parent, "digest": loaded.digest}
-    while True:
-        take_step(Job([], ["step.json"], SimpleNamespace(step=2), settings, 1, Path("log")))
-        outcome = json.loads(Path("step.json").read_bytes())
-        if "points" not in outcome:
-            return outcome
-        for point in outcome["points"]:
-            loaded.calibration.campaign.store.solve(point)
-
-
 def test_a_stop_of_calibrate_names_the_keys_of_the_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    stop = last_step(write_problem(tmp_path, f"case $1 in 0.[0-6]*) exit 1;; esac; {ECHO}", 12))
+    stop = run_steps(write_problem(tmp_path, f"case $1 in 0.[0-6]*) exit 1;; esac; {ECHO}", 12))
     assert stop["stop"].startswith("max_failed: ")
     assert "`retries` under `model:`" in stop["stop"]
 
@@ -133,9 +116,9 @@ def test_calibrate_reports_in_the_terms_of_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr("klinfer.cli.fitting.figure.write_figure", lambda *_: None)  # for speed
     problem = write_problem(tmp_path, ECHO, 8)
     problem.with_name("targets.csv").write_text("variable,statistic,value\ny,mean,1.5\n")
-    assert last_step(problem) == {"converged": False}
+    assert run_steps(problem) == {"converged": False}
     output = SimpleNamespace(closing="report.txt")
-    write_results(Job(["step.json"], output, None, {"folder": "results/small"}, 1, Path("log")))
+    write_results(Job(["step-1.json"], output, None, {"folder": "results/small"}, 1, Path("log")))
     report = " ".join(Path("report.txt").read_text(encoding="utf-8").split())
     assert "`refits: 30` in the problem file" in report and "Warning: " in report
     assert not FLAG.search(report) and not PYTHON_ARGUMENT.search(report)

@@ -104,8 +104,10 @@ def test_seeds_are_whole_distinct_and_fit_32_bits():
         (stats.pareto(0.001), "not finite"),
         (stats.multivariate_normal([0, 0]), "no law of one variable"),
         (Seed, "Call it"),
-        (3.0, "type float"),
-        ("normal", "type str"),
+        ([2.8, 0.5], "type list"),
+        (np.inf, "cannot be held"),
+        (True, "a number or a text"),
+        (Seed(high=0.5), "whole numbers"),
     ],
 )
 def test_what_is_no_law_is_refused(law, cause):
@@ -132,7 +134,11 @@ def test_named_ranges_choices_and_seeds():
     ("family", "parameters", "cause"),
     [
         ("lognormol", [1, 1], "Did you mean 'lognormal'"),
-        ("normal", {"mean": 1, "sd": 1}, "takes mean, std, but was given mean, sd"),
+        (
+            "normal",
+            {"mean": 1, "sd": 1},
+            "takes mean, std and perhaps low, high, but was given mean, sd",
+        ),
         ("normal", [1, "wide"], "finite number for std"),
         ("weibull", [-1, 1], "positive mean"),
         ("uniform", [2, 1], "low below high"),
@@ -140,7 +146,12 @@ def test_named_ranges_choices_and_seeds():
         ("choice", [], "list of values"),
         ("choice", [1, "1.0"], "differ"),
         ("choice", {"values": [1, 2], "weights": [1]}, "weight for each value"),
-        ("seed", [1], "no numbers"),
+        ("seed", [1], "Seeds cannot go"),
+        ("loguniform", [0, 1], "positive low"),
+        ("triangular", [0, 4, 3], "mode from low to high"),
+        ("normal", {"mean": 3, "std": 0.3, "low": 3000}, "leave some of it"),
+        ("gamma", [3, 1, 5, 2], "low below high"),
+        ("choice", {"values": ["a", "b"], "low": 0}, "numbers as its values"),
     ],
 )
 def test_a_wrong_named_law_is_refused(family, parameters, cause):

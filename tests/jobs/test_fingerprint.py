@@ -111,6 +111,7 @@ def test_a_job_fails_if_it_imports_what_its_digest_leaves_out(imports, checkout,
     with pytest.MonkeyPatch.context() as patched:
         patched.setattr(fingerprint, "PACKAGE", root)
         call = {"function": "step:run", "seal": Code().seal(), "wildcards": {}, "threads": 1}
+        call["stamp"] = Code().stamp
     call["input"] = call["output"] = {"listed": [], "named": {}}
     log = tmp_path / "job.log"
     command = [sys.executable, "-P", root / "jobs/launch.py", "step", "digest", log]

@@ -11,7 +11,7 @@ import yaml
 
 import klinfer
 from klinfer.aliases import MOVED
-from klinfer.cli.calibrate import _STEPS as STEPS_OF_THE_COMMAND
+from klinfer.cli.calibrating.plan import _STEPS as STEPS_OF_THE_COMMAND
 from klinfer.jobs.fingerprint import PACKAGE, Code
 from klinfer.jobs.imports import exported, imported
 from klinfer.study.planning.steps import STEPS
@@ -32,7 +32,7 @@ STALE_AFTER = {
     "benchmarks.models": "peers",
     # The example runs the command, which reads a problem and its targets, and draws the marginals.
     "cli.calibrate": "specimen",
-    "calibration.problem_file": "specimen",
+    "calibration.problem.problem_file": "specimen",
     "simulator.program": "specimen",
     "reading.targets": "specimen",
     "posterior.plotting": "specimen",
@@ -102,10 +102,13 @@ def test_the_package_imports_itself_by_no_old_path_and_by_no_computed_name():
     for path in PACKAGE.rglob("*.py"):
         text = path.read_text(encoding="utf-8")
         assert not imported(ast.parse(text), "", {}) & MOVED.keys(), path
-        if re.search(r'import_module\((?!"klinfer)|__import__|resolve_name|runpy', text):
+        if re.search(
+            r'import_module\((?!"klinfer)|__import__\(|resolve_name|runpy\.|from runpy', text
+        ):
             dynamic.add(path.relative_to(PACKAGE).as_posix())
-    # These load a step, the names at the top, the old paths, and other packages.
-    assert dynamic == {"jobs/launch.py", "__init__.py", "aliases.py", "hdf5.py"}
+    # These load a step, the names at the top, the old paths, other packages and a user's model.
+    known = {"jobs/launch.py", "__init__.py", "aliases.py", "hdf5.py"}
+    assert dynamic == {*known, "simulator/running/user_code.py"}
 
 
 @pytest.mark.parametrize(

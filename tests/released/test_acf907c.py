@@ -6,6 +6,7 @@ import runpy
 import subprocess
 import sys
 import tarfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,8 @@ def as_released(name):
 @pytest.fixture
 def program(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # The default range of seeds is now narrower, and other seeds give other numbers.
+    monkeypatch.setattr(klinfer, "Seed", partial(klinfer.Seed, high=2**31 - 2))
     return runpy.run_path(STORED / "program.py")
 
 
@@ -81,19 +84,16 @@ def test_a_posterior_in_format_3_opens_whole_and_is_saved_alike(program, tmp_pat
         assert (again[name].dtype, again[name].attrs) == (stored[name].dtype, stored[name].attrs)
 
 
-def test_a_checkpoint_of_calibrate_spares_every_solve_and_the_cheap_model(tmp_path):
+def test_a_checkpoint_of_calibrate_spares_all_solves_but_one_and_the_cheap_model(tmp_path):
     unpack("checkpoint", tmp_path)
     made = json.loads((tmp_path / "made.json").read_text())
-    if list(sys.version_info[:2]) != made["python"]:
-        version = "{}.{}".format(*made["python"])
-        pytest.skip(f"A checkpoint knows a function by its bytecode, here that of Python {version}")
     folder = tmp_path / "checkpoint"
     before = contents(folder)
     stored = np.concatenate([np.load(path) for path in folder.glob("cheap/*/*.npy")])
     user = runpy.run_path(STORED / "checkpointed.py")
 
     posterior = user["call"](folder)
-    assert user["solved"] == []
+    assert len(user["solved"]) == 1  # the check
     assert user["numbers"](posterior) == pytest.approx(made["numbers"], rel=1e-4)
     assert contents(folder).items() >= before.items()
     # A stored value serves its exact point alone, which another processor may round otherwise.
@@ -118,6 +118,9 @@ def test_the_command_reuses_a_folder_of_paid_solves_failed_ones_too(tmp_path, mo
     command = [sys.executable, "-m", "klinfer", "calibrate", "beam/problem.yaml", "--cores", "1"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
-    assert contents(*paid) == before  # a new solve would have left a folder
+    after = contents(*paid)
+    assert after.items() >= before.items()
+    added = {path.name for path in after.keys() - before.keys()}
+    assert added == {"model.json", "design.json"}  # a new solve would have left a folder
     for name, released in tables.items():
         pd.testing.assert_frame_equal(pd.read_csv(results / name), released, rtol=1e-4, atol=1e-5)

@@ -11,6 +11,8 @@ from contextlib import suppress
 import psutil
 import pytest
 
+from support.solves import stored
+
 GOOD = 'echo "{\\"y\\": $1}" > out.json\n'
 # One child stays in the group. One loses its parent, its session and its environment.
 CHILDREN = f"""
@@ -171,7 +173,7 @@ def test_the_solver_ends_with_klinfer(script, start, send, number, options):
     send(driver.pid, number)
     assert driver.wait(30) == -number
     wait_for(lambda: not alive(pids))
-    assert not store.records()
+    assert not stored(store)
 
 
 def test_an_orphan_is_ended_and_cannot_spoil_the_next_attempt(script, start):
@@ -204,11 +206,11 @@ def test_kills_at_random_moments_lose_nothing_and_repeat_nothing(script, start):
     chance, finished = random.Random(0), {}
     for _ in range(4):
         driver = start(1000)
-        wait_for(lambda known=finished: len(store.records()) > len(known))
+        wait_for(lambda known=finished: len(stored(store)) > len(known))
         time.sleep(chance.uniform(0, 0.1))
         chance.choice([os.kill, os.killpg])(driver.pid, signal.SIGKILL)
         driver.wait()
-        now = {record.point["x"]: record for record in store.records()}
+        now = {record.point["x"]: record for record in stored(store)}
         assert finished.items() <= now.items()
         finished = now
     records = [store.solve({"x": x}) for x in range(len(finished) + 1)]

@@ -10,12 +10,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from klinfer.errors import InputError
-from klinfer.simulator.command import split_command
+from klinfer.simulator.deck.command_line import split_command
 from klinfer.simulator.function import Function
-from klinfer.simulator.outputs import Failure, read
 from klinfer.simulator.program import Program
+from klinfer.simulator.results.outputs import Failure, read
 from klinfer.simulator.store import Store
-from klinfer.simulator.templates import Template
+from klinfer.simulator.templates.template import Template
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False))
@@ -78,7 +78,7 @@ def test_a_program_gets_its_files_its_words_and_its_threads(base):
     [
         ({"function": "model.py:solve"}, "either a command or a function"),
         ({"outputs": None}, "a command needs them"),
-        ({"outputs": "out.dat"}, "no .json or .csv file"),
+        ({"outputs": "model.py"}, "name its function too"),
         ({"outputs": "../out.json"}, "outside the solve's folder"),
         ({"outputs": "model.py:slove"}, "defines no function 'slove'.*Did you mean 'solve'"),
         ({"outputs": "broken.py:read"}, "broken.py, line 2: SyntaxError"),
@@ -162,7 +162,7 @@ def test_a_row_is_read_as_solvers_write_it(tmp_path, content):
         ("o.json", b'{"y": [1, NaN]}', "nan", "'y[1]' is nan"),
         ("o.json", b'{"y": null}', "nan", "None"),
         ("o.json", b'{"y": 1e999}', "nan", "inf"),
-        ("o.csv", b"y\n1\n2\n", "rubbish", "has 3"),
+        ("o.csv", b"y\n1\nend\n", "rubbish", "line 3"),
         ("o.csv", b"1\n2\n", "rubbish", "holds numbers"),
         ("o.csv", b"y\n1,5\n", "rubbish", "its values 2"),
         ("o.csv", b"y\n*******\n", "rubbish", "***"),
@@ -189,4 +189,4 @@ def test_a_callable_needs_no_folder(tmp_path, monkeypatch):
 def test_no_numerical_library_is_imported(python):
     code = "import sys, klinfer.simulator.store, klinfer.simulator.program; print(*sys.modules)"
     loaded = set(subprocess.check_output([*python, code], text=True).split())
-    assert "jinja2" in loaded and not loaded & {"numpy", "pandas", "scipy", "netCDF4"}
+    assert "klinfer" in loaded and not loaded & {"jinja2", "numpy", "pandas", "scipy", "netCDF4"}

@@ -14,7 +14,7 @@ import pytest
 from scipy import stats
 
 import klinfer
-from klinfer.calibration.solve_job import solve
+from klinfer.calibration.problem.solve_job import solve
 from klinfer.jobs.job import Job
 from support.preloaded import python_module
 from support.problems import COMMAND, ECHO, runs, variables, write_problem
@@ -101,11 +101,11 @@ def test_a_job_refuses_another_model_than_was_planned(tmp_path):
     write_problem(tmp_path, ECHO, 10)
     (batch := tmp_path / "round.json").write_text(json.dumps({"points": [{"x": 1}]}))
     program = {"command": "sh solver.sh {{ x }}", "files": ["solver.sh"], "outputs": "out.json"}
-    settings = {"program": program, "base": tmp_path, "fingerprint": "an earlier one"}
+    settings = {"program": program, "base": tmp_path, "file_digests": {}, "digests": ["other", ""]}
     with pytest.raises(klinfer.KlinferError, match="has changed since this run began"):
         solve(Job([batch], [], None, settings, 1, tmp_path / "log"))
 
 
 def test_the_job_of_a_solve_imports_no_numerical_library():
-    script = "import sys, klinfer.calibration.solve_job; assert 'numpy' not in sys.modules"
+    script = "import sys, klinfer.calibration.problem.solve_job; assert 'numpy' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], env=variables(), check=True)

@@ -1,8 +1,8 @@
 """Checks of single arguments: numbers, names, and the memory that they ask for."""
 
-import os
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.errors import InputError, suggestion
-from klinfer.names import MOST_COMPARED, listed
+from klinfer.names import MOST_COMPARED, curve_and_place, listed, name_at
 
 Names = tuple[str, ...]
 
@@ -82,7 +82,7 @@ def positive(value: Any, name: str) -> float:
 
 
 def column_index(name: str, variables: Sequence[str] | None, further: Sequence[str] = ()) -> int:
-    """Find a column by its exact name.
+    """Find a column by its exact name. Only a place on a curve may be spelled otherwise.
 
     Args:
         name: The name to find.
@@ -94,6 +94,9 @@ def column_index(name: str, variables: Sequence[str] | None, further: Sequence[s
     """
     if variables is not None and name in variables:
         return variables.index(name)
+    on_curve = curve_and_place(name)
+    if variables is not None and on_curve and name_at(*on_curve) in variables:
+        return variables.index(name_at(*on_curve))
     choices = [*(variables or ()), *further]
     hint = suggestion(name, choices[:MOST_COMPARED]) or f" The choices are {listed(choices)}."
     if variables is not None:
@@ -145,10 +148,7 @@ def require_memory(
         remedy: How to need fewer.
         key: The option that asks for them, if one does.
     """
-    try:
-        available = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError):  # Windows has no sysconf
-        return
+    available = _installed_memory()
     needed = 8 * entries
     if needed > available:
         raise InputError(
@@ -156,3 +156,10 @@ def require_memory(
             remedy,
             key=key,
         )
+
+
+@cache
+def _installed_memory() -> int:
+    import psutil  # Short jobs count their imports.
+
+    return psutil.virtual_memory().total

@@ -11,6 +11,7 @@ MOST_COMPARED = 10_000  # to compare a slip with every name of a very wide table
 _MOST_LISTED = 8
 _LONGEST_SHOWN = 60
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_ON_CURVE = re.compile(r"(.+?) *@ *([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) *")
 
 
 def tidy(text: str) -> str:
@@ -22,9 +23,32 @@ def tidy(text: str) -> str:
 
 
 def key(name: str) -> str:
-    """Return what is left of a name without its letter case, spaces and underscores."""
+    """Return what is left of a name without its letter case, spaces and underscores.
+
+    A place on a curve counts as a number, so that "v@.50" and "v@5e-1" are "v@0.5".
+    """
     folded = unicodedata.normalize("NFKC", tidy(name)).casefold()
+    on_curve = curve_and_place(folded)
+    if on_curve:
+        folded = name_at(*on_curve)
     return folded.replace(" ", "").replace("_", "")
+
+
+def name_at(curve: str, place: float) -> str:
+    """Return the name of a curve's value at a place on its axis, such as "v@0.5"."""
+    return f"{curve}@{place + 0.0:.15g}"  # the sum turns -0 into 0
+
+
+def curve_and_place(name: str) -> tuple[str, float] | None:
+    """Split a name such as "v@0.5". Return None for any other."""
+    parts = _ON_CURVE.fullmatch(name) if "@" in name else None
+    return (parts[1], float(parts[2])) if parts else None
+
+
+def list_and_index(name: str) -> tuple[str, int] | None:
+    """Split the name of a list's entry, such as "v[5]". Return None for any other."""
+    stem, _, index = name.removesuffix("]").rpartition("[")
+    return (stem, int(index)) if stem and name[-1] == "]" and index.isdecimal() else None
 
 
 def shown(cell: object) -> str:

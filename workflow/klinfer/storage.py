@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
-_LATER_FORMATS = {"inferred posterior": 3}  # a file gets the oldest format that can hold it
+_LATER_FORMATS = {"inferred posterior": 4}  # a file gets the oldest format that can hold it
 
 # By name, (dimensions, values) or (dimensions, values, attributes), as for a Dataset.
 Variables = dict[str, tuple[Any, ...]]

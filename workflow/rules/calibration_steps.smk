@@ -8,7 +8,7 @@ def step_file(number):
 
 
 def outcome(number):
-    """What a step's file says: see klinfer.calibration.step_job."""
+    """What a step's file says: see klinfer.calibration.problem.step_job."""
     return json.loads(Path(step_file(number)).read_bytes())
 
 

@@ -34,6 +34,8 @@ _CHATTER = re.compile(
     r"|Job \S+ has been submitted|Elapsed time|Shutting down"
     r"|Updating checkpoint|DAG of jobs will be updated"
 )
+# What the Slurm plugin says for each job that leaves a resource to the cluster.
+_ONCE = re.compile(r"No (job memory|wall time) information")
 # The exit of a job's command, which is told again as the job's error.
 _FAILED_COMMAND = re.compile(r"RuleException:\nCalledProcessError .*' (returned|died)", re.DOTALL)
 
@@ -51,6 +53,7 @@ class LogHandler(LogHandlerBase):
     def __post_init__(self) -> None:
         self._start, self._step, self._ending = time.monotonic(), 0, ""
         self._all_done = False
+        self._said: set[str] = set()
         # The jobs of `klinfer calibrate` are known only one batch at a time.
         self._in_batches, self._before, self._total = "KLINFER_RUN" in os.environ, 0, 0
 
@@ -79,8 +82,10 @@ class LogHandler(LogHandlerBase):
         if failed := _FAILED_COMMAND.match(message):
             self._ending = f"Its command {message[failed.start(1) :].splitlines()[0]}"
             return None
-        if event in _CHATTER_EVENTS or _CHATTER.match(message):
+        if event in _CHATTER_EVENTS or _CHATTER.match(message) or message in self._said:
             return None
+        if _ONCE.match(message):
+            self._said.add(message)
         return (
             None if self._all_done and message.startswith("Complete log") else self.format(record)
         )

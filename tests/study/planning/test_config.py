@@ -9,7 +9,7 @@ from snakemake.cli import parse_config
 
 from klinfer import InputError
 from klinfer.settings.validation import Sources
-from klinfer.settings.yaml_files import key_lines
+from klinfer.settings.yaml_files import check_for_snakemake
 from klinfer.study.planning import handover, schema
 from klinfer.study.planning.closing import misses
 from klinfer.study.planning.plan import Plan
@@ -115,12 +115,13 @@ def test_a_bad_setting_is_located_and_explained(changes, message):
         (b"isde:\n\tsteps: 3\n", "line 2: not valid YAML"),
         ("seed: 1\n".encode("utf-16"), "Save it again as UTF-8"),
         (b"", "holds no settings"),
+        (b"name: 2026-13-45\n", "Put that value in quotes"),
     ],
 )
 def test_a_bad_file_is_explained(tmp_path, content, message):
     (tmp_path / "mine.yaml").write_bytes(content)
     with pytest.raises(InputError, match=f"mine.yaml.*{message}"):
-        key_lines(tmp_path / "mine.yaml")
+        check_for_snakemake(tmp_path / "mine.yaml")
 
 
 @pytest.mark.parametrize(
@@ -164,6 +165,18 @@ def test_a_name_that_looks_like_a_number_is_kept_as_typed(name, tmp_path):
     own.write_text(f'name: {name}\nrun_cases: [{name}]\ncases: {{"{name}": {case}}}\n')
     config = validate(default | yaml.safe_load(own.read_text()), Sources([DEFAULT, own]))
     assert (config.name, config.run_cases) == (name, [name])
+
+
+def test_a_number_means_what_was_typed_at_any_depth(tmp_path):
+    own = tmp_path / "own.yaml"
+    own.write_text("seed: 050\nmesh: [012, 12, 2]\naudit: {<<: {n_points: 1}, n_points: 010}\n")
+    default = yaml.safe_load(DEFAULT.read_text())
+    config = validate(default | yaml.safe_load(own.read_text()), Sources([DEFAULT, own]))
+    assert (config.seed, config.mesh, config.audit.n_points) == (50, (12, 12, 2), 10)
+
+    own.write_text("seed: 2:00\n")
+    with pytest.raises(InputError, match="line 1: seed: should be a valid integer"):
+        validate(default | yaml.safe_load(own.read_text()), Sources([DEFAULT, own]))
 
 
 def test_a_cases_name_that_yaml_would_alter_needs_quotes(tmp_path):

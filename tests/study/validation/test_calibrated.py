@@ -127,6 +127,7 @@ def test_the_example_runs_as_a_job_of_the_study(tmp_path, monkeypatch):
     calibrate_example(Job(files, outputs, SimpleNamespace(case="SC2"), {}, 1, tmp_path / "log"))
     assert "None of the 10 solves failed" in (tmp_path / "log").read_text()
     imported = set((tmp_path / "imported.txt").read_text().split()) - {"aliases"}
+    imported = {name for name in imported if ".user_modules." not in name}  # the example's own
     covered = Code().modules(STEPS["calibrate_example"], plumbing=True)
     assert "homogenization.fem" in imported and imported <= covered
     (plan,) = tmp_path.glob("run/results/SC2/jobs/*/plan.json")

@@ -1,18 +1,20 @@
 """`calibrate`: the steps and their solves, within one process or on an executor."""
 
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
-from concurrent.futures import Executor, as_completed
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import closing
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from klinfer.calibration.budget import DEFAULT_MAX_FAILED, DEFAULT_SOLVES
+from klinfer.calibration.campaign import solve_points
+from klinfer.calibration.reuse import Wishes
 from klinfer.calibration.step import Batch, Calibration
-from klinfer.calls.caller import executor_error
 from klinfer.calls.checkpoint import check_folder
 from klinfer.checks import whole
-from klinfer.errors import InputError, KlinferError
+from klinfer.errors import ConvergenceWarning, InputError
 from klinfer.inference.constraints.lookup import Target
 from klinfer.inference.options import Options
 from klinfer.inference.signatures import takes_options
@@ -20,7 +22,6 @@ from klinfer.inference.solve import for_python
 from klinfer.posterior.posterior import Posterior
 from klinfer.posterior.progress import Progress, new_bar
 from klinfer.simulator.function import Function
-from klinfer.simulator.store import Record, Store
 
 
 @takes_options
@@ -30,6 +31,10 @@ def calibrate(
     targets: Iterable[Target] | Target | None = None,
     *,
     inputs: Mapping[str, Any] | None = None,
+    correlations: Mapping[tuple[str, str], float] | None = None,
+    along: str | None = None,
+    start_from: Any = None,
+    version: str | None = None,
     solves: int = DEFAULT_SOLVES,
     cheap: Callable[[Any], Any] | None = None,
     derived: Callable[[Any], Any] | None = None,
@@ -58,9 +63,18 @@ def calibrate(
     Args:
         model: One solve: a function from a dict of inputs to a dict of numbers. Any randomness in
             it should come from an input that is a `Seed()`.
-        laws: A frozen SciPy law, or `Seed()`, for the name of each input.
+        laws: For the name of each input a SciPy law, `Seed()`, or a constant number or text.
         targets: As for `fit`, on inputs, outputs and derived quantities.
         inputs: Another name for `laws`, as in `fit`. Give one of the two.
+        correlations: The rank correlation of pairs of inputs, as in {("load", "depth"): 0.6}.
+            Pairs that are left out have none.
+        along: The list output that is the axis of the others, such as "time". Solves may then
+            differ in their steps, and a target can name the curve v at 0.5 as "v@0.5".
+        start_from: Solves that were made elsewhere, as a table or its file, with a column for
+            each input and output. A row with empty outputs has failed. They come on top of
+            `solves`.
+        version: Your own name for this state of the model. The `checkpoint` then serves the
+            solves of that name, whatever has been edited, and checks none of them.
         solves: The number of points at which the model is run, failures and the check included.
         cheap: A rough model that the solves correct, as for `fit`. Its values are kept.
         derived: As for `fit`.
@@ -69,7 +83,8 @@ def calibrate(
         method: Only "importance" works with an emulator.
         executor: Runs the solves of a batch side by side, and `cheap` and `derived` too.
         checkpoint: A folder that keeps every solve. Another call reuses them, also with other
-            targets or more `solves`. Those of an edited model are set aside.
+            targets or more `solves`. It solves one again, as a check. Those of an edited model are
+            set aside, with a warning that says what has changed.
 
     Returns:
         The posterior, whose `solves` lists the real solves. If it has `messages`, they come as a
@@ -115,9 +130,13 @@ def calibrate(
             laws if inputs is None else inputs,
             targets,
             options,
+            correlations=correlations,
+            along=along,
+            start_from=start_from,
             solves=solves,
             max_failed=max_failed,
             folder=None if checkpoint is None else Path(checkpoint).absolute(),
+            wishes=Wishes(version),
             cheap=cheap,
             derived=derived,
         )
@@ -126,11 +145,27 @@ def calibrate(
             raise error.at(key=("laws", *error.key[1:])) from None
         raise
 
+    for warning in calibration.reuse.warnings:
+        warnings.warn(warning, stacklevel=3)
+    try:
+        posterior = _run(calibration)
+    finally:
+        calibration.reuse.note_tallies()
+    return for_python(posterior)
+
+
+def _run(calibration: Calibration) -> Posterior:
+    """Take step after step, and give each warning as soon as a step has it."""
+    said: set[str] = set()
     outcome = calibration.step(first=True)
     while isinstance(outcome, Batch):
+        for warning in outcome.warnings:
+            if warning not in said:
+                warnings.warn(warning, ConvergenceWarning, stacklevel=4)
+        said.update(outcome.warnings)
         _solve(calibration, outcome)
         outcome = calibration.step(first=False)
-    return for_python(outcome)
+    return outcome
 
 
 def _solve(calibration: Calibration, batch: Batch) -> None:
@@ -138,36 +173,15 @@ def _solve(calibration: Calibration, batch: Batch) -> None:
     campaign = calibration.campaign
     budget = calibration.budget
     earlier = [] if batch.redo else campaign.records(campaign.points[: budget.solves])
-    n_failed = sum(record.status != "ok" for record in earlier)
-    records = _records(campaign.store, batch, calibration.options.executor)
+    earlier = [record for record in earlier if record.point not in batch.points]
+    n_failed = sum(record.has_failed for record in earlier)
+    executor = calibration.options.executor
+    records = solve_points(campaign.store, batch.points, executor, redo_failed=batch.redo)
     with closing(records), new_bar(budget.solves, initial=len(earlier), title="solves") as bar:
         for record in records:
             campaign.enter(record)
             bar.update()
-            if record.status != "ok":
+            if record.has_failed:
                 n_failed += 1
             if n_failed > budget.tolerated:
                 return
-
-
-def _records(
-    store: Store, batch: Batch, executor: Executor | None
-) -> Generator[Record, None, None]:
-    """Yield the records as their solves end. Closing the generator cancels those that wait."""
-    if executor is None:
-        for point in batch.points:
-            yield store.solve(point, redo_failed=batch.redo)
-        return
-    futures = []
-    try:
-        for point in batch.points:
-            futures.append(executor.submit(store.solve, point, redo_failed=batch.redo))
-        for future in as_completed(futures):
-            yield future.result()
-    except KlinferError:
-        raise
-    except Exception as error:
-        raise executor_error(error) from error
-    finally:
-        for future in futures:
-            future.cancel()

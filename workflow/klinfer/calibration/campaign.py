@@ -5,17 +5,17 @@ the points that were paid for, whatever its targets, its budget or its processor
 """
 
 import json
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
+from concurrent.futures import Executor, as_completed
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
-from klinfer.errors import InputError
+from klinfer.calls.caller import executor_error
+from klinfer.errors import InputError, KlinferError
 from klinfer.files import write_text
-from klinfer.names import listed
-from klinfer.simulator.outputs import Point
-from klinfer.simulator.store import Record, Store
+from klinfer.simulator.records import Record
+from klinfer.simulator.results.outputs import Point
+from klinfer.simulator.store import Store
 
 _FORMAT = 1
 
@@ -89,6 +89,29 @@ class Campaign:
         self.points += points
 
 
+def solve_points(
+    store: Store, points: Sequence[Point], executor: Executor | None, *, redo_failed: bool = False
+) -> Generator[Record, None, None]:
+    """Yield the records as their solves end. Closing the generator cancels those that wait."""
+    if executor is None:
+        for point in points:
+            yield store.solve(point, redo_failed=redo_failed)
+        return
+    futures = []
+    try:
+        for point in points:
+            futures.append(executor.submit(store.solve, point, redo_failed=redo_failed))
+        for future in as_completed(futures):
+            yield future.result()
+    except KlinferError:
+        raise
+    except Exception as error:
+        raise executor_error(error) from error
+    finally:
+        for future in futures:
+            future.cancel()
+
+
 def _read(path: Path) -> list[Point]:
     with suppress(OSError, ValueError, TypeError, KeyError):
         stored = json.loads(path.read_bytes())
@@ -99,21 +122,3 @@ def _read(path: Path) -> list[Point]:
         "Restore it or upgrade, or delete it and the later batches to have them chosen again.",
         place=path,
     )
-
-
-def on_common_outputs(records: Sequence[Record]) -> tuple[list[Record], list[str]]:
-    """Return the records, and the outputs that at least half of the good ones give.
-
-    A solve that lacks any of those comes back as a failure.
-    """
-    good = [record for record in records if record.status == "ok"]
-    counts = Counter(name for record in good for name in record.outputs)
-    outputs = [name for name, count in counts.items() if 2 * count >= len(good)] or list(counts)
-    judged = []
-    for record in records:
-        lacking = [name for name in outputs if name not in record.outputs]
-        if record.status == "ok" and lacking:
-            cause = f"the result lacks {listed(lacking)}, which other solves give"
-            record = replace(record, status="missing", cause=cause)
-        judged.append(record)
-    return judged, outputs

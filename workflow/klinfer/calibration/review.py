@@ -9,13 +9,12 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from klinfer.arrays import Array
-from klinfer.calibration.budget import where_and_how
 from klinfer.calibration.design import DesignSpace
 from klinfer.messages import Message, Option, Sentence
 from klinfer.names import listed
 from klinfer.posterior.emulation import cheap_values_at, emulated_outputs
 from klinfer.posterior.posterior import Posterior
-from klinfer.simulator.store import Record
+from klinfer.simulator.records import Record, where_and_how
 
 _SURPRISE = 3  # times the error that the emulator states
 _HARMLESS = 0.05  # of an output's standard deviation in the posterior
@@ -57,13 +56,22 @@ def reviewed(
     }
 
     messages = list(posterior.messages)
-    if not is_good.all():
-        share = _share_near_failures(posterior, space, inputs, is_good)
+    interrupted = [record for record in records if record.status == "interrupted"]
+    if interrupted:
         messages.append(
-            f"{np.count_nonzero(~is_good)} of {len(records)} solves failed, and {share:.1%} of the "
+            f"The machine interrupted {len(interrupted)} of {len(records)} solves, so the result "
+            f"does without them. The next run tries them again. The first was "
+            f"{where_and_how(interrupted[0])}"
+        )
+    has_failed = np.array([record.has_failed for record in records])
+    if has_failed.any():
+        judged = is_good | has_failed
+        share = _share_near_failures(posterior, space, inputs[judged], is_good[judged])
+        messages.append(
+            f"{has_failed.sum()} of {len(records)} solves failed, and {share:.1%} of the "
             "posterior lies nearer to a failed solve than to a good one. The emulator bridges "
             "them, as if the model were smooth there. The first failed "
-            f"{where_and_how(records[int(is_good.argmin())])}"
+            f"{where_and_how(records[int(has_failed.argmax())])}"
         )
     checks = np.flatnonzero(is_check & is_good)
     if len(checks):
@@ -88,7 +96,11 @@ def _share_near_failures(
     posterior: Posterior, space: DesignSpace, inputs: Array, is_good: Array
 ) -> float:
     """Return the posterior's share whose nearest solve has failed, in the inputs' normal scores."""
-    laws = {index: law for index, law in enumerate(space.laws.values()) if not law.is_seed}
+    laws = {
+        index: law
+        for index, law in enumerate(space.laws.values())
+        if not law.is_seed and not law.is_constant
+    }
     if not laws:
         return 1 - is_good.mean()
 

@@ -1,7 +1,5 @@
 """The one step of a calibration: from the solves so far to the next batch, or to the posterior."""
 
-import hashlib
-import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -11,11 +9,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from klinfer.calibration import wiring
 from klinfer.calibration.budget import Budget
-from klinfer.calibration.campaign import Campaign, distinct, key_of, on_common_outputs
+from klinfer.calibration.campaign import distinct, key_of
+from klinfer.calibration.cheap_values import CheapValues
+from klinfer.calibration.curves.gathering import Gathered, gather
 from klinfer.calibration.design import DesignSpace
+from klinfer.calibration.earlier import disagreements, read_earlier
+from klinfer.calibration.reuse import Reuse, Wishes
 from klinfer.calibration.review import reviewed
-from klinfer.calls.checkpoint import Checkpoint
+from klinfer.calls.derived import Derived
 from klinfer.emulation.laws import latin_hypercube
 from klinfer.errors import InputError
 from klinfer.inference.constraints.lookup import Target
@@ -27,15 +30,13 @@ from klinfer.names import matches
 from klinfer.posterior.emulation import next_inputs
 from klinfer.posterior.posterior import Posterior
 from klinfer.simulator.function import Function
-from klinfer.simulator.outputs import Point
-from klinfer.simulator.store import Record, Store
+from klinfer.simulator.records import Record, succeeded
+from klinfer.simulator.results.outputs import Point
 from klinfer.tables.codes import discrete_entries
 from klinfer.targets.statistics import Probability
 
 if TYPE_CHECKING:
     from klinfer.simulator.program import Program
-
-SOLVES = "solves"  # the store, within a calibration's folder
 
 # A draft is a small fit that only places solves.
 _DRAFT_SAMPLES = 2000
@@ -50,6 +51,7 @@ class Batch:
 
     points: list[Point]
     redo: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 class Calibration:
@@ -60,13 +62,16 @@ class Calibration:
         inputs: A SciPy law, a `Law` or a `Seed` for the name of each input.
         targets: As for `fit`.
         options: Those of the last fit, with no `checkpoint`.
-        solves: As for `calibrate`, and so are `max_failed`, `cheap` and `derived`.
+        solves: As for `calibrate`, and so are `max_failed`, `correlations`, `along`, `start_from`,
+            `cheap` and `derived`.
         folder: Where the solves, their batches and the cheap model's values are stored, if at all.
+        wishes: What the user has decided about stored solves.
 
     Attributes:
         options: The same, checked.
         space: The inputs and their laws.
         budget: How the solves are shared out.
+        reuse: What is stored for this model and these inputs, and what to say of that.
         campaign: The points chosen so far, and what came of them.
     """
 
@@ -80,6 +85,10 @@ class Calibration:
         solves: int,
         max_failed: float,
         folder: Path | None,
+        wishes: Wishes,
+        correlations: Any = None,
+        along: str | None = None,
+        start_from: Any = None,
         cheap: Callable[[Any], Any] | None = None,
         derived: Callable[[Any], Any] | None = None,
     ) -> None:
@@ -88,43 +97,86 @@ class Calibration:
                 raise InputError(f"is {function!r:.60}.", "Give a function.", key=name)
         self._cheap = cheap
         self._derived = derived
-        self._folder = folder
-        self.space = DesignSpace.read(inputs, options.bounds)
+        self.space = DesignSpace.read(inputs, options.bounds, correlations)
+        self._along = along
+        self.earlier = read_earlier(start_from, self.space)
         self._targets = listed_targets(targets)
+        self._named = [str(name) for target in self._targets for name in target.variables]
         least = self.space.least_solves(with_cheap_model=cheap is not None)
-        self.budget = Budget(solves, max_failed, least)
+        self.budget = Budget(solves, max_failed, least, len(succeeded(self.earlier.records)))
         checked = self._rehearsed(options)
+        self.budget = self.earlier.with_its_share(self.budget, self.space, checked.seed)
         self.options = replace(checked, bounds=options.bounds, discrete=self._discrete(options))
         if not isinstance(model, Function):  # a program's templates can be tried without a solve
-            model.check(self.space.median())
-        self.campaign = self._open_campaign(model)
-        self._cheap_checkpoints: dict[tuple[str, ...], Checkpoint] = {}
+            constants = [name for name, law in self.space.laws.items() if law.is_constant]
+            model.check(self.space.median(), constants)
+        self.reuse = Reuse(model, self.space, self.options, self.budget.on_prior, folder, wishes)
+        self.campaign = self.reuse.campaign
+        self._cheap_values = CheapValues(cheap, self.space, folder and folder / "cheap")
         self._outputs_are_checked = False
+        self._inputs_of_derived: list[str] = []
+        self._disagreements: dict[int, list[str]] = {}
 
     def step(self, *, first: bool) -> Batch | Posterior:
         """Return what to solve next, or the posterior. Raise if too many solves have failed.
 
-        The `first` step of a run gives a model that never worked another chance, since a licence
-        or a missing library is no part of its fingerprint.
+        The `first` step of a run takes up the solves that the machine interrupted. It also gives
+        a model that never worked another chance, since a licence may have been all that it lacked.
         """
+        self.reuse.settle()
         while True:
             points = self.campaign.points[: self.budget.solves]
-            records, outputs = on_common_outputs(self.campaign.records(points))
-            stop = self.budget.stop(records)
-            if stop and first and not outputs:
+            finished = self.campaign.records(points)
+            solves = self._gathered(finished)
+            unsolved = [point for point in points if self.campaign.record(point) is None]
+            interrupted = [record.point for record in finished if record.status == "interrupted"]
+            if first and interrupted:
+                return Batch(distinct(interrupted + unsolved))
+            stop = self.budget.stop(solves.records)
+            if stop and first and not any(record.status == "ok" for record in finished):
                 return Batch(distinct(points), redo=True)
             if stop:
                 raise stop
-            if outputs and not self._outputs_are_checked:
-                self._check_outputs(records, outputs)
-            unsolved = [point for point in points if self.campaign.record(point) is None]
+            if solves.outputs and not self._outputs_are_checked:
+                self._check_outputs(solves)
+            doubts = self._doubts_on_wiring(finished, solves)
+            warnings = (*doubts, *self._doubts_on_earlier(solves), *solves.warnings)
             if unsolved:
-                return Batch(distinct(unsolved))
+                return Batch(distinct(unsolved), warnings=warnings)
             # Threads inside BLAS would make the points depend on the number of cores.
             with threadpool_limits(1):
                 if len(points) == self.budget.solves:
-                    return self._conclusion(records, outputs)
-                self.campaign.add(self._next_points(records, outputs))
+                    return self._conclusion(solves, warnings)
+                self.campaign.add(self._next_points(solves))
+
+    def _gathered(self, finished: list[Record]) -> Gathered:
+        has_functions = self._derived is not None or self._cheap is not None
+        earlier = self.earlier.beside(self.space, finished, self._named)
+        solves = gather(
+            finished,
+            earlier.records,
+            self._targets,
+            along=self._along,
+            has_functions=has_functions,
+            also_named=[*(self.options.bounds or ()), *discrete_entries(self.options.discrete)],
+        )
+        return earlier.told_in(solves)
+
+    def _doubts_on_wiring(self, finished: list[Record], solves: Gathered) -> list[str]:
+        """Judge all that the model gave, and also the places on its curves that targets name."""
+        records = [
+            replace(record, outputs=record.outputs | gathered.outputs)
+            for record, gathered in zip(finished, solves.records, strict=True)
+        ]
+        model = self.campaign.store.model
+        return wiring.doubts(self.space, records, model, self._named, self._inputs_of_derived)
+
+    def _doubts_on_earlier(self, solves: Gathered) -> list[str]:
+        """Return `disagreements`, which fits an emulator, and can change at only two points."""
+        stage = sum(len(solves.records) >= n for n in (self.budget.trial, self.budget.hypercube))
+        if stage not in self._disagreements:
+            self._disagreements[stage] = disagreements(self.space, self.budget, solves)
+        return self._disagreements[stage]
 
     def _rehearsed(self, options: Options) -> Options:
         """Check the targets and the options before any solve, with stand-ins for the outputs."""
@@ -137,8 +189,11 @@ class Calibration:
         inputs = self.space.hypercube(self.budget.least, seed=0)
         table = self.space.table(inputs, outputs, latin_hypercube(len(inputs), len(outputs), 0))
         without_columns = replace(options, bounds=None, discrete=None)
-        targets = self._targets_checkable_early()
-        return Task.of_statistics(table, targets, without_columns, inputs=laws).options
+        targets = _checkable_early(self._targets)
+        task = Task.of_statistics(
+            table, targets, without_columns, inputs=laws, correlations=self.space.correlations
+        )
+        return task.options
 
     def _discrete(self, options: Options) -> list[Any]:
         """Return the option `discrete`, and the discrete inputs of which a target wants a share."""
@@ -149,47 +204,47 @@ class Calibration:
                 discrete.append(name)
         return discrete
 
-    def _targets_checkable_early(self) -> list[Target]:
-        """Leave out the shares of numbers: only enough solves show whether those are levels."""
-        return [target for target in self._targets if not _is_share_of_numeric_level(target)]
-
-    def _open_campaign(self, model: "Program | Function") -> Campaign:
-        if self._folder is None:
-            return Campaign(Store(model), None)
-        laws = {name: law.to_json() for name, law in self.space.laws.items()}
-        name = _digest(model.fingerprint, [laws, self.options.seed])
-        return Campaign(Store(model, self._folder / SOLVES), self._folder / "batches" / name)
-
-    def _check_outputs(self, records: list[Record], outputs: list[str]) -> None:
+    def _check_outputs(self, solves: Gathered) -> None:
         """Refuse a misspelled target, or a wrong `cheap` or `derived`, after the first solves."""
-        at_least_two_rows = 2 * _succeeded(records)
-        self._task(at_least_two_rows, outputs, self._targets_checkable_early())
+        at_least_two_rows = 2 * succeeded(solves.records)
+        task = self._task(at_least_two_rows, solves.outputs, _checkable_early(solves.targets))
+        earlier = succeeded(solves.earlier)
+        self.space.check_bounds(earlier, solves.outputs, self.options.bounds, Option("start_from"))
+        if self._derived is not None:
+            derived = Derived(self._derived, task.table, executor=None)
+            self._inputs_of_derived = [
+                name for name in self.space.laws if derived.needs(task.table.values, name)
+            ]
         self._outputs_are_checked = True
 
-    def _next_points(self, records: list[Record], outputs: list[str]) -> list[Point]:
+    def _next_points(self, solves: Gathered) -> list[Point]:
         """Cover the inputs' laws first. Then go where a draft of the posterior is."""
         budget = self.budget
         space = self.space
         seed = self.options.seed
-        planned = len(records)
+        planned = len(solves.records)
         end = budget.next_end(planned)
         if planned < budget.on_prior:
-            return space.points(space.hypercube(budget.on_prior, [seed, 0])[planned:end])
-        training = records[: budget.training]
-        if len(_succeeded(training)) < budget.least:
+            return space.points(self.earlier.first_inputs(budget, space, seed)[planned:end])
+        training = self._training(solves)
+        if len(succeeded(training)) < budget.least:
             return space.points(space.hypercube(end - planned, [seed, planned]))
 
-        draft = solve(_as_draft(self._task_of_fit(training, outputs)))
-        placed = []
-        n_placed = min(end, budget.training) - planned
-        if n_placed > 0:
-            failed = [record.point for record in training if record.status != "ok"]
+        draft = solve(_as_draft(self._task_of_fit(training, solves.wanted, solves.targets)))
+        room = max(min(end, budget.training) - planned, 0)
+        finished = self.campaign.records(self.campaign.points[:planned])
+        placed = wiring.probes(space, finished, draft, is_last=end == budget.solves)[:room]
+        if len(placed) < room:
+            failed = [record.point for record in training if record.has_failed]
             avoided = space.coded(failed) if failed else None
-            placed = space.points(next_inputs(draft, draft.prior_eta, n_placed, avoided))
+            placed += space.points(next_inputs(draft, draft.prior_eta, room - len(placed), avoided))
         n_checks = end - planned - len(placed)
         if n_checks == 0:
             return placed
         return placed + self._check_points(draft, placed, [seed, planned])[:n_checks]
+
+    def _training(self, solves: Gathered) -> list[Record]:
+        return [*solves.earlier, *solves.records[: self.budget.training]]
 
     def _check_points(self, draft: Posterior, placed: list[Point], seed: list[int]) -> list[Point]:
         """Return a plain sample of the draft, which starts with new points if there are any."""
@@ -197,24 +252,37 @@ class Calibration:
         rows = random.choice(len(draft.eta), _CHECK_CANDIDATES, p=draft.weights)
         inputs = draft.prior.points(draft.eta[rows], np.arange(len(self.space.laws)))
         drawn = self.space.points(inputs)
-        taken = {key_of(point) for point in [*self.campaign.points, *placed]}
+        earlier = [record.point for record in self.earlier.records]
+        taken = {key_of(point) for point in [*earlier, *self.campaign.points, *placed]}
         fresh = [point for point in distinct(drawn) if key_of(point) not in taken]
         return [*fresh, *drawn]
 
-    def _conclusion(self, records: list[Record], outputs: list[str]) -> Posterior:
-        training = records[: self.budget.training]
-        posterior = solve(self._task_of_fit(training, outputs))
-        n_aside = self.campaign.store.set_aside()
+    def _conclusion(self, solves: Gathered, warnings: tuple[str, ...]) -> Posterior:
+        training = self._training(solves)
+        posterior = solve(self._task_of_fit(training, solves.outputs, solves.targets))
+        notes = [*posterior.notes, *self.reuse.notes, *solves.notes]
+        finished = self.campaign.records(self.campaign.points[: self.budget.solves])
+        notes += wiring.remarks(self.space, finished, self._named, self._inputs_of_derived)
+        n_aside = self.reuse.set_aside
         if n_aside:
-            note = f"{n_aside} solves of other versions of the model are set aside, and not used."
-            posterior = replace(posterior, notes=(*posterior.notes, note))
+            notes.append(
+                f"{n_aside} solves of other versions of the model are set aside, and not used."
+            )
+        posterior = replace(
+            posterior, notes=tuple(notes), messages=(*warnings, *posterior.messages)
+        )
+        records = [*solves.earlier, *solves.records]
         seen = {key_of(record.point) for record in training}
         is_check = np.array([key_of(record.point) not in seen for record in records])
-        batches = self.campaign.batches[: len(records)]
-        return reviewed(posterior, self.space, records, batches, is_check)
+        batches = [0] * len(solves.earlier) + self.campaign.batches[: len(solves.records)]
+        posterior = reviewed(posterior, self.space, records, batches, is_check)
+        self._cheap_values.note_tallies()
+        return posterior
 
-    def _task_of_fit(self, training: list[Record], outputs: list[str]) -> Task:
-        good = _succeeded(training)
+    def _task_of_fit(
+        self, training: list[Record], outputs: list[str], targets: list[Target]
+    ) -> Task:
+        good = succeeded(training)
         if len(good) < self.budget.least:
             raise InputError(
                 f"only {len(good)} are left to learn from, without the failures and the check, "
@@ -222,35 +290,24 @@ class Calibration:
                 Sentence("Raise ", Option("solves"), "."),
                 key="solves",
             )
-        task = self._task(good, outputs, self._targets)
+        task = self._task(good, outputs, targets)
         task = replace(task, noisy=False)  # unless an input is a seed
         if task.cheap is None:
             return task
-        names = tuple(map(str, task.cheap.names))
-        return replace(task, cheap_checkpoint=self._cheap_checkpoint(names))
+        return replace(task, cheap_checkpoint=self._cheap_values.checkpoint(task.cheap))
 
     def _task(self, good: list[Record], outputs: list[str], targets: list[Target]) -> Task:
-        inputs = self.space.coded([record.point for record in good])
-        values = np.array([[record.outputs[name] for name in outputs] for record in good])
+        self.space.check_bounds(good, outputs, self.options.bounds, "the model")
         return Task.of_statistics(
-            self.space.table(inputs, outputs, values),
+            self.space.table_of(good, outputs),
             targets,
             self.options,
             inputs=self.space.laws,
+            correlations=self.space.correlations,
+            beyond_laws=True,
             cheap=self._cheap,
             derived=self._derived,
         )
-
-    def _cheap_checkpoint(self, outputs: tuple[str, ...]) -> Checkpoint:
-        """Return the cheap model's values, which serve every fit of every run."""
-        if outputs not in self._cheap_checkpoints:
-            folder = None
-            if self._folder is not None and self._cheap is not None:
-                inputs = [(name, law.labels) for name, law in self.space.laws.items()]
-                name = _digest(Function(self._cheap).fingerprint, inputs, outputs)
-                folder = self._folder / "cheap" / name
-            self._cheap_checkpoints[outputs] = Checkpoint(folder, by_point=True)
-        return self._cheap_checkpoints[outputs]
 
 
 def _as_draft(task: Task) -> Task:
@@ -262,13 +319,10 @@ def _as_draft(task: Task) -> Task:
     return replace(task, options=options)
 
 
-def _succeeded(records: list[Record]) -> list[Record]:
-    return [record for record in records if record.status == "ok"]
+def _checkable_early(targets: list[Target]) -> list[Target]:
+    """Leave out the shares of numbers: only enough solves show whether those are levels."""
+    return [target for target in targets if not _is_share_of_numeric_level(target)]
 
 
 def _is_share_of_numeric_level(target: Target) -> bool:
     return isinstance(target, Probability) and isinstance(target.equals, Real)
-
-
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]

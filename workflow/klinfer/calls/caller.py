@@ -27,6 +27,11 @@ MUST_BE_FINITE = Message(
     "It must be finite wherever the prior can draw, which is beyond the training range too.",
     Sentence("If a column must stay positive, give it ", Option("bounds"), "."),
 )
+_ON_CURVE = Sentence(
+    "A curve has columns only at some places. A calibration adds any other that is named in ",
+    Option("bounds"),
+    ", for which both ends may be open.",
+)
 
 
 class BadResult(Exception):
@@ -111,7 +116,9 @@ class Caller:
     def _explained(self, points: Array, raised: _Raised) -> ConstraintError:
         points = self._narrowed(points, raised)
         remedy = "Make it work wherever the prior can draw, which is beyond the training range too."
-        if raised.misused:
+        if raised.kind == InputError.__name__ and "@" in raised.text:  # as for x["v@0.3"]
+            remedy = _ON_CURVE
+        elif raised.misused:
             by_name = f" or x[{self.variables[0]!r}]" if self.variables else ""
             remedy = (
                 f"It gets a NumPy array x of shape (n, {points.shape[1]}), never a DataFrame "

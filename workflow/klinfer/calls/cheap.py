@@ -11,12 +11,16 @@ from klinfer.arrays import Array
 from klinfer.calls.caller import BadResult, Caller, text_of
 from klinfer.emulation.laws import Law
 from klinfer.errors import InputError, suggestion
-from klinfer.names import listed
+from klinfer.names import curve_and_place, list_and_index, listed, name_at
 from klinfer.tables.codes import Labels
 from klinfer.tables.table import Table
 from klinfer.targets.statistics import Variable
 
 _FORM = "Return a dict of numbers, under the names of some of the table's outputs."
+_ON_AXIS = (
+    "The curves are matched on an axis, so return each one at the places that targets name, as in "
+    "{'v@0.5': numpy.interp(0.5, time, v)}, and leave the axis out."
+)
 _EVERYWHERE = "It must work wherever the inputs' law can draw."
 
 
@@ -46,7 +50,7 @@ class PointFormat:
             if column in labels:
                 kinds.append(labels[column])
             else:
-                kinds.append(int if _is_whole(law) else float)
+                kinds.append(int if law is not None and law.is_whole else float)
         return cls([names[column] for column in laws], kinds)
 
     def point(self, row: Array) -> dict[Any, Any]:
@@ -60,12 +64,6 @@ class PointFormat:
             else:
                 point[name] = round(value)
         return point
-
-
-def _is_whole(law: Law | None) -> bool:
-    if law is None or law.kind == "continuous":
-        return False
-    return law.kind != "discrete" or bool((law.values % 1 == 0).all())
 
 
 @dataclass(frozen=True)
@@ -106,6 +104,8 @@ class CheapModel:
         names: The k outputs that it gives.
         columns: Their positions in the table.
         caller: Calls it on a batch.
+        trial_inputs: The row (1, d) at which it was tried.
+        trial_values: What it gave there, (1, k).
     """
 
     def __init__(
@@ -133,7 +133,8 @@ class CheapModel:
             executor,
             title="The cheap model",
         )
-        self.caller(table.values[:1, list(laws)].astype(float))
+        self.trial_inputs = table.values[:1, list(laws)].astype(float)
+        self.trial_values = self.caller(self.trial_inputs)
         self.columns = [self._outputs[name] for name in self.names]
 
     def at(self, inputs: Array) -> Array:
@@ -160,13 +161,18 @@ class CheapModel:
             raise BadResult(cause, _EVERYWHERE, row)
         return values
 
+    def _as_in_table(self, name: Variable) -> Variable:
+        """Spell a place on a curve as its column does, so that "v@1.0" is "v@1"."""
+        on_curve = None if name in self._outputs else curve_and_place(str(name))
+        return name_at(*on_curve) if on_curve else name
+
     def _numbers(self, result: Any, row: int) -> dict[Variable, float]:
         """A list stands for the outputs name[0], name[1] and so on."""
         outputs: dict[Variable, float] = {}
         try:
             for name, value in result.items():
                 if isinstance(value, float) or not np.ndim(value):
-                    outputs[name] = float(value)
+                    outputs[self._as_in_table(name)] = float(value)
                 else:
                     outputs |= {f"{name}[{index}]": float(one) for index, one in enumerate(value)}
         except (AttributeError, TypeError, ValueError):
@@ -176,6 +182,8 @@ class CheapModel:
         unknown = outputs.keys() - self._outputs.keys()
         if unknown:
             name = min(unknown, key=str)
+            if list_and_index(str(name)) and any("@" in str(other) for other in self._outputs):
+                raise BadResult(f"returned a list with {name!r}", _ON_AXIS, row)
             hint = suggestion(str(name), map(str, self._outputs))
             raise BadResult(f"returned {name!r}, which is no output,", _FORM + hint, row)
         return outputs

@@ -34,6 +34,27 @@ class _SavedBatch(NamedTuple):
     values: Array
 
 
+class Probes(NamedTuple):
+    """A few saved points, at which a function can be checked.
+
+    Attributes:
+        keys: What identifies them, (n, ν or d).
+        values: The saved ones, (n, k).
+        tolerance: By how much each may differ, (n, k).
+    """
+
+    keys: Array
+    values: Array
+    tolerance: Array
+
+    def agree_with(self, values: Array, reference: Array | None = None) -> bool:
+        """Tell whether new `values` are the saved ones, or those of another `reference`."""
+        expected = self.values if reference is None else reference
+        if values.shape != expected.shape:
+            return False
+        return bool(np.isclose(values, expected, rtol=0, atol=self.tolerance, equal_nan=True).all())
+
+
 class NearestEta:
     """Saved batches, in which a point is found by its η, give or take rounding."""
 
@@ -83,7 +104,7 @@ class Checkpoint:
         self.by_point = by_point
         self._folder = folder
         self._points: ExactPoints | None = None  # with `by_point`, once they have been read
-        self._verified = by_point  # such a folder is named after the function
+        self._verified = by_point  # whoever chose such a folder has checked it
 
     @classmethod
     def of_run(cls, folder: str | PathLike[str], identity: Mapping[str, Any]) -> Self:
@@ -125,8 +146,7 @@ class Checkpoint:
         """Return what can serve the round `name`, whose keys have `width` columns, if anything."""
         if self.by_point:
             if self._points is None:
-                of_release = _read_unlabelled(self._files("[!.]*.npy"), width)
-                self._points = ExactPoints([*_read(self._files("[!.]*.npz")), *of_release])
+                self._points = ExactPoints(self._of_points(width))
             return self._points
         batches = _read(self._files(f"{name}-*.npz"))
         usable = [batch for batch in batches if batch.keys.shape[1] == width]
@@ -134,6 +154,24 @@ class Checkpoint:
 
     def _files(self, pattern: str) -> list[Path]:
         return sorted(self._folder.glob(pattern)) if self._folder else []
+
+    def probes(self, points: Array) -> Probes | None:
+        """Return the saved point of the largest value, and those of `points` (n, d) that are saved.
+
+        It must be `by_point`. None stands for a folder without values.
+        """
+        batches = self._of_points(points.shape[1])
+        if not batches:
+            return None
+        keys, values = _joined(batches)
+        rows = [int(values[:, 0].argmax())]  # shows a rare event, which a random point would not
+        for point in points:
+            rows += np.flatnonzero((keys == point).all(axis=1))[:1].tolist()
+        return _probes(keys, values, rows)
+
+    def _of_points(self, width: int) -> list[_SavedBatch]:
+        of_release = _read_unlabelled(self._files("[!.]*.npy"), width)
+        return [*_read(self._files("[!.]*.npz")), *of_release]
 
     def verify(self, evaluate: Callable[[Array], Array]) -> None:
         """Evaluate a few saved points η again, once, and refuse a function that has changed."""
@@ -145,20 +183,14 @@ class Checkpoint:
             batches = list(islice(_read(self._files("[!.]*.npz")), _PROBED_BATCHES))
         if not batches:
             return
-        eta = np.concatenate([batch.keys for batch in batches])
-        values = np.concatenate([batch.values for batch in batches])
+        eta, values = _joined(batches)
 
         # The extremes show a change in a rare event, which a random point would not.
         extremes = np.column_stack([values.argmax(axis=0), values.argmin(axis=0)]).ravel()
-        probes = list(dict.fromkeys([0, len(eta) - 1, *extremes.tolist()]))[:_PROBES]
-        saved = values[probes]
-        again = evaluate(eta[probes])
-        finite = np.where(np.isfinite(values), values, 0)
-        tolerance = _SAME_VALUE * (np.ptp(finite, axis=0) + np.abs(finite[probes]))
-        if again.shape == saved.shape:
-            agree = np.isclose(again, saved, rtol=0, atol=tolerance, equal_nan=True)
-            if agree.all():
-                return
+        rows = list(dict.fromkeys([0, len(eta) - 1, *extremes.tolist()]))[:_PROBES]
+        probes = _probes(eta, values, rows)
+        if probes.agree_with(evaluate(probes.keys)):
+            return
         raise InputError(
             f"the function has changed since {self._folder} was written: it now gives other "
             "values at the stored points.",
@@ -166,6 +198,17 @@ class Checkpoint:
             + _AFRESH,
             key="checkpoint",
         )
+
+
+def _joined(batches: list[_SavedBatch]) -> _SavedBatch:
+    keys = np.concatenate([batch.keys for batch in batches])
+    return _SavedBatch(keys, np.concatenate([batch.values for batch in batches]))
+
+
+def _probes(keys: Array, values: Array, rows: list[int]) -> Probes:
+    finite = np.where(np.isfinite(values), values, 0)
+    tolerance = _SAME_VALUE * (np.ptp(finite, axis=0) + np.abs(finite[rows]))
+    return Probes(keys[rows], values[rows], tolerance)
 
 
 def check_folder(checkpoint: object) -> None:
@@ -211,4 +254,5 @@ def _read_unlabelled(paths: Iterable[Path], width: int) -> Iterator[_SavedBatch]
             rows = np.load(path)
         except (OSError, ValueError, EOFError):
             continue
-        yield _SavedBatch(rows[:, :width], rows[:, width:])
+        if rows.shape[1] > width:  # or else it is of other inputs
+            yield _SavedBatch(rows[:, :width], rows[:, width:])

@@ -9,7 +9,7 @@ import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.calls.caller import MUST_BE_FINITE, BadResult, Caller
-from klinfer.errors import InputError
+from klinfer.errors import ConstraintError, InputError
 from klinfer.names import listed, shown, tidy
 from klinfer.tables.columns import named_columns
 from klinfer.tables.table import Table
@@ -59,6 +59,27 @@ class Derived:
         values = replace(self.caller, executor=None)(points)
         return dict(zip(self.names, values.T, strict=True))
 
+    def reads(self, points: Array, columns: list[int]) -> bool:
+        """Tell whether a `required` quantity changes when `points` exchange some `columns`."""
+        points = points.astype(float)
+        try:
+            changes = self.caller(_exchanged(points, columns)) != self.caller(points)
+        except ConstraintError:  # it may well refuse a row that is made of two
+            return True
+        return bool(changes[:, self.required].any())
+
+    def needs(self, points: Array, name: str) -> bool:
+        """Tell whether it asks for a column by its `name`, or any quantity changes with it."""
+        names = list(self.caller.variables or ())
+        column = names.index(name)
+        names[column] = f"{name} (hidden)"
+        without_name = replace(self.caller, variables=tuple(names))
+        try:
+            values = without_name(_exchanged(points, [column]))
+        except ConstraintError:
+            return True
+        return not np.array_equal(values, self.caller(points), equal_nan=True)
+
     def _read(self, result: Any, points: Array) -> Array:
         outputs = self._named(result, len(points))
         if not self.names:
@@ -98,3 +119,10 @@ class Derived:
             raise BadResult.of(error) from None
         except ValueError:
             raise BadResult("returned rows of unequal length", _FORM) from None
+
+
+def _exchanged(points: Array, columns: list[int]) -> Array:
+    """Return `points` (n, n_x), each with the values that the one before has in some `columns`."""
+    exchanged = points.copy()
+    exchanged[:, columns] = np.roll(points[:, columns], 1, axis=0)
+    return exchanged

@@ -3,17 +3,15 @@
 Snakemake reads both before the Snakefile, and meets a fault with a traceback or with no place.
 """
 
-import json
 import os
 import re
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-import yaml
-
 from klinfer.errors import InputError
-from klinfer.settings.yaml_files import key_lines
+from klinfer.settings.overrides import on_one_line, read_overrides
+from klinfer.settings.yaml_files import check_for_snakemake
 
 Conversions = Mapping[str, Callable[[str], str]]  # a function of each flag's values
 
@@ -51,7 +49,7 @@ def with_values_converted(arguments: list[str], conversions: Conversions) -> lis
 
 def _checked_file(path: str) -> str:
     try:
-        key_lines(path)
+        check_for_snakemake(path)
     except InputError as error:
         raise error.at(key="--configfile") from None
     return path
@@ -68,7 +66,7 @@ def _checked_workflow_profile(name: str) -> str:
 
 
 def _nested_entry(entry: str) -> str:
-    """Turn isde.steps=10 into the form that Snakemake reads, isde={"steps": "10"}."""
+    """Turn isde.steps=10 into the form that Snakemake reads, isde={"steps": 10}."""
     place = f"--config {entry}"
     key, equals, text = entry.partition("=")
     top, *inner = key.strip().split(".")
@@ -80,19 +78,10 @@ def _nested_entry(entry: str) -> str:
         )
     if not re.fullmatch(r"[a-zA-Z_][\w-]*\w", top) or not all(inner):
         raise InputError(f"{key!r} is not a key.", "config/README.md lists them.", place=place)
-    if not inner:
+    value = read_overrides([entry])[top]
+    if not inner and "#" not in text:  # Snakemake would take that for a comment.
         return entry
-    try:
-        value = yaml.load(text, yaml.BaseLoader)
-    except yaml.YAMLError:
-        raise InputError(
-            "the value is not valid YAML.",
-            "Check its brackets, and put the whole entry in quotes if it has spaces.",
-            place=place,
-        ) from None
-    for name in reversed(inner):
-        value = {name: value}
-    return f"{top}={json.dumps(value, ensure_ascii=False)}"
+    return f"{top}={on_one_line(value)}"
 
 
 if __name__ == "__main__":  # envs/run gives it the whole command

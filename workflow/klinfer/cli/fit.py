@@ -28,7 +28,7 @@ from klinfer.posterior.progress import Progress, progress_bar
 from klinfer.posterior.wording import in_terms
 from klinfer.reading.common.options import ReadingOptions
 from klinfer.reading.targets import read_targets
-from klinfer.simulator.user_code import FunctionReference, UserFunction, split_reference
+from klinfer.simulator.running.user_code import FunctionReference, UserFunction, split_reference
 from klinfer.tables.table import Table
 from klinfer.targets.distribution import Distribution
 from klinfer.targets.statistics import Statistic
@@ -61,17 +61,16 @@ def _input_files(arguments: Namespace, derived: FunctionReference | None) -> lis
 
 
 def _input_laws(entries: list[str]) -> "dict[str, Law | None]":
-    """Return the law, or None, of each NAME or NAME=FAMILY:NUMBER:NUMBER of --input."""
-    from klinfer.emulation.families import named_law  # slow to import, and only for --input
+    """Return the law, or None, of each NAME, NAME=NUMBER or NAME=FAMILY:NUMBER:NUMBER."""
+    from klinfer.emulation.families import written_law  # slow to import, and only for --input
 
     laws: dict[str, Law | None] = {}
     for entry in entries:
         name, law = entry.rsplit("=", 1) if "=" in entry else (entry, "")
         if name in laws:
             raise InputError(f"{name!r} is named twice.", "Keep one.", key="inputs")
-        family, *parameters = (part.strip() for part in law.split(":"))
         try:
-            laws[name] = named_law(name, family, parameters) if law else None
+            laws[name] = written_law(name, law) if law else None
         except InputError as error:
             raise InputError(error.cause, error.remedy, place=f"--input {entry}") from None
     return laws
@@ -142,7 +141,15 @@ def _fit(
             progress=progress,
         )
         function = UserFunction(derived.path, derived.name) if derived else None
-        return solve(Task.of_statistics(training, targets, options, inputs=laws, derived=function))
+        task = Task.of_statistics(
+            training,
+            targets,
+            options,
+            inputs=laws,
+            correlations=arguments.correlations,
+            derived=function,
+        )
+        return solve(task)
 
 
 @contextmanager

@@ -72,8 +72,17 @@ def _add_model(parser: argparse.ArgumentParser) -> None:
         dest="inputs",
         action="append",
         metavar="NAME[=LAW]",
-        help="a column that is an input, with its law if you know it, as in load=normal:2.8:0.5; "
-        "may be repeated. An emulator then gives the other columns",
+        help="a column that is an input, with its law if you know it, as in load=normal:2.8:0.5 "
+        "or density=7850; may be repeated. An emulator then gives the other columns",
+    )
+    add(
+        "--correlation",
+        dest="correlations",
+        action=_GatherCorrelations,
+        nargs=3,
+        metavar=("NAME", "NAME", "VALUE"),
+        help="the rank correlation of two inputs that have a law, as in load depth 0.6; may be "
+        "repeated",
     )
     add(
         "--constraints",
@@ -214,6 +223,26 @@ class _GatherBounds(argparse.Action):
                 self, f"{name!r} has bounds already. Give both ends at once"
             )
         namespace.bounds = bounds | {name: ends}
+
+
+class _GatherCorrelations(argparse.Action):
+    """Gather each NAME NAME VALUE in a list of ((name, name), value)."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        words: Any,
+        option_string: str | None = None,
+    ) -> None:
+        first, second, value = words
+        try:
+            entry = ((first, second), float(value))
+        except ValueError:
+            raise argparse.ArgumentError(
+                self, f"{value!r} is no number. Give two names and a value, as in load depth 0.6"
+            ) from None
+        namespace.correlations = [*(namespace.correlations or []), entry]
 
 
 def _split_bounds(text: str) -> tuple[str, tuple[float | None, float | None]]:

@@ -38,6 +38,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _dispatch(arguments: list[str]) -> int:
     # These two take Snakemake's arguments, which our parser does not know.
+    if arguments[:1] in (["study"], ["calibrate"]) and not hasattr(os, "fork"):
+        raise KlinferError(
+            f"`klinfer {arguments[0]}` needs Linux or macOS.",
+            "On Windows, install klinfer within WSL, the Windows Subsystem for Linux.",
+        )
     if arguments[:1] == ["study"]:
         from klinfer.cli import study
 

@@ -13,6 +13,7 @@ _FLAGS = {
     "measured": "--measured",
     "distribution": "--distribution",
     "inputs": "--input",
+    "correlations": "--correlation",
     "derived": "--constraints",
     "refits": "--refits",
     "extrapolate": "--extrapolate",

@@ -1,6 +1,6 @@
 """From outputs to the processes that emulate them: one for each, or few for many by a thin SVD."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,11 +16,13 @@ from klinfer.emulation.scales import (
     varies,
     warped,
 )
-from klinfer.emulation.tuning import Tuning, tune
+from klinfer.emulation.tuning import Tuning, mere_scatter, tune
 from klinfer.learning.weights import column_norms
 
 MOST_PROCESSES = 32  # more outputs than this share their principal components
 _TRUNCATION = 1e-3  # of its standard deviation, that the components may leave of any output
+_UNPREDICTABLE = 0.9  # of its standard deviation: the error from which a component is mere scatter
+_PATIENCE = 3  # such components in a row, after which the smaller ones are not tuned
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,12 @@ class _Trial(NamedTuple):
 
 
 def emulate_outputs(
-    inputs: Array, outputs: Array, cheap: Mapping[int, Array], limits: Array, noisy: bool | None
+    inputs: Array,
+    outputs: Array,
+    cheap: Mapping[int, Array],
+    limits: Array,
+    noisy: bool | None,
+    shared: Sequence[Array],
 ) -> AllOutputs:
     """Emulate `outputs` (n, m) from the regressors `inputs` (n, p), as `Emulator.fit` says."""
     count, width = outputs.shape
@@ -86,7 +93,7 @@ def emulate_outputs(
     scales = np.zeros(width)
     truncation = np.zeros(width)
     left_out = np.zeros(width)
-    for columns in _groups(varying, has_cheap):
+    for columns in _groups(varying, has_cheap, shared):
         rough = np.column_stack([cheap[j] for j in columns]) if has_cheap[columns[0]] else None
         emulate = _single if len(columns) == 1 else _shared
         group = emulate(inputs, outputs[:, columns], rough, limits[columns], noisy)
@@ -114,14 +121,17 @@ def emulate_outputs(
     )
 
 
-def _groups(varying: Array, has_cheap: Array) -> list[Array]:
+def _groups(varying: Array, has_cheap: Array, shared: Sequence[Array]) -> list[Array]:
     """Return the sets of outputs that are emulated together. There is always one."""
     groups: list[Array] = []
     for alike in (np.flatnonzero(varying & has_cheap), np.flatnonzero(varying & ~has_cheap)):
-        if len(alike) > MOST_PROCESSES:
-            groups.append(alike)
+        together = [np.intersect1d(alike, outputs) for outputs in shared]
+        others = np.setdiff1d(alike, np.concatenate([[], *together]))
+        if len(others) > MOST_PROCESSES:
+            groups.append(others)
         else:
-            groups += [np.array([column]) for column in alike]
+            groups += [np.array([column]) for column in others]
+        groups += [outputs for outputs in together if len(outputs)]
     return groups or [np.array([0])]
 
 
@@ -186,6 +196,7 @@ def _principal(
     processes = []
     loadings = []
     mixing = []
+    n_unpredictable = 0
     for score, size, axis in zip(scores.T[:MOST_PROCESSES], sizes, axes, strict=False):
         # The SVD's own sign differs between machines.
         sign = -1 if axis @ np.sqrt(np.arange(1, len(axis) + 1)) < 0 else 1
@@ -199,11 +210,17 @@ def _principal(
             mixing.append(axis / scales)
             rough = cheap @ mixing[-1]
         table = np.column_stack([inputs, rough])
-        tuning = tune(table, score, noisy, start_with_logs=logarithmic)
+        if n_unpredictable < _PATIENCE:
+            found = tune(table, score, noisy, start_with_logs=logarithmic)
+        else:
+            found = mere_scatter(table.shape[1], certain=found.certain)
         # The last components of a smooth field are rough, and must not bring noise into it.
         quiet = noisy is False or (noisy is None and np.abs(loadings[-1]).max() < VISIBLE)
-        tuning = replace(tuning, certain=tuning.certain and not quiet)
+        tuning = replace(found, certain=found.certain and not quiet)
         processes.append(Process.fit(table, score, tuning, deterministic=quiet))
+        if n_unpredictable < _PATIENCE:
+            is_unpredictable = np.mean(processes[-1].errors ** 2) > _UNPREDICTABLE**2
+            n_unpredictable = n_unpredictable + 1 if is_unpredictable else 0
         rest -= np.outer(score, loadings[-1])
         if rest.std(axis=0).max() < _TRUNCATION:
             break

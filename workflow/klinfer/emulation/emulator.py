@@ -69,6 +69,7 @@ class Emulator:
         cheap: Cheap = None,
         limits: Array | None = None,
         noisy: bool | None = None,
+        shared: Sequence[Array] = (),
     ) -> Self:
         """Learn an emulator from solves.
 
@@ -80,6 +81,8 @@ class Emulator:
             limits: The bounds (m, 2) of the outputs, infinite where there is none.
             noisy: True if the model has randomness that the inputs do not show, False if it is
                 known to have none, and None if the solves must tell.
+            shared: Sets of outputs, such as curves, of which each has principal components of its
+                own. The other outputs share theirs only if they are many.
 
         Returns:
             The emulator.
@@ -95,7 +98,8 @@ class Emulator:
         # One level of each unordered input follows from the others.
         _check_count(count, len(levels) - int(flags.sum()) + (1 if cheap else 0))
 
-        fitted = emulate_outputs(expanded(inputs, sources, levels), outputs, cheap, limits, noisy)
+        regressors = expanded(inputs, sources, levels)
+        fitted = emulate_outputs(regressors, outputs, cheap, limits, noisy, shared)
         _, spread = centres_and_scales(outputs)
         return cls(
             **fitted._asdict(),

@@ -73,6 +73,15 @@ def tune(table: Array, values: Array, noisy: bool | None, start_with_logs: bool)
     return replace(search.with_oblique(best), rows=search.rows)
 
 
+def mere_scatter(size: int, *, certain: bool) -> Tuning:
+    """Return the tuning of values that none of `size` regressors can predict, with no search."""
+    lengths = np.full(size, _LENGTH_BOUNDS[1])
+    settings = settings_vector(lengths, ridge=_RIDGE_BOUNDS[1], nugget=0)
+    free = np.zeros(len(settings), bool)
+    Settings.of(free).nugget[:] = True
+    return Tuning(np.zeros(size, bool), settings, free, certain=certain)
+
+
 def _smooth_and_rough(search: "_Search", start_with_logs: bool) -> tuple[Tuning, Tuning]:
     """Return the likeliest process without a nugget, and that with one."""
     size = search.size

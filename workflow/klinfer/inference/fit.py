@@ -20,6 +20,7 @@ def fit(
     targets: Iterable[Target] | Target,
     *,
     inputs: Mapping[Any, Any] | Sequence[Any] | None = None,
+    correlations: Mapping[tuple[Any, Any], float] | None = None,
     cheap: Callable[[Any], Any] | None = None,
     derived: Callable[[Any], Any] | None = None,
     method: str = Options.method,
@@ -54,8 +55,10 @@ def fit(
         targets: A list of `Mean`, `Std`, `Quantile`, `Probability`, `Correlation` and
             `Distribution`. An empty list gives the prior.
         inputs: The columns that are a model's inputs. An emulator then gives all the others from
-            them. As a dict, it holds the law of each: a frozen SciPy law, `Seed()`, or None to
-            learn it from the table. A list learns them all.
+            them. As a dict, it holds the law of each: a SciPy law, `Seed()`, a number or a text
+            for a constant, or None to learn it from the table. A list learns them all.
+        correlations: The rank correlation of pairs of inputs whose laws are stated, as in
+            {("load", "depth"): 0.6}. Pairs that are left out have none.
         cheap: With `inputs`, a rough model that the solves correct. It takes a dict of one point's
             inputs, and returns a dict with some of the outputs. It is called as often as `derived`.
         derived: A function that gives further quantities, which the targets may name. It takes a
@@ -100,6 +103,12 @@ def fit(
         scheme=scheme,
     )
     task = Task.of_statistics(
-        training, targets, options, inputs=inputs, cheap=cheap, derived=derived
+        training,
+        targets,
+        options,
+        inputs=inputs,
+        correlations=correlations,
+        cheap=cheap,
+        derived=derived,
     )
     return for_python(solve(task))

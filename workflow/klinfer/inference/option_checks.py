@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-from klinfer.checks import positive, whole
+from klinfer.checks import positive, require_memory, whole
 from klinfer.errors import InputError, suggestion
 from klinfer.inference.options import DEFAULT_ROUNDS, LEAST_SAMPLES, PRIORS, Options
 from klinfer.messages import Option, Sentence
@@ -13,6 +13,8 @@ from klinfer.messages import Option, Sentence
 USE_IMPORTANCE = "Use the method 'importance'."
 _LEAST_REFITS = 5
 _SAMPLES_A_TARGET = 4
+_WORKING_COPIES = 8  # of a round's η and h, in the shortest run
+_POINTS_OF_A_REFIT = 4000
 _OF_ISDE = ("steps", "damping", "steps_per_period", "relaxation", "scheme")
 
 
@@ -37,6 +39,15 @@ def checked(options: Options, n_targets: int) -> Options:
         batch_size=_whole_or_none(options.batch_size, "batch_size", 1),
     )
     return _for_isde(options) if method == "isde" else _for_importance(options)
+
+
+def require_memory_for(options: Options, width: int) -> None:
+    """Refuse more samples or refits than the machine can hold, at `width` numbers a point."""
+    remedy = "Give a smaller number."
+    entries = _WORKING_COPIES * options.n_samples * width
+    require_memory(entries, f"rounds of {options.n_samples:,} points", remedy, key="n_samples")
+    entries = options.refits * _POINTS_OF_A_REFIT * width
+    require_memory(entries, f"{options.refits:,} refits", remedy, key="refits")
 
 
 def _for_importance(options: Options) -> Options:

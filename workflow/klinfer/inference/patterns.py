@@ -9,6 +9,7 @@ import numpy as np
 from klinfer.arrays import Array
 from klinfer.messages import Message, Option, Sentence
 from klinfer.posterior.samples.weighted import WeightedSample
+from klinfer.tables.curves import curves_among
 from klinfer.tables.table import Table
 from klinfer.targets.statistics import Variable
 
@@ -72,14 +73,22 @@ def broken_patterns(table: Table, sample: WeightedSample) -> list[str]:
     shares[_UNIT_RANGE, shares[_SIGNS].any(axis=0)] = 0
 
     broken = np.flatnonzero((shares >= _LEAST_SHARE).any(axis=0))
-    notes = [_note(table, int(column), shares[:, column]) for column in broken[:_MOST_NAMED]]
-    if len(broken) > _MOST_NAMED:
-        more = len(broken) - _MOST_NAMED
+    named = _worst_of_each_curve(table, broken.tolist(), shares.max(axis=0))[:_MOST_NAMED]
+    notes = [_note(table, column, shares[:, column]) for column in named]
+    if len(broken) > len(named):
+        more = len(broken) - len(named)
         notes.append(f"The samples of {more:,} more columns break such patterns.")
     if width <= _ORDERED_COLUMNS:
         columns = np.flatnonzero(shares[_DISCRETE] < _LEAST_SHARE)  # the others need that first
         notes += _broken_orders(table, sample, columns)
     return notes
+
+
+def _worst_of_each_curve(table: Table, columns: list[int], shares: Array) -> list[int]:
+    """Return the `columns`, with only that of the largest of `shares` (n_x,) for each curve."""
+    curves = curves_among(columns, table.names)
+    worst = [curve[shares[curve].argmax()] for curve in curves]
+    return sorted([*set(columns).difference(*curves), *worst])
 
 
 def _shares_that_break(table: Table, sample: WeightedSample) -> Array:

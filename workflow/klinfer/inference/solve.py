@@ -11,7 +11,6 @@ import numpy as np
 from klinfer.arrays import Array, digest
 from klinfer.calls.batches import Batches, BatchSize
 from klinfer.calls.checkpoint import Checkpoint
-from klinfer.checks import require_memory
 from klinfer.errors import ConvergenceWarning
 from klinfer.inference.constraints.base import Outcome
 from klinfer.inference.constraints.tails import with_tail_verdict
@@ -29,14 +28,12 @@ from klinfer.priors.rows import Rows
 from klinfer.priors.space import Space
 from klinfer.priors.table import TablePrior
 
-_WORKING_COPIES = 8  # of a round's η and h, in the shortest run
 _SOLVES_A_CALL = 8  # when the cheap model is run at the solves
 
 
 def solve(task: Task) -> Posterior:
     """Return the posterior of a task. The caller words its messages, and tells the user."""
     options = task.options
-    _require_memory_for_rounds(task)
     prior = _build_prior(task)
     function_batches, cheap_batches = _plan_calls(task, prior)
     with ExitStack() as stack:
@@ -60,14 +57,6 @@ def for_python(posterior: Posterior) -> Posterior:
     return posterior
 
 
-def _require_memory_for_rounds(task: Task) -> None:
-    n_samples = task.options.n_samples
-    width = min(task.table.values.shape) + len(task.constraints.problem.targets)
-    entries = _WORKING_COPIES * n_samples * width
-    what = f"rounds of {n_samples:,} points"
-    require_memory(entries, what, "Give a smaller number.", key="n_samples")
-
-
 def _build_prior(task: Task) -> Prior:
     """Choose the kind of prior. Later code asks only what it can do."""
     local = task.options.prior == "local"
@@ -76,7 +65,16 @@ def _build_prior(task: Task) -> Prior:
     from klinfer.priors.emulated import EmulatedPrior  # SciPy's laws are slow to import
 
     cheap = _cheap_at_solves(task)
-    return EmulatedPrior.fit(task.table, task.laws, cheap, local=local, noisy=task.noisy)
+    outputs = [column for column in range(task.table.values.shape[1]) if column not in task.laws]
+    return EmulatedPrior.fit(
+        task.table,
+        task.laws,
+        cheap,
+        correlations=task.correlations,
+        local=local,
+        noisy=task.noisy,
+        used=task.constraints.used_among(outputs),
+    )
 
 
 def _cheap_at_solves(task: Task) -> dict[int, Array]:
@@ -200,5 +198,6 @@ def _with_doubts_on_the_prior(posterior: Posterior, task: Task) -> Posterior:
         from klinfer.posterior.emulation import accuracy_doubts, coverage_doubts
 
         messages += accuracy_doubts(posterior)
+        notes += accuracy_doubts(posterior, of_spare=True)
         messages += coverage_doubts(posterior)
     return replace(posterior, messages=tuple(messages), notes=tuple(notes))

@@ -22,6 +22,8 @@ class Calls:
         self._pins = pins
         python = "python" if own_environments else sys.executable
         self._launcher = shlex.join([python, "-P", str(PACKAGE / "jobs" / "launch.py")])
+        if own_environments:  # The shell began with the user's variables, which a solver gets.
+            self._launcher = f"KLINFER_JOB_SHELL=$$ {self._launcher}"
 
     def command(self, step: str) -> str:
         """Return the shell command. Its text changes with the code, as Snakemake's trigger asks.
@@ -42,7 +44,8 @@ class Calls:
         """
         pins = self._pins
         code = {"code": " ".join(pins.recorded[name] for name in (*also, step))}
-        pinned = {"function": pins.steps[step], "seal": pins.seal, "checked": pins.checked[step]}
+        pinned = {"function": pins.steps[step], "checked": pins.checked[step]}
+        pinned |= {"stamp": pins.stamp, "seal": pins.seal}
 
         def recorded(wildcards: Any) -> str:
             return json.dumps((settings(wildcards) if callable(settings) else settings) | code)

@@ -34,10 +34,11 @@ class _Module(NamedTuple):
 
 
 class Code:
-    """The package's modules, as they are on disk at one moment."""
+    """The package's modules, as they are on disk at one moment, which has the `stamp`."""
 
     def __init__(self) -> None:
-        self._sources = dict(_read(str(PACKAGE), ""))
+        self.stamp = stamp()
+        self._sources = {name: (entry.path, _read(entry)) for name, entry in _files(PACKAGE, "")}
         self._parsed: dict[str, _Module] = {}
 
     def seal(self) -> str:
@@ -106,17 +107,28 @@ def _constants(tree: ast.Module) -> dict[str, ast.expr]:
     return {getattr(node.targets[0], "id", ""): node.value for node in assignments}
 
 
-def _read(folder: str, prefix: str) -> Iterator[tuple[str, tuple[str, bytes]]]:
+def stamp() -> str:
+    """Digest the sizes and dates of the modules. It reads none, and while it holds, so does all."""
+    states = [(name, entry.stat()) for name, entry in _files(PACKAGE, "")]
+    marks = [(name, state.st_size, state.st_mtime_ns, state.st_ctime_ns) for name, state in states]
+    return short_hash([repr(marks).encode()])
+
+
+def _files(folder: str | Path, prefix: str) -> Iterator[tuple[str, os.DirEntry[str]]]:
     """Yield the modules under a folder, by name. pathlib would add a tenth to a short job."""
     for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
         name = entry.name.removesuffix(".py")
         if not name.isidentifier() or name in ("__pycache__", "_study"):  # the installed workflow
             continue
         if entry.is_dir():
-            yield from _read(entry.path, f"{prefix}{name}.")
+            yield from _files(entry.path, f"{prefix}{name}.")
         elif name != entry.name:
-            with open(entry.path, "rb", buffering=0) as file:  # noqa: PTH123
-                yield f"{prefix}{name}".removesuffix(".__init__"), (entry.path, file.read())
+            yield f"{prefix}{name}".removesuffix(".__init__"), entry
+
+
+def _read(entry: os.DirEntry[str]) -> bytes:
+    with open(entry.path, "rb", buffering=0) as file:  # noqa: PTH123
+        return file.read()
 
 
 def short_hash(parts: Iterable[bytes]) -> str:

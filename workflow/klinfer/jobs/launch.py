@@ -7,6 +7,7 @@ nor whether it has one, and Snakemake's own start-up for scripts is saved.
 import gc
 import importlib.util
 import json
+import os
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -41,9 +42,11 @@ def _import_own_package() -> None:
 
 def _check_code(given: dict[str, Any], step: str, recorded: str, log: Path) -> None:
     from klinfer.errors import KlinferError
-    from klinfer.jobs.fingerprint import PACKAGE, Code
+    from klinfer.jobs.fingerprint import PACKAGE, Code, stamp
 
     with suppress(OSError, SyntaxError, KlinferError):  # a file caught halfway through a change
+        if stamp() == given["stamp"]:
+            return
         code = Code()
         if code.seal() == given["seal"]:
             return
@@ -75,3 +78,6 @@ def _fail(cause: str, log: Path) -> NoReturn:
 
 if __name__ == "__main__":
     main(*sys.argv[1:])
+    if "numpy" not in sys.modules:  # A solve has nothing to clean up, and there may be thousands.
+        sys.stdout.flush()
+        os._exit(0)

@@ -20,10 +20,11 @@ class Pins:
     """Digests of the code of `steps`, each of which has a name and a `module:function`.
 
     By name, `recorded` goes into the results and decides what is redone. `checked` also covers
-    the plumbing, and is what a job must find.
+    the plumbing, and is what a job must find. The `stamp` and the `seal` are quicker to compare.
     """
 
     steps: dict[str, str]
+    stamp: str
     seal: str
     recorded: dict[str, str]
     checked: dict[str, str]
@@ -35,7 +36,7 @@ class Pins:
             dict(zip(steps, _digests(list(steps.values()), plumbing=plumbing), strict=True))
             for plumbing in (False, True)
         )
-        return cls(steps, _first_seen().seal(), recorded, checked)
+        return cls(steps, _first_seen().stamp, _first_seen().seal(), recorded, checked)
 
 
 def planner_digest(root: Path, planner: str) -> str:

@@ -1,7 +1,8 @@
-"""What any workflow of the package needs at its start: its folder, and two mends of Snakemake."""
+"""What any workflow of the package needs at its start: its folder, and some mends of Snakemake."""
 
 import os
 import shutil
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +20,24 @@ def workflow_root() -> Path:
     )
 
 
-def mend_sacct(root: Path) -> None:
-    """Put a filter before Slurm's sacct, so that the executor plugin sees cancelled jobs."""
+def mend_job_states(root: Path) -> None:
+    """Put filters before Slurm's sacct and squeue, so that the executor sees every job's end."""
     folder = root.resolve() / "workflow" / "profiles" / "slurm" / "bin"
-    found = shutil.which("sacct")
-    if found and Path(found).parent != folder:
-        os.environ.setdefault("KLINFER_SACCT", found)
+    sacct = shutil.which("sacct")
+    squeue = shutil.which("squeue")
+    if sacct and squeue and Path(sacct).parent != folder:
+        os.environ.setdefault("KLINFER_SACCT", sacct)
+        os.environ.setdefault("KLINFER_SQUEUE", squeue)
         os.environ["PATH"] = os.pathsep.join([str(folder), os.environ["PATH"]])
+
+
+def hide_warning_on_input_sizes() -> None:
+    """Snakemake's default resources ask for the inputs' sizes too early, and again when needed.
+
+    The first try leaves a coroutine behind, of which Python warns.
+    """
+    message = r"coroutine 'InputFiles\..*' was never awaited"
+    warnings.filterwarnings("ignore", message, RuntimeWarning)
 
 
 def spare_the_scheduler(workflow: Any) -> None:

@@ -9,11 +9,12 @@ from klinfer.arrays import Array
 from klinfer.calls.cheap import CheapModel, PointFormat
 from klinfer.checks import numbers, whole
 from klinfer.emulation.emulator import REMOTE
+from klinfer.emulation.laws import Law
 from klinfer.errors import InputError, suggestion
 from klinfer.learning.blocks import Stream, generator
 from klinfer.learning.weights import column_norms, systematic
 from klinfer.messages import Message, Option, Sentence
-from klinfer.names import counted, find, listed
+from klinfer.names import counted, find, listed, matches
 from klinfer.posterior.samples.weighted import WeightedSample
 from klinfer.priors.outputs import EmulatedOutputs
 from klinfer.priors.prior import CheapFunction
@@ -64,10 +65,11 @@ def left_out_errors(sample: WeightedSample) -> "pd.DataFrame":
     return table.set_axis(pd.Index(_names(sample, table.index), name="output"))
 
 
-def accuracy_doubts(sample: WeightedSample) -> list[str]:
-    """Return a message if the emulator is poor for any output."""
+def accuracy_doubts(sample: WeightedSample, *, of_spare: bool = False) -> list[str]:
+    """Return a message if the emulator is poor for an output, or `of_spare` for an unused curve."""
     emulated = emulated_outputs(sample, "emulation")
-    errors = emulated.emulator.relative_error
+    is_judged = np.isin(emulated.sources, emulated.spare) == of_spare
+    errors = emulated.emulator.relative_error * is_judged
     poor = _names(sample, np.unique(emulated.sources[errors > POOR]))
     if not poor:
         return []
@@ -114,6 +116,9 @@ def predicted(sample: WeightedSample, points: Any) -> tuple["pd.DataFrame", list
     for index, (column, law) in enumerate(emulated.laws.items()):
         if law is not None and law.is_seed and not emulated.has_cheap_model:
             continue  # nothing reads it
+        if law is not None and not law.is_drawn:
+            inputs[:, index] = _constant(table, names[index], law)
+            continue
         position = find(names[index], list(map(str, table.columns)), where="points", what="column")
         inputs[:, index] = _coded(table.iloc[:, position], sample.labels.get(column), names[index])
     cheap = cheap_values_at(sample, inputs)
@@ -217,6 +222,19 @@ def _table_of(points: Any, names: list[str]) -> "pd.DataFrame":
         remedy = f"Give a column for each of {listed(names)}."
         raise InputError(f"has the shape {rows.shape}.", remedy, key="points")
     return pd.DataFrame(rows, columns=names)
+
+
+def _constant(table: "pd.DataFrame", name: str, constant: Law) -> float:
+    """Return a constant's value. The points may leave it out, but may not give it another."""
+    for position in matches(name, list(map(str, table.columns))):
+        if not constant.allows(_coded(table.iloc[:, position], constant.labels, name)).all():
+            raise InputError(
+                f"{name} is the constant {constant.values[0]:.10g}, so the emulator knows no other "
+                "value.",
+                "Leave that column out.",
+                key="points",
+            )
+    return constant.values[0]
 
 
 def _coded(column: "pd.Series", texts: tuple[str, ...] | None, name: str) -> Array:

@@ -66,7 +66,11 @@ def _notable(posterior: WeightedSample, targets: Sequence[TargetRow], most: int)
     for row in sorted(targets, key=lambda row: row.met):
         if row.target is not None:
             names += row.target.variables
-    names += islice(posterior.column_names, most)
+    emulated = posterior.prior.emulated
+    laws = emulated.laws if emulated else {}
+    constants = {column for column, law in laws.items() if law is not None and law.is_constant}
+    varying = (name for i, name in enumerate(posterior.column_names) if i not in constants)
+    names += islice(varying, most)
     names += posterior.derived
     return list(dict.fromkeys(names))[:most]
 

@@ -5,7 +5,7 @@ values and, last, the values of the emulator's processes. The solver draws the f
 the rest follows from them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from klinfer.arrays import Array, digest
 from klinfer.emulation.laws import Law
+from klinfer.emulation.laws.copula import Copula
 from klinfer.learning.priors.mixture import Mixture
 from klinfer.learning.solving.result import Result
 from klinfer.learning.solving.verdict import extrapolation
@@ -43,7 +44,6 @@ class EmulatedPrior:
 
     has_light_tails = False
     refits_share_points = True  # another emulator leaves the inputs where they are
-    file_format = 3
 
     @classmethod
     def fit(
@@ -52,8 +52,10 @@ class EmulatedPrior:
         laws: Mapping[int, Law | None],
         cheap: Mapping[int, Array],
         *,
+        correlations: Mapping[tuple[int, int], float],
         local: bool,
         noisy: bool | None,
+        used: Collection[int] = (),
     ) -> Self:
         """Learn the inputs that have no law, and the emulator.
 
@@ -61,11 +63,13 @@ class EmulatedPrior:
             table: The solves.
             laws: The law of each input by its column, or None to learn it from the table.
             cheap: The cheap model's values (N_d,) at the solves, by column.
+            correlations: The rank correlation of pairs of stated inputs, by their columns.
             local: Whether the learned inputs get local kernels.
             noisy: Whether the model has randomness that no input seeds, or None if unknown.
+            used: The columns that the targets depend on.
         """
-        inputs = Inputs.fit(table, laws, local=local)
-        return cls(inputs, EmulatedOutputs.fit(table, laws, cheap, noisy))
+        inputs = Inputs.fit(table, laws, Copula(correlations), local=local)
+        return cls(inputs, EmulatedOutputs.fit(table, laws, cheap, noisy, used))
 
     # Draw
 
@@ -141,7 +145,7 @@ class EmulatedPrior:
 
     @property
     def stated_columns(self) -> list[int]:
-        return list(self.inputs.stated)
+        return [*self.inputs.stated, *self.inputs.constants]
 
     @property
     def training_eta(self) -> Array:
@@ -191,6 +195,10 @@ class EmulatedPrior:
 
     # Store
 
+    @property
+    def file_format(self) -> int:
+        return self.inputs.file_format
+
     def to_arrays(self) -> tuple["Variables", dict[str, str]]:
         variables, attributes = self.inputs.to_arrays()
         more_variables, more_attributes = self.emulated.to_arrays()
@@ -206,7 +214,9 @@ class EmulatedPrior:
             column: None if law is None else digest(law.scores, law.values)
             for column, law in self.inputs.laws.items()
         }
-        return {"inputs": digests}
+        if not self.inputs.copula.pairs:
+            return {"inputs": digests}
+        return {"inputs": digests, "correlations": self.inputs.copula.to_json()}
 
     @property
     def _drawn_dimension(self) -> int:

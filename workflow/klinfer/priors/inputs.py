@@ -1,17 +1,19 @@
 """The distribution of a model's inputs: stated for some, and learned from the table for the others.
 
-Its coordinates are the η of the learned inputs, and then a standard normal for each stated one.
+Its coordinates are the η of the learned inputs, and then the normal score of each stated one
+that is no constant. Those scores are standard normal, and correlated as the inputs' copula says.
 """
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from klinfer.arrays import Array
 from klinfer.emulation.laws import Law
+from klinfer.emulation.laws.copula import Copula
 from klinfer.errors import InputError
 from klinfer.learning.kde import Kde
 from klinfer.learning.priors.mixture import Mixture, times
@@ -34,6 +36,7 @@ class Inputs:
         kernels: The distribution of those coordinates.
         training_eta: Their values (N_d, at most d) at the solves.
         notes: What the user should know of how they were learned.
+        copula: The correlations between stated inputs, by their columns.
     """
 
     laws: Mapping[int, Law | None]
@@ -41,21 +44,24 @@ class Inputs:
     kernels: Mixture
     training_eta: Array
     notes: tuple[str, ...] = ()
+    copula: Copula[int] = field(default_factory=Copula)
 
     @classmethod
-    def fit(cls, table: Table, laws: Mapping[int, Law | None], *, local: bool) -> Self:
+    def fit(
+        cls, table: Table, laws: Mapping[int, Law | None], copula: Copula[int], *, local: bool
+    ) -> Self:
         """Learn the inputs that have no law, as the prior of a table of those columns alone."""
         learned = [column for column, law in laws.items() if law is None]
         if not learned:
             nothing = Mixture(np.ones(1), np.zeros((1, 0)), np.zeros((1, 0, 0)))
-            return cls(laws, None, nothing, np.zeros((len(table.values), 0)))
+            return cls(laws, None, nothing, np.zeros((len(table.values), 0)), copula=copula)
         prior = TablePrior.fit(_columns_of(table, learned), local=local)
         assert prior.training_eta is not None
         kernels = prior.kernels
         if isinstance(kernels, Kde):
             factor = kernels.bandwidth * np.eye(prior.training_eta.shape[1])
             kernels = Mixture(table.shares, kernels.centres, factor[None])
-        return cls(laws, prior.space, kernels, prior.training_eta, prior.notes)
+        return cls(laws, prior.space, kernels, prior.training_eta, prior.notes, copula)
 
     @property
     def width(self) -> int:
@@ -69,12 +75,28 @@ class Inputs:
 
     @property
     def stated(self) -> dict[int, tuple[int, Law]]:
-        """The coordinate and the law of each other column."""
+        """The coordinate and the law of each other column, but for the constants."""
         stated: dict[int, tuple[int, Law]] = {}
         for column, law in self.laws.items():
-            if law is not None:
+            if law is not None and law.is_drawn:
                 stated[column] = (self._learned_dimension + len(stated), law)
         return stated
+
+    @property
+    def constants(self) -> dict[int, float]:
+        """The value of each constant, or the code of its text."""
+        return {
+            column: law.values[0]
+            for column, law in self.laws.items()
+            if law is not None and not law.is_drawn
+        }
+
+    @property
+    def file_format(self) -> int:
+        """Readers of format 3 know no correlations, no constants and only one range of seeds."""
+        seeds = [law.to_json() for _, law in self.stated.values() if law.is_seed]
+        has_own_seeds = any(form != {"kind": "seed"} for form in seeds)
+        return 4 if self.copula.pairs or self.constants or has_own_seeds else 3
 
     @property
     def dimension(self) -> int:
@@ -91,6 +113,8 @@ class Inputs:
         normal = len(self.stated) + further
         factors = np.pad(self.kernels.factors, ((0, 0), (0, normal), (0, normal)))
         factors[:, learned:, learned:] = np.eye(normal)
+        scores = slice(learned, self.dimension)
+        factors[:, scores, scores] = self.copula.factor(list(self.stated))
         centres = np.hstack([self.kernels.centres, np.zeros((count, normal))])
         return Mixture(self.kernels.shares, centres, factors)
 
@@ -100,10 +124,13 @@ class Inputs:
             columns = np.array(list(self.laws), int)[columns]
         points = np.empty((len(eta), len(columns)))
         stated = self.stated
+        constants = self.constants
         for position, column in enumerate(columns.tolist()):
             if column in stated:
                 coordinate, law = stated[column]
                 points[:, position] = law.from_normal(eta[:, coordinate])
+            elif column in constants:
+                points[:, position] = constants[column]
         is_learned = np.isin(columns, self.learned)
         if self.space and is_learned.any():
             among_learned = np.searchsorted(self.learned, columns[is_learned])
@@ -127,19 +154,33 @@ class Inputs:
     def fixed(self, eta: Array, rows: Array, values: Mapping[int, float]) -> tuple[Array, Array]:
         """Do as `Prior.fixed`, for the inputs' coordinates alone."""
         eta = eta[:, : self.dimension].copy()
-        for column in values.keys() & self.stated.keys():
-            coordinate, law = self.stated[column]
-            eta[:, coordinate] = law.to_normal(np.array([values[column]]))[0]
+        log_gains = self._fix_stated(eta, values)
         learned = [column for column in values if column in self.learned]
-        if not learned:
-            return eta, np.zeros(len(eta))
-        log_gains = self._fix_learned(
-            eta[:, : self._learned_dimension],
-            rows,
-            np.searchsorted(self.learned, learned),
-            np.array([values[column] for column in learned]),
-        )
+        if learned:
+            log_gains += self._fix_learned(
+                eta[:, : self._learned_dimension],
+                rows,
+                np.searchsorted(self.learned, learned),
+                np.array([values[column] for column in learned]),
+            )
         return eta, log_gains
+
+    def _fix_stated(self, eta: Array, values: Mapping[int, float]) -> Array:
+        """Move `eta` in place, and return the logarithm of the factor on each point's weight."""
+        stated = self.stated
+        correlated = self.copula.inputs
+        ranges = {}
+        for column in values.keys() & stated.keys():
+            coordinate, law = stated[column]
+            if column in correlated:
+                ranges[column] = law.scores_of(values[column])
+            else:
+                eta[:, coordinate] = law.to_normal(np.array([values[column]]))[0]
+        if not ranges:
+            return np.zeros(len(eta))
+        coordinates = [stated[column][0] for column in correlated]
+        eta[:, coordinates], log_gains = self.copula.given(eta[:, coordinates], ranges)
+        return log_gains
 
     def _fix_learned(self, eta: Array, rows: Array, columns: Array, wanted: Array) -> Array:
         """Move `eta` in place, and return the logarithm of the factor on each point's weight.
@@ -191,6 +232,8 @@ class Inputs:
         }
         laws = {column: None if law is None else law.to_json() for column, law in self.laws.items()}
         attributes = {"laws": json.dumps(laws)}
+        if self.copula.pairs:
+            attributes["correlations"] = json.dumps(self.copula.to_json())
         if self.space:
             more_variables, more_attributes = self.space.to_arrays("learned_mode", "learned_input")
             variables |= more_variables
@@ -208,7 +251,8 @@ class Inputs:
         kernels = Mixture(
             stored["kernel_shares"], stored["kernel_centres"], stored["kernel_factors"]
         )
-        return cls(laws, space, kernels, stored["training_eta"])
+        copula = Copula[int].from_json(json.loads(stored.attrs.get("correlations", "[]")))
+        return cls(laws, space, kernels, stored["training_eta"], copula=copula)
 
 
 def _columns_of(table: Table, columns: list[int]) -> Table:

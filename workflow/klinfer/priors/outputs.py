@@ -1,7 +1,7 @@
 """The columns of a table that an emulator gives from the others."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
@@ -9,9 +9,11 @@ import numpy as np
 from scipy.cluster.vq import vq
 
 from klinfer.arrays import Array
+from klinfer.emulation.components import MOST_PROCESSES
 from klinfer.emulation.emulator import Cheap, Emulator
 from klinfer.emulation.laws import Law
 from klinfer.emulation.placing import place
+from klinfer.tables.curves import curves_among
 from klinfer.tables.table import Table
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ class EmulatedOutputs:
         levels: The values of each discrete column.
         cheap_columns: The columns (k,) that the cheap model gives too.
         cheap_at_solves: Its values (N_d, k) at the solves.
+        spare: The columns of curves that no target uses, for which no solve is placed.
     """
 
     emulator: Emulator
@@ -43,6 +46,7 @@ class EmulatedOutputs:
     levels: Mapping[int, Array]
     cheap_columns: Array
     cheap_at_solves: Array
+    spare: Array
 
     @classmethod
     def fit(
@@ -51,6 +55,7 @@ class EmulatedOutputs:
         laws: Mapping[int, Law | None],
         cheap: Mapping[int, Array],
         noisy: bool | None,
+        used: Collection[int] = (),
     ) -> Self:
         """Learn every column that has no entry in `laws`.
 
@@ -59,6 +64,7 @@ class EmulatedOutputs:
             laws: The inputs, by column.
             cheap: The cheap model's values (N_d,) at the solves, by column.
             noisy: Whether the model has randomness that no input seeds, or None if unknown.
+            used: The columns that the targets depend on. No other curve may blur them.
         """
         solves = table.values.astype(float)
         levels = {column: np.unique(solves[:, column]) for column in table.discrete}
@@ -71,8 +77,9 @@ class EmulatedOutputs:
             values[:, sources == column] = solves[:, [column]] == levels[column]
 
         regressors = np.array(list(laws))[_is_regressor(laws)]
-        has_seed = len(regressors) < len(laws)
+        has_seed = any(law is not None and law.is_seed for law in laws.values())
         limits = [table.bounds.get(column, (-np.inf, np.inf)) for column in sources]
+        shared, spare = _shared_and_spare(columns, table.names, set(used))
         emulator = Emulator.fit(
             solves[:, regressors],
             values,
@@ -80,10 +87,11 @@ class EmulatedOutputs:
             cheap={int(sources.searchsorted(column)): cheap[column] for column in cheap},
             limits=np.array(limits).reshape(-1, 2),
             noisy=True if has_seed else noisy,
+            shared=[np.flatnonzero(np.isin(sources, together)) for together in shared],
         )
         cheap_at_solves = np.array(list(cheap.values())).reshape(-1, len(solves)).T
         cheap_columns = np.array(list(cheap), int)
-        return cls(emulator, laws, solves, sources, levels, cheap_columns, cheap_at_solves)
+        return cls(emulator, laws, solves, sources, levels, cheap_columns, cheap_at_solves, spare)
 
     @property
     def columns(self) -> Array:
@@ -130,7 +138,7 @@ class EmulatedOutputs:
 
     def remoteness(self, inputs: Array, cheap: Array) -> Array:
         """Return how far each point (n,) is from the solves. The arguments are as for `predict`."""
-        return self.emulator.remoteness(self._regressors(inputs), self._by_output(cheap))
+        return self._without_spare().remoteness(self._regressors(inputs), self._by_output(cheap))
 
     def most_telling(self, inputs: Array, cheap: Array, count: int, failed: Array | None) -> Array:
         """Return the positions (count,) of the candidates whose solves would tell most.
@@ -144,7 +152,8 @@ class EmulatedOutputs:
         avoided = None if failed is None else self._regressors(failed)
         candidates = self._regressors(inputs)
         equal = np.ones(len(inputs))
-        return place(self.emulator, candidates, equal, count, avoided, self._by_output(cheap))
+        emulator = self._without_spare()
+        return place(emulator, candidates, equal, count, avoided, self._by_output(cheap))
 
     def nearest_solves(self, inputs: Array) -> Array:
         """Return the solve (n,) that is nearest to each of `inputs` (n, d), in their spreads."""
@@ -170,7 +179,10 @@ class EmulatedOutputs:
         }
         for name, (dimensions, values) in self.emulator.to_arrays().items():
             variables[_PREFIX + name] = ([_PREFIX + dimension for dimension in dimensions], values)
-        return variables, {"discrete": json.dumps(list(self.levels))}
+        attributes = {"discrete": json.dumps(list(self.levels))}
+        if len(self.spare):
+            attributes["spare"] = json.dumps(self.spare.tolist())
+        return variables, attributes
 
     @classmethod
     def from_arrays(cls, stored: "Arrays", laws: Mapping[int, Law | None]) -> Self:
@@ -186,7 +198,12 @@ class EmulatedOutputs:
             levels={column: np.unique(solves[:, column]) for column in discrete},
             cheap_columns=stored["helped"],
             cheap_at_solves=stored["rough"],
+            spare=np.array(json.loads(stored.attrs.get("spare", "[]")), int),
         )
+
+    def _without_spare(self) -> Emulator:
+        loadings = self.emulator.loadings * ~np.isin(self.sources, self.spare)
+        return replace(self.emulator, loadings=loadings)
 
     def _regressors(self, inputs: Array) -> Array:
         return inputs[:, _is_regressor(self.laws)]
@@ -210,6 +227,31 @@ class EmulatedOutputs:
         return points
 
 
+def _shared_and_spare(
+    columns: list[int], names: Sequence[str] | None, used: set[int]
+) -> tuple[list[list[int]], Array]:
+    """Return the sets of output `columns` that share components, and those that are spare.
+
+    Each curve is such a set, and so are the other outputs if they are many. A few `used` columns
+    stay out of their set, and so get processes of their own.
+    """
+    sets = curves_among(columns, names)
+    others = sorted(set(columns).difference(*sets))
+    if len(others) > MOST_PROCESSES:
+        sets.append(others)
+    if used.isdisjoint(columns):  # all are then there to be looked at, and none is spare
+        are_many = len(columns) > MOST_PROCESSES
+        return (sets if are_many else []), np.array([], int)
+    shared = []
+    spare = []
+    for together in sets:
+        unused = [column for column in together if column not in used]
+        is_much_used = len(together) - len(unused) > MOST_PROCESSES
+        shared.append(together if is_much_used else unused)
+        spare += unused
+    return shared, np.array(spare, int)
+
+
 def _is_regressor(laws: Mapping[int, Law | None]) -> Array:
-    """Flag the inputs (d,) that are no seeds. The size of a seed means nothing."""
-    return np.array([law is None or not law.is_seed for law in laws.values()])
+    """Flag the inputs (d,) that are neither constants nor seeds, whose size means nothing."""
+    return np.array([law is None or (law.is_drawn and not law.is_seed) for law in laws.values()])

@@ -4,6 +4,6 @@ A model is a `program.Program`, which runs in processes of its own, or a `functi
 is a Python callable. `store.Store` solves either at a point, once. A solve may be a short job of
 its own, so nothing here imports a numerical library.
 
-A program's solve goes through these modules in turn: `solver_files` and `command` fill in its
-`templates`, `processes` runs it under a `supervisor`, and `outputs` reads what it wrote.
+`deck` fills in a program's folder, `running` runs it, `results` reads what came of that, and
+`source` tells one version of a model from another.
 """

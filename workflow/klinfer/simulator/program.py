@@ -1,210 +1,289 @@
-"""A model that runs in processes of its own: any program, or a function in a file."""
+"""A model that runs in processes of its own: any programs, or a function in a file."""
 
-import hashlib
 import json
 import math
 import os
-from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
 
-from klinfer.errors import InputError, KlinferError, suggestion
-from klinfer.simulator.command import Command
-from klinfer.simulator.outputs import ANSWER, INPUTS, Failure, Point, read
-from klinfer.simulator.processes import run_command, run_function
-from klinfer.simulator.solver_files import Paths, SolverFiles
-from klinfer.simulator.templates import Template
-from klinfer.simulator.user_code import (
-    FunctionReference,
-    Role,
-    check_defined,
-    sources,
-    split_reference,
-)
-
-_CLOCK_SKEW = 300  # s, between machines that share a disk
+from klinfer.errors import InputError
+from klinfer.simulator.deck.advice import check_inputs_used, likely_causes
+from klinfer.simulator.deck.command import CommandEntry
+from klinfer.simulator.deck.deck import Deck
+from klinfer.simulator.deck.digests import FileDigests, stamp_of
+from klinfer.simulator.deck.edits import changed_during_run, refuse_writing_through
+from klinfer.simulator.deck.released import released_digests
+from klinfer.simulator.deck.scripts import variables_for
+from klinfer.simulator.deck.solver_files import OWN_FILES, Paths, Templates
+from klinfer.simulator.readers import OutputFile, Reader, reader_of
+from klinfer.simulator.results.outputs import ANSWER, LOG, Failure, Point
+from klinfer.simulator.running import processes, pruning
+from klinfer.simulator.running.processes import Workplace
+from klinfer.simulator.running.solver_variables import SolverVariables
+from klinfer.simulator.running.user_code import check_imports, defined_function
+from klinfer.simulator.source.description import Description
 
 
 class Program:
-    """A `command` that writes `outputs`, or a `function` in a file.
+    """Commands that write `outputs`, or a `function` in a file. docs/solver-folder.md has more.
 
     Args:
         command: The solver and its arguments, as a line of text or a list of words. No shell
             runs it. Any word may hold placeholders.
-        function: In place of a command, `file.py:name`, from a dict of inputs to one of outputs.
-        templates: Files with placeholders. Each lands in the solve's folder under the last part
-            of its path, or is filled in where it lies within a folder of `files`.
+        commands: In its place, several that run in turn. Each may also be a mapping of `run`,
+            `stdin`, `stdout` and `stderr`.
+        function: In their place, `file.py:name`, from a dict of inputs to one of outputs.
+        templates: Files with placeholders, by where each lands in the solve's folder. One of a
+            list lands under the last part of its path, or where it lies within `files`.
         files: Files and folders that are copied there as they are.
-        outputs: What the command writes: a JSON file or a CSV file of one row. Or a reader,
-            `file.py:name`, which is given the solve's folder.
-        timeout: In seconds, for the solver and again for a reader.
+        links: Those that the solver only reads, and gets as symbolic links.
+        keep: Patterns of what stays in the folder of a good solve. By default all does.
+        outputs: The file that the commands write, or a reader, `file.py:name`, which is given
+            the solve's folder.
+        timeout: In seconds, for all the commands together and again for a reader.
         retries: How often a failed solve is tried again.
         threads: How many the solver's numerical libraries may start.
         base: The folder that the paths are relative to.
+        file_digests: Those of an earlier `Program` of the same run.
 
     Attributes:
-        fingerprint: Changes with the command, the outputs, and the content of the templates, the
-            files, the user's scripts and the Python modules beside them that they import.
+        fingerprint: The digest of `describe()`.
+        reading: A digest of what reads a solve's folder. It is empty for a function.
     """
 
     def __init__(
         self,
         *,
-        command: str | Sequence[str] | None = None,
+        command: CommandEntry | None = None,
+        commands: Sequence[CommandEntry] | None = None,
         function: str | None = None,
-        templates: Paths = (),
+        templates: Templates = (),
         files: Paths = (),
+        links: Paths = (),
+        keep: Sequence[str] | None = None,
         outputs: str | None = None,
         timeout: float | None = None,
         retries: int = 0,
         threads: int = 1,
         base: str | Path = ".",
+        file_digests: Mapping[str, Any] | None = None,
     ) -> None:
-        _check_kind(command, function, outputs)
+        _check_kind(command, commands, function, outputs)
         _check_limits(timeout, retries, threads)
         self.timeout = timeout
         self.retries = retries
         self.threads = threads
+        self.keep = None if keep is None else pruning.checked_patterns(keep)
         self._base = Path(base).resolve()
-        self._command: Command | None = None
-        self._function: FunctionReference | None = None
-        self._reader: FunctionReference | None = None
-        self._output_file: str | None = None
-        self._scripts: list[Path] = []  # the user's code that runs where it lies
-        try:
-            self._files = SolverFiles(self._base, files=files, templates=templates)
-            if function is not None:
-                self._function = self._add_function(function, key="function")
-            if outputs is not None and ":" in outputs:
-                self._reader = self._add_function(outputs, key="outputs")
-            elif outputs is not None:
-                _check_output_file(outputs, self._files)
-                self._output_file = outputs
-            if command is not None:
-                self._command = Command(command, self._base, self._files)
-                self._scripts += self._command.scripts
-            self._stamps = self._file_stamps()
-            self.fingerprint = self._digest()
-        except OSError as error:
-            raise InputError(
-                f"cannot be read: {error.strerror}.", "Check its permissions.", place=error.filename
-            ) from None
+        self._outputs = outputs
+        self._known = dict(file_digests or {})
+        self._digests = FileDigests(self._known.get("files", {}))
+        with _as_input_error():
+            self._read_deck = partial(
+                Deck,
+                self._base,
+                self._digests,
+                command=command,
+                commands=commands,
+                function=defined_function(function, "function", self._base) if function else None,
+                files=files,
+                links=links,
+                templates=templates,
+            )
+            self._deck = self._read_deck()
+            self._reader = reader_of(outputs, self._base, self._deck)
+        self._stamps = self._deck.stamps | (self._reader.stamps if self._reader else {})
+        self.fingerprint = self._deck.description.digest
+        self.reading = self._reader.digest if self._reader else ""
 
-    def check(self, point: Point) -> None:
-        """Refuse what would fail at every point. Nothing is run.
+    @cached_property
+    def released_fingerprints(self) -> set[str]:
+        """The names that klinfer 0.2.0 may have given these solves, if its solver got the same."""
+        reader = self._reader.function if isinstance(self._reader, Reader) else None
+        output_file = None if reader else self._outputs
+        return released_digests(self._deck, reader, output_file, self._digests)
+
+    @property
+    def deck(self) -> Deck:
+        """What the solver gets: its commands or its function, and its files."""
+        return self._deck
+
+    @property
+    def file_digests(self) -> dict[str, Any]:
+        """What was slow to find out, as JSON: large files' digests, and which Python serves."""
+        return {"files": self._digests.known, "python_lacks": self._variables.python_lacks()}
+
+    @property
+    def notes(self) -> list[str]:
+        """What to tell the user once, before any solve."""
+        notes = [note for template in self._deck.templates for note in template.notes]
+        notes += self._deck.files.notes()
+        if isinstance(self._reader, Reader):
+            notes += self._reader.notes(self._deck)
+        lacking = self._variables.python_lacks()
+        if lacking and self._deck.commands:
+            notes.append(
+                f"The Python of your shell cannot load {', '.join(lacking)}, so `python` and "
+                "`python3` are klinfer's for the solver. To use another, give its full path."
+            )
+        return notes
+
+    def check(self, point: Point, constants: Collection[str] = ()) -> None:
+        """Refuse what would fail at every point. No solver is run.
 
         Args:
             point: A typical value of each input.
+            constants: The inputs that do not vary, and need not be used.
         """
-        templates = list(self._files.templates.values())
-        if self._command:
-            templates += self._command.templates
-        for template in templates:
+        deck = self._deck
+        for template in deck.templates:
             template.check(list(point))
-        if self._command:
-            _check_inputs_used(point, templates)
+        search_path = self._variables.for_commands()["PATH"]
+        if self._reader:
+            varying = [name for name in point if name not in constants]
+            check_inputs_used(deck, varying, self._reader.stamps, search_path)
         try:
-            for template in templates:
-                template.render(point)
+            deck.digest_at(point)
         except Failure as failure:
             raise InputError(f"{failure.cause}.", "Correct the placeholder.") from None
-        if self._command:
-            self._command.check_program(point)
+        for command in deck.commands:
+            command.check_program(point, search_path)
+        if deck.function:
+            check_imports(deck.function.path)
+        if isinstance(self._reader, Reader):
+            check_imports(self._reader.function.path)
 
-    def attempt(self, point: Point, folder: Path) -> dict[str, float]:
-        """Return the outputs of one try in a new folder, or raise a `Failure`."""
-        self._refuse_edits()
+    def describe(self) -> Description:
+        """Return what the solver gets at every point. The reader is no part of it."""
+        return self._deck.description
+
+    def digest_at(self, point: Point) -> str:
+        """Return a digest of all that the solver gets at a point, or raise a `Failure`."""
+        return self._deck.digest_at(point)
+
+    def fill(self, point: Point, folder: Path) -> list[str]:
+        """Put in `folder` what the solver finds there, and return its commands as text."""
+        self._deck.files.write(point, folder)
+        commands = self._deck.commands
+        return [command.redirections.after(command.render(point, folder)) for command in commands]
+
+    def run(self, point: Point, folder: Path) -> None:
+        """Fill a new folder and run the solver in it, or raise a `Failure`."""
+        self._refuse_edits(after_solve=False)
         try:
-            return self._solve(point, folder)
+            self._deck.files.write(point, folder)
+            with self._with_likely_causes(folder):
+                if self._deck.function:
+                    workplace = self._workplace(folder, self._variables.for_function())
+                    processes.run_function(self._deck.function, workplace, role="model")
+                else:
+                    self._run_commands(point, folder)
         finally:
-            self._refuse_edits()
+            self._refuse_edits(after_solve=True)
 
-    def _solve(self, point: Point, folder: Path) -> dict[str, float]:
-        self._files.write(point, folder)
-        if self._function:
-            return self._call(self._function, folder, role="model")
-        assert self._command
-        words = self._command.render(point)
-        if self._reader:
-            self._run(words, folder)
-            return self._call(self._reader, folder, role="reader")
-        return read(self._run_for_output_file(words, folder), point)
+    def read(self, point: Point, folder: Path) -> dict[str, float]:
+        """Return the outputs in a folder where `run` has ended well, or raise a `Failure`."""
+        if self._reader is None:
+            return json.loads((folder / ANSWER).read_bytes())["outputs"]
+        with self._with_likely_causes(folder):
+            try:
+                if isinstance(self._reader, OutputFile):
+                    return self._reader.read(point, folder)
+                return self._reader.read(self._workplace(folder, self._reader.variables()))
+            except Failure as failure:
+                if failure.status in ("missing", "stale"):  # a solver may fail with exit status 0
+                    processes.log_redirected(self._deck.commands[-1].redirections, folder)
+                raise
 
-    def _run_for_output_file(self, words: list[str], folder: Path) -> Path:
-        """Run the solver, and return the file of outputs if this run has written it."""
-        assert self._output_file
-        name = self._output_file
-        path = folder / name
-        earliest = folder.stat().st_mtime - _CLOCK_SKEW
-        if path.is_file():  # it came along in a folder, and must not pass for a result
-            os.utime(path, (0, 0))
-        self._run(words, folder)
-        solver = Path(words[0]).name
-        if not path.is_file():
-            cause = f"{solver} wrote no {name}"
-            hint = suggestion(name, {other.name for other in folder.iterdir()} - {INPUTS})
-            raise Failure("missing", f"{cause}.{hint}" if hint else cause)
-        if path.stat().st_mtime < earliest:
-            raise Failure("stale", f"{name} is older than the solve: {solver} left it as is")
-        return path
+    def prune(self, folder: Path) -> bool:
+        """Delete from a good solve's folder what `keep` leaves out. Tell whether there was any."""
+        if self.keep is None:
+            return False
+        outputs = [self._reader.name] if isinstance(self._reader, OutputFile) else []
+        return pruning.prune(folder, self.keep, needed=[*OWN_FILES, *outputs])
 
-    def _run(self, words: list[str], folder: Path) -> None:
-        label = Path(words[0]).name
-        run_command(words, folder, label=label, timeout=self.timeout, threads=self.threads)
+    @cached_property
+    def _variables(self) -> SolverVariables:
+        return variables_for(self._deck, self._known.get("python_lacks"))
 
-    def _call(self, function: FunctionReference, folder: Path, role: Role) -> dict[str, float]:
-        return run_function(function, folder, role=role, timeout=self.timeout, threads=self.threads)
+    def _workplace(self, folder: Path, variables: Mapping[str, str]) -> Workplace:
+        return Workplace(folder, variables, self.threads, self.timeout)
 
-    def _add_function(self, reference: str, key: str) -> FunctionReference:
-        function = split_reference(str(reference), key, self._base)
-        check_defined(function)
-        self._scripts += sources(function.path)
-        return function
+    def _run_commands(self, point: Point, folder: Path) -> None:
+        if isinstance(self._reader, OutputFile):
+            self._reader.mark_as_old(folder)
+        commands = self._deck.commands
+        workplace = self._workplace(folder, self._variables.for_commands())
+        for number, command in enumerate(commands, start=1):
+            words = command.render(point, folder)
+            label = Path(words[0]).name
+            if len(commands) > 1:
+                label += f" (command {number} of {len(commands)})"
+                line = f"command {number}: {command.redirections.after(words)}"
+                processes.add_to_log(os.fsencode(line), folder)
+            processes.run_command(words, command.redirections, workplace, label=label)
 
-    def _digest(self) -> str:
-        """Stored solves are found by this, so what goes into it must stay exactly as it is."""
-        words = self._command.words if self._command else []
-        function = self._function.name if self._function else None
-        reader = self._reader.name if self._reader else None
-        settings = [words, [function, reader], self._output_file]
-        files = {
-            name: [name in self._files.templates, _content_hash(source)]
-            for name, source in self._files.sources.items()
-        }
-        scripts = [_content_hash(path) for path in self._scripts]
-        text = json.dumps([settings, files, scripts], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-    def _file_stamps(self) -> list[tuple[int, int]]:
-        """Return what an edit of any file changes, and is quicker to get than its content."""
-        states = [path.stat() for path in (*self._files.sources.values(), *self._scripts)]
-        return [(state.st_ctime_ns, state.st_size) for state in states]
-
-    def _refuse_edits(self) -> None:
-        """Keep the solves of a model that is edited during a run from joining the earlier ones."""
+    @contextmanager
+    def _with_likely_causes(self, folder: Path) -> Iterator[None]:
         try:
-            stamps = self._file_stamps()
-            unchanged = stamps == self._stamps or self._digest() == self.fingerprint
-        except OSError:
-            unchanged = False
-        if not unchanged:
-            raise KlinferError(
-                "a file of the model changed during the run.",
-                "Run again: with the edit undone to go on, or as it is to start on the new model.",
-                place=self._base,
-            )
+            yield
+        except Failure as failure:
+            log = processes.end_of(folder / LOG).decode(errors="replace")
+            hints = likely_causes(self._deck, failure, log)
+            if not hints or failure.status in ("timeout", "interrupted"):
+                raise
+            raise Failure(failure.status, ". ".join([failure.cause.rstrip(".?"), *hints])) from None
+
+    def _refuse_edits(self, *, after_solve: bool) -> None:
+        """Keep the solves of a model that is edited during a run from joining the earlier ones."""
+        before = self._stamps
+        stamps = {path: stamp_of(path) for path in before}
+        if stamps == before:
+            return
+        files = self._deck.files
+        if after_solve:
+            refuse_writing_through(files, files, before, stamps)
+        try:
+            with _as_input_error():
+                deck = self._read_deck()
+                reader = reader_of(self._outputs, self._base, deck)
+        except InputError as error:
+            raise changed_during_run(f"{error.place} {error.cause}".strip(), self._base) from None
+        if after_solve:  # now that new files are known too
+            refuse_writing_through(files, deck.files, before, stamps)
+        changes = deck.description.changes_since(self._deck.description)
+        if reader and reader.digest != self.reading:
+            changes.append("the reader")
+        if changes:
+            raise changed_during_run(changes[0], self._base)
         self._stamps = stamps
 
 
-def _check_kind(command: object, function: object, outputs: object) -> None:
-    if (command is None) == (function is None):
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
         raise InputError(
-            "needs either a command or a function.", "Give one of the two.", key="model"
+            f"cannot be read: {error.strerror}.", "Check its permissions.", place=error.filename
+        ) from None
+
+
+def _check_kind(command: object, commands: object, function: object, outputs: object) -> None:
+    if [command, commands, function or None].count(None) != 2:
+        raise InputError(
+            "needs either a command or a function.",
+            "Give exactly one of command, commands and function.",
+            key="model",
         )
-    if (command is None) != (outputs is None):
+    if bool(function) != (outputs is None):
         raise InputError(
             "a command needs them, and a function returns its own.",
-            "With a command, name a JSON file, a CSV file or file.py:function. With a function, "
-            "leave them out.",
+            "With a command, name the file of its results, or a reader as file.py:function. With "
+            "a function, leave them out.",
             key="outputs",
         )
 
@@ -219,50 +298,3 @@ def _check_limits(timeout: float | None, retries: int, threads: int) -> None:
 def _check_count(count: int, *, least: int, key: str) -> None:
     if not isinstance(count, int) or count < least:
         raise InputError(f"is {count!r}.", f"Give a whole number from {least} up.", key=key)
-
-
-def _check_output_file(name: str, files: SolverFiles) -> None:
-    path = PurePosixPath(name)
-    if path.suffix.lower() not in (".json", ".csv"):
-        raise InputError(
-            f"{name!r} is no .json or .csv file.",
-            "For any other form, write a function that reads the solve's folder, and name it as "
-            "file.py:function.",
-            key="outputs",
-        )
-    if path.is_absolute() or ".." in path.parts:
-        raise InputError(
-            f"{path} lies outside the solve's folder, so solves would share it.",
-            "Let the program write into the folder that it runs in.",
-            key="outputs",
-        )
-    if len(path.parts) == 1 and path.name in (*files.sources, INPUTS, ANSWER):
-        raise InputError(
-            f"{path} collides with a file that is there before the solve.",
-            "Rename it, or take it out of files and templates.",
-            key="outputs",
-        )
-
-
-def _check_inputs_used(point: Point, templates: list[Template]) -> None:
-    used = {name for template in templates for name in template.placeholders}
-    unused = [name for name in point if name not in used]
-    if not unused:
-        return
-    name = unused[0]
-    if name.isidentifier():
-        remedy = f"Write {{{{ {name} }}}} where it belongs"
-    else:
-        remedy = "Rename it with letters, digits and underscores for use in a placeholder"
-    raise InputError(
-        "is used by no template and no word of the command.",
-        f"{remedy}, or remove the input.",
-        key=("inputs", name),
-    )
-
-
-def _content_hash(path: Path) -> str:
-    if path.is_dir():
-        return ""
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()

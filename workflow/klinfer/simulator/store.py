@@ -1,99 +1,74 @@
-"""Solves that are paid for once: their records, and the folders that keep them.
+"""Solves that are paid for once: when a stored one serves, and when the model is run.
 
-    <folder>/<the model's fingerprint>/<the point's digest>/record.json
-                                                           /attempt-1-<unique>/klinfer.log, …
-
-No attempt's folder is used twice, so nothing that survives a killed solve can write into the next.
+<folder>/<a version of the model>/<the point's digest>/      as `records` lays it out
 """
 
-import errno
-import fcntl
-import hashlib
-import json
 import math
-import time
-import traceback
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from klinfer.errors import InputError, KlinferError
-from klinfer.files import write_text
+from klinfer.errors import KlinferError
+from klinfer.simulator.attempts import attempt, new_attempt_folder, read_again
 from klinfer.simulator.function import Function
-from klinfer.simulator.outputs import INPUTS, LOG, Failure, Point, Status
-from klinfer.simulator.supervisor import end_processes
+from klinfer.simulator.locks import locked
+from klinfer.simulator.records import (
+    UNKNOWN_READER,
+    Record,
+    checked_point,
+    digest_of,
+    load_readings,
+    save,
+)
+from klinfer.simulator.results.outputs import Point
+from klinfer.simulator.running.supervisor import end_processes
 
 if TYPE_CHECKING:
     from klinfer.simulator.program import Program
 
-_FORMAT = 1
-_RECORD = "record.json"
-_LOG_END = 4000  # bytes
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
-
-
-@dataclass(frozen=True)
-class Record:
-    """What came of the solve at a point.
-
-    Attributes:
-        point: The value of each input.
-        status: "ok", or the kind of failure.
-        outputs: Finite numbers by name. Empty unless the status is "ok".
-        cause: One line on why the last attempt failed.
-        log: The end of that attempt's log. Empty if the status is "ok".
-        attempts: How many ran to their end.
-        seconds: The wall time of the last attempt.
-        timeout: The limit that it had.
-        folder: Its folder, if the store has one.
-    """
-
-    point: Point
-    status: Status
-    outputs: dict[str, float]
-    cause: str
-    log: str
-    attempts: int
-    seconds: float
-    timeout: float | None
-    folder: Path | None
+INTERRUPTIONS = 2  # after so many, a point is left for the next run
 
 
 class Store:
-    """The solves of one model.
+    """The solves of one version of a model.
 
     Threads and processes may share a store. It can be pickled if a `Function`'s callable can.
 
     Args:
         model: What solves a point.
         folder: Where the solves of every version of the model are stored. With None, none is.
+        name: That of this version's folder there. By default it is the model's fingerprint.
 
     Attributes:
         folder: The folder of this version's solves, or None.
     """
 
-    def __init__(self, model: "Program | Function", folder: str | Path | None = None) -> None:
+    def __init__(
+        self,
+        model: "Program | Function",
+        folder: str | Path | None = None,
+        name: str | None = None,
+    ) -> None:
         self.model = model
-        self.folder = None if folder is None else Path(folder).resolve() / model.fingerprint
+        self.folder = None
+        if folder is not None:
+            self.folder = Path(folder).resolve() / (name or model.fingerprint)
 
     def solve(self, point: Point, *, redo_failed: bool = False) -> Record:
-        """Run the model at a point, unless `find` has a record there.
+        """Run the model at a point, unless a stored solve serves, or its folder read again.
 
         Args:
             point: The value of each input.
-            redo_failed: Whether to run it again where it has failed.
+            redo_failed: Whether to run it again where it has failed, and never gave outputs.
 
         Returns:
-            The record, of a failure too. An interruption leaves none.
+            The record, of a failure too. Ctrl-C leaves none.
         """
-        point = _checked_point(point)
+        point = checked_point(point)
         try:
             if self.folder:
-                return self._solve_and_store(point, self.folder / _digest(point), redo_failed)
+                return self._solve_and_store(point, redo_failed)
             if isinstance(self.model, Function):
                 return self._try_until_final(point, point_folder=None)
             with TemporaryDirectory(prefix="klinfer-") as scratch:
@@ -113,173 +88,116 @@ class Store:
             point: The value of each input.
 
         Returns:
-            Its record, if that is final. A failure is no longer final if the model now allows
-            more retries, or the time that it lacked.
+            Its record, if that is final or interrupted. There is none if the reader has been
+            edited, or if the model now allows a failure more retries, or the time that it lacked.
         """
-        if not self.folder:
-            return None
-        record = _load(self.folder / _digest(_checked_point(point)))
-        return record if record and self._is_final(record) else None
+        return self._standing(self._readings(point))
 
-    def records(self) -> list[Record]:
-        """Return all the final records, in an order that depends on their points alone."""
-        if not self.folder:
-            return []
-        records = map(_load, sorted(self.folder.glob("*")))
-        return [record for record in records if record and self._is_final(record)]
+    def needs_only_reading(self, point: Point) -> bool:
+        """Tell whether the solve at a point is paid for, and waits for an edited reader."""
+        readings = self._readings(point)
+        return self._as_read_now(readings) is None and _can_be_read(readings)
 
-    def set_aside(self) -> int:
-        """Return the number of solves that are stored for other versions of the model."""
-        if not self.folder:
-            return 0
-        paths = self.folder.parent.glob(f"*/*/{_RECORD}")
-        return sum(path.parents[1] != self.folder for path in paths)
+    def enter(self, record: Record) -> None:
+        """Store the solve of a callable that ran without a folder."""
+        folder = new_attempt_folder(self._point_folder(record.point), record.point)
+        save(replace(record, folder=folder))
 
-    def _is_final(self, record: Record) -> bool:
-        if record.status == "ok":
+    def _point_folder(self, point: Point) -> Path:
+        assert self.folder
+        return self.folder / digest_of(checked_point(point))
+
+    def _readings(self, point: Point) -> list[Record]:
+        return load_readings(self._point_folder(point)) if self.folder else []
+
+    def _as_read_now(self, readings: list[Record]) -> Record | None:
+        return next(filter(self._is_as_read_now, readings), None)
+
+    def _is_as_read_now(self, record: Record) -> bool:
+        if isinstance(self.model, Function) or not self.model.reading:  # they give their outputs
             return True
+        if record.reading == UNKNOWN_READER:  # the folder's name covers the reader of that time
+            assert self.folder
+            return record.status == "ok" and self.folder.name in self.model.released_fingerprints
+        return record.reading in (None, self.model.reading)
+
+    def _standing(self, readings: list[Record]) -> Record | None:
+        record = self._as_read_now(readings)
+        if record is None or not record.has_failed:
+            return record
+        if _once_gave_outputs(readings):  # so it is the reader that fails
+            return None if self._keeps_other_files(record) else record
         has_more_time = (self.model.timeout or math.inf) > (record.timeout or math.inf)
         if record.status == "timeout" and has_more_time:
-            return False
-        return record.attempts > self.model.retries
+            return None
+        return record if record.attempts > self.model.retries else None
 
-    def _solve_and_store(self, point: Point, point_folder: Path, redo_failed: bool) -> Record:
-        record = _load(point_folder)
+    def _keeps_other_files(self, record: Record) -> bool:
+        if record.kept is None or isinstance(self.model, Function):
+            return False
+        return self.model.keep is None or not set(self.model.keep) <= set(record.kept)
+
+    def _solve_and_store(self, point: Point, redo_failed: bool) -> Record:
+        record = self.find(point)
         if record and record.status == "ok":  # needs no lock, nor the right to write
             return record
-        with _locked(point_folder) as has_lock:
-            record = _load(point_folder)  # another process may have solved it meanwhile
-            if record and record.status == "ok":
-                return record
-            if record and self._is_final(record) and not redo_failed:
+        point_folder = self._point_folder(point)
+        with locked(point_folder) as has_lock:
+            if self.needs_only_reading(point):
+                self._read_again(point)
+                redo_failed = False
+            readings = self._readings(point)  # another process may have solved it meanwhile
+            record = self._standing(readings)
+            is_redone = redo_failed and not _once_gave_outputs(readings)
+            if record and record.status != "interrupted" and not is_redone:
                 return record
             earlier_attempts = set(map(str, point_folder.glob("attempt-*")))
             if has_lock and earlier_attempts:
                 end_processes(earlier_attempts)  # in case their supervisor was killed too
-            attempts = 0
-            if record and record.attempts <= self.model.retries:  # the retries were raised
-                attempts = record.attempts
-            record = self._try_until_final(point, point_folder, attempts)
-            _save(record, point_folder)
+            record = self._try_until_final(point, point_folder, self._spent_attempts(readings))
+            save(record)
             return record
+
+    def _spent_attempts(self, readings: list[Record]) -> int:
+        """Return those of a stored failure that has retries left. Any other solve starts anew."""
+        if not readings or _once_gave_outputs(readings):
+            return 0
+        return readings[0].attempts if readings[0].attempts <= self.model.retries else 0
+
+    def _read_again(self, point: Point) -> None:
+        assert not isinstance(self.model, Function)
+        record = read_again(self.model, self._readings(point)[0])
+        if record.status == "interrupted":
+            raise KlinferError(
+                f"could not be read: {record.cause}.",
+                "Run the same command again to go on. The solve is kept.",
+                place=record.folder,
+            )
+        save(record, is_read_again=True)
 
     def _try_until_final(
         self, point: Point, point_folder: Path | None, attempts: int = 0
     ) -> Record:
         """Go on after `attempts` earlier ones, until one succeeds or the retries are spent."""
+        interruptions = 0
         while True:
-            attempts += 1
-            folder = _new_attempt_folder(point_folder, point) if point_folder else None
-            record = self._attempt(point, folder, number=attempts)
-            if record.status == "ok" or attempts > self.model.retries:
-                return record
-
-    def _attempt(self, point: Point, folder: Path | None, number: int) -> Record:
-        status: Status = "ok"
-        outputs = {}
-        cause = log = ""
-        start = time.monotonic()
-        try:
-            outputs = self._outputs(point, folder)
-        except Failure as failure:
-            status = failure.status
-            cause = failure.cause
-            log = _close_log(failure, folder)
-        return Record(
-            point=point,
-            status=status,
-            outputs=outputs,
-            cause=cause,
-            log=log,
-            attempts=number,
-            seconds=time.monotonic() - start,
-            timeout=self.model.timeout,
-            folder=folder,
-        )
-
-    def _outputs(self, point: Point, folder: Path | None) -> dict[str, float]:
-        if folder:
-            return self.model.attempt(point, folder)
-        assert isinstance(self.model, Function), "only a callable runs without a folder"
-        return self.model.attempt(point, None)
+            folder = new_attempt_folder(point_folder, point) if point_folder else None
+            record = attempt(self.model, point, folder)
+            if record.status == "interrupted":
+                interruptions += 1
+            else:
+                attempts += 1
+            is_spent = attempts > self.model.retries or interruptions == INTERRUPTIONS
+            if record.status == "ok" or is_spent:
+                return replace(record, attempts=attempts)
 
 
-def _checked_point(point: Point) -> Point:
-    """Return a point in Python's own types. Refuse a value that JSON could not hold."""
-    checked = {}
-    for name, entry in point.items():
-        value = entry.item() if hasattr(entry, "item") else entry
-        is_finite_float = isinstance(value, float) and math.isfinite(value)
-        if not is_finite_float and not isinstance(value, int | str):
-            raise InputError(
-                f"is {value!r}.", "Give a finite number or a text.", key=("inputs", name)
-            )
-        checked[name] = value
-    return checked
+def _once_gave_outputs(readings: list[Record]) -> bool:
+    return any(record.status == "ok" for record in readings)
 
 
-def _digest(point: Point) -> str:
-    """Stored solves are found by this, so what goes into it must stay exactly as it is."""
-    values = dict(point)
-    for name, value in point.items():
-        if isinstance(value, float) and value.is_integer():  # a table may hand back 3 as 3.0
-            values[name] = int(value)
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def _save(record: Record, point_folder: Path) -> None:
-    assert record.folder
-    fields = asdict(record) | {"folder": record.folder.name, "format": _FORMAT}
-    write_text(json.dumps(fields, indent=1) + "\n", point_folder / _RECORD)
-
-
-def _load(point_folder: Path) -> Record | None:
-    path = point_folder / _RECORD
-    try:
-        fields = dict(json.loads(path.read_bytes()))
-        version = fields.pop("format")
-        if version <= _FORMAT:
-            fields["folder"] = point_folder / fields["folder"]
-            return Record(**fields)
-    except (FileNotFoundError, NotADirectoryError, ValueError, TypeError, KeyError):
-        return None  # a damaged record is solved again
-    raise InputError(f"has format {version}, from a newer klinfer.", "Upgrade it.", place=path)
-
-
-@contextmanager
-def _locked(point_folder: Path) -> Iterator[bool]:
-    """Wait for the sole use of a point's folder. Yield False on a file system without locks."""
-    point_folder.mkdir(parents=True, exist_ok=True)
-    with (point_folder / ".lock").open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            has_lock = True
-        except OSError as error:
-            if error.errno not in _NO_LOCKS:
-                raise
-            has_lock = False
-        try:
-            yield has_lock
-        finally:
-            with suppress(OSError):  # closing would not do, if the model has forked
-                fcntl.flock(lock, fcntl.LOCK_UN)
-
-
-def _new_attempt_folder(point_folder: Path, point: Point) -> Path:
-    number = len(list(point_folder.glob("attempt-*"))) + 1
-    folder = point_folder / f"attempt-{number}-{uuid.uuid4().hex[:8]}"
-    folder.mkdir()
-    (folder / INPUTS).write_text(json.dumps(point, indent=1) + "\n")
-    return folder
-
-
-def _close_log(failure: Failure, folder: Path | None) -> str:
-    """Return the end of an attempt's log, and add the cause to it, which a retry would lose."""
-    if not folder or not folder.is_dir():
-        error = failure.__cause__
-        return "".join(traceback.format_exception(error))[-_LOG_END:] if error else ""
-    with (folder / LOG).open("ab+") as log:
-        log.seek(max(log.tell() - _LOG_END, 0))
-        end = log.read().decode(errors="replace")
-        log.write(f"\nklinfer: {failure.status}: {failure.cause}\n".encode(errors="replace"))
-    return end
+def _can_be_read(readings: list[Record]) -> bool:
+    """Tell whether the solver has ended well, and its folder is still there."""
+    if not readings or readings[0].reading is None or readings[0].folder is None:
+        return False
+    return readings[0].folder.is_dir()

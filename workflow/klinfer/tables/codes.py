@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from klinfer.errors import InputError
-from klinfer.names import find, matches
+from klinfer.names import find, listed, matches
 from klinfer.reading.binary.stored import decoded_text
 from klinfer.reading.common.levels import coded
+from klinfer.reading.common.spelling import parse
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +58,8 @@ def code_of(level: Any, texts: Sequence[str], where: str) -> int:
     """Find the code of a level.
 
     Args:
-        level: One of the texts, in any spelling. A number stands for the text that spells it.
+        level: One of the texts, in any spelling. A number stands for the text that spells it, as
+            10 does for "010": a file of targets has no quotes to tell the two apart.
         texts: The column's levels, in the order of their codes.
         where: The target or the condition that names the level, which becomes the error's place.
 
@@ -65,6 +67,14 @@ def code_of(level: Any, texts: Sequence[str], where: str) -> int:
         Its position among `texts`.
     """
     text = f"{level:.15g}" if isinstance(level, float) else str(level)
+    if isinstance(level, float):
+        spellings = [one for one in texts if parse(one, ".") == level]
+        if len(spellings) > 1:
+            remedy = "Rename the levels so that they differ as numbers, or give a text in Python."
+            cause = f"the number {text} could be any of the levels {listed(spellings)}."
+            raise InputError(cause, remedy, place=where)
+        if spellings:
+            text = spellings[0]
     return find(text, texts, place=where, what="level")
 
 

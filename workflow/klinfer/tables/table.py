@@ -202,19 +202,23 @@ class Table:
         position = find(str(variable), choices, what=what, where=where, place=place, hint=hint)
         return position if names else width + position
 
-    def with_options(self, weights: Any, bounds: Any, discrete: Any) -> Self:
+    def with_options(
+        self, weights: Any, bounds: Any, discrete: Any, may_pass_bounds: Sequence[str] = ()
+    ) -> Self:
         """Check and apply what the user says of the table.
 
         Args:
             weights: None, numbers (N_d,), or the name of the column that holds them.
             bounds: As for `checked_bounds`.
             discrete: None, or the discrete columns by name or by position.
+            may_pass_bounds: As for `checked_bounds`.
 
         Returns:
             The table without the points that have no weight, and with notes on its outliers.
         """
         full = self._weighted(weights)
-        full = replace(full, bounds=full.checked_bounds(bounds), discrete=full._discrete(discrete))
+        ends = full.checked_bounds(bounds, may_pass_bounds)
+        full = replace(full, bounds=ends, discrete=full._discrete(discrete))
         table = full
         used = np.arange(len(full.values))
         if full.weights is not None and not (full.weights > _NO_WEIGHT).all():
@@ -234,11 +238,14 @@ class Table:
         )
         return replace(table, notes=(*table.notes, *notes))
 
-    def checked_bounds(self, bounds: Any) -> dict[int, tuple[float, float]]:
+    def checked_bounds(
+        self, bounds: Any, may_pass_bounds: Sequence[str] = ()
+    ) -> dict[int, tuple[float, float]]:
         """Check the option `bounds`, and refuse a training value beyond them.
 
         Args:
             bounds: None, or for some columns (low, high) or a bound such as `AtLeast`.
+            may_pass_bounds: The columns whose training values are not refused.
 
         Returns:
             Each bounded column's ends, by its position. An open side is infinite.
@@ -246,6 +253,7 @@ class Table:
         if not isinstance(bounds, Mapping | None):
             remedy = "Give a dict, as in {'gap': (0, None)}."
             raise InputError(f"is {bounds!r}.", remedy, key="bounds")
+        exempt = {self.position(name, "inputs") for name in may_pass_bounds}
         checked: dict[int, tuple[float, float]] = {}
         for variable, ends in (bounds or {}).items():
             column = self.position(variable, "bounds")
@@ -253,7 +261,8 @@ class Table:
             if column in checked:
                 raise InputError(f"{self.label(column)} is named twice.", "Keep one.", key="bounds")
             checked[column] = bound_ends(ends, self.label(column))
-            self._check_within(column, *checked[column])
+            if column not in exempt:
+                self._check_within(column, *checked[column])
         return checked
 
     def _hint_for_unknown_name(self) -> str:

@@ -3,7 +3,7 @@
 #   --default-resources slurm_account=ACCOUNT slurm_partition=PARTITION
 executor: slurm
 jobs: 100 # queued or running at once
-cores: 16 # the most that one job or group asks of a node
+cores: 16 # the most that one job or group asks of a node; a solve's `threads` raise it
 local-cores: 2 # for the bookkeeping rules, on the machine that submits
 
 retries: 3 # each asks for more memory and time

@@ -9,7 +9,10 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import cast
 
+import psutil
 from threadpoolctl import threadpool_limits
+
+_HAS_SESSIONS = hasattr(os, "setsid")  # Windows has none
 
 
 @contextmanager
@@ -24,15 +27,16 @@ def workers(jobs: int) -> Iterator[Executor | None]:
             yield pool
         except BaseException:  # a batch that is under way may take hours
             for worker in multiprocessing.active_children():
-                with suppress(OSError):  # It has no group yet, or has ended.
-                    os.killpg(cast(int, worker.pid), signal.SIGTERM)
+                with suppress(OSError, psutil.Error):  # It has no group yet, or has ended.
+                    _end_with_its_programs(cast(int, worker.pid))
                 worker.terminate()
             raise
 
 
 def _start_worker() -> None:
     """Lead a session, which Ctrl-C does not reach, and which ends with every program in it."""
-    os.setsid()
+    if _HAS_SESSIONS:
+        os.setsid()
     threading.Thread(target=_end_with_parent, daemon=True).start()
     threadpool_limits(1)
 
@@ -41,4 +45,14 @@ def _end_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent is not None
     parent.join()
-    os.killpg(0, signal.SIGTERM)
+    _end_with_its_programs(os.getpid())
+
+
+def _end_with_its_programs(worker: int) -> None:
+    if _HAS_SESSIONS:
+        os.killpg(worker, signal.SIGTERM)
+        return
+    process = psutil.Process(worker)
+    for member in [*process.children(recursive=True), process]:
+        with suppress(psutil.NoSuchProcess):
+            member.terminate()

@@ -67,6 +67,10 @@ class UserConstraints(ConstraintSet, ABC):
         """Return all (n, k) that h is computed from, given the function's `outputs` at `eta`."""
         return outputs
 
+    def used_among(self, columns: list[int]) -> list[int]:
+        """Return those of some `columns` of the table that the targets may depend on."""
+        return columns
+
     def derived(self, quantities: Array) -> dict[str, Array]:
         """Return the derived quantities (n,) by name."""
         return {}

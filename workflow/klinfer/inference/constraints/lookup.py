@@ -44,6 +44,23 @@ def looked_up(
     return pairs
 
 
+def refuse_constants(
+    targets: Sequence[Target], table: Table, constants: Sequence[int], derived: Sequence[str]
+) -> None:
+    """Refuse a target on one of the columns `constants`, which are inputs stated as one value."""
+    if not constants:
+        return
+    for target in targets:
+        for name in target.variables:
+            position = table.position(name, further=derived, place=target.where)
+            if position in constants:
+                raise InputError(
+                    f"{table.label(position)} is a constant, which no target can change.",
+                    "Give that input a law, or leave the target out.",
+                    place=target.where,
+                )
+
+
 def _with_level(target: Probability, position: int, table: Table) -> Probability:
     """Return a target on the share of a level, with that level as the table holds it."""
     level = target.equals

@@ -16,6 +16,7 @@ from klinfer.learning.dual.dual import Dual
 from klinfer.learning.solving.solver import Parameters
 from klinfer.learning.solving.verdict import Verdict
 from klinfer.priors.prior import Decoder
+from klinfer.tables.curves import FEW, curves_among
 from klinfer.tables.table import Table
 from klinfer.targets.distribution import Distribution
 from klinfer.targets.parts import Expansion, LawPart, expand
@@ -61,6 +62,16 @@ class StatisticConstraints(UserConstraints):
             derived.required = [position - width for position in named if position >= width]
         self._expanded: dict[Distribution, _Expanded] = {}
         self._arrange(prior_quantities=None)
+
+    def used_among(self, columns: list[int]) -> list[int]:
+        used = set(self._columns)
+        if self._function and self._function.required:
+            unnamed = sorted(set(columns) - used)
+            curves = curves_among(unnamed, self._table.names)
+            for together in (*curves, sorted(set(unnamed).difference(*curves))):
+                if len(together) <= FEW or self._function.reads(self._table.values, together):
+                    used.update(together)
+        return sorted(used.intersection(columns))
 
     def inspect(self, decoder: Decoder, eta: Array, quantities: Array) -> None:
         has_distribution = any(isinstance(target, Distribution) for target, _ in self._stated)

@@ -126,7 +126,7 @@ def _in_bulk(
             row_labels.append(tidy(cell))
         if cell.strip() and column in layout.blank_columns:
             raise ValueError
-        if column in layout.text_columns and (_is_summary(cell) or is_number(cell.strip())):
+        if column in layout.text_columns and (is_summary(cell) or is_number(cell.strip())):
             raise ValueError
         return 0.0
 
@@ -171,8 +171,8 @@ def _check_row(sheet: Sheet, layout: Layout, row: Row) -> None:
         )
     for column in layout.text_columns:
         cell = row.cell(column)
-        if _is_summary(str(cell)) and row.line > layout.head[0].line:
-            raise _summary_error(sheet, row, column)
+        if is_summary(str(cell)) and row.line > layout.head[0].line:
+            raise summary_error(sheet, row, column)
         if is_number(cell) and not names_index(layout.names[column]):
             ignore = Option("ignore", (layout.names[column] or f"x{column + 1}",))
             raise InputError(
@@ -185,11 +185,12 @@ def _check_row(sheet: Sheet, layout: Layout, row: Row) -> None:
 def _check_foot(sheet: Sheet, layout: Layout, cells: list[str], column: int) -> None:
     """A word such as "average" may be a level, but not if it stands alone at the table's foot."""
     for index in range(max(0, len(cells) - _FOOT), len(cells)):
-        if _is_summary(cells[index]) and cells.count(cells[index]) == 1:
-            raise _summary_error(sheet, layout.samples.at(index), column)
+        if is_summary(cells[index]) and cells.count(cells[index]) == 1:
+            raise summary_error(sheet, layout.samples.at(index), column)
 
 
-def _is_summary(label: str) -> bool:
+def is_summary(label: str) -> bool:
+    """Tell whether a row's label is a word such as "total"."""
     return key(label).rstrip(":") in _SUMMARIES
 
 
@@ -197,7 +198,8 @@ def _place(sheet: Sheet, layout: Layout, row: Row, column: int) -> str:
     return sheet.place(row.line, layout.names[column] or column)
 
 
-def _summary_error(sheet: Sheet, row: Row, column: int) -> InputError:
+def summary_error(sheet: Sheet, row: Row, column: int) -> InputError:
+    """Return the error for a row that a cell marks as a summary."""
     return InputError(
         f"{shown(row.cell(column))} marks a summary, which would count as a sample.",
         "Delete the row, or relabel it.",
@@ -221,7 +223,7 @@ def _error_at(
 
 def _not_a_number(sheet: Sheet, layout: Layout, row: Row, column: int, mark: str) -> InputError:
     alternative = ""
-    if all(map(is_text, row.filled)) or _is_summary(str(row.cells[0])):
+    if all(map(is_text, row.filled)) or is_summary(str(row.cells[0])):
         alternative = ", or delete this row if it is no sample"
     elif layout.header_line is None and row.line == layout.head[0].line:
         header_line = Option("header_line", row.line)

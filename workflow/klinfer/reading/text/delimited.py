@@ -160,6 +160,8 @@ def _find_separator(lines: list[str], *, decimal_comma: bool) -> str:
     if not any(scores.values()):
         candidates.remove(SPACES)
         scores = {separator: sum(separator in line for line in trial) for separator in candidates}
+    elif any(_parts_free_text(trial, separator) for separator in candidates):
+        candidates.remove(SPACES)
     return max(candidates, key=lambda separator: scores[separator])
 
 
@@ -169,6 +171,19 @@ def _trial_lines(lines: list[str], *, skipped: re.Pattern[str]) -> list[str]:
         starts = (line[:_TRIAL_LENGTH] for line in from_one_end if line.strip())
         trial += islice(filterfalse(skipped.match, starts), _TRIAL_LINES)
     return trial
+
+
+def _parts_free_text(lines: list[str], separator: str) -> bool:
+    """Tell whether a separator makes a regular table with a header, where spaces make none.
+
+    The spaces then belong to a column of remarks, however many numbers those quote.
+    """
+    rows = {line: _split(line, separator) for line in lines if separator in line}
+    samples = [line for line, cells in rows.items() if any(map(is_number, cells))]
+    has_header = len(samples) < len(rows)
+    is_regular = len(set(map(len, rows.values()))) == 1
+    widths_by_spaces = {len(_split(line, SPACES)) for line in samples}
+    return has_header and is_regular and len(widths_by_spaces) > 1
 
 
 def _digits_in_numbers(lines: list[str], separator: str) -> int:

@@ -13,9 +13,10 @@ from pydantic import (
     model_validator,
 )
 
-from klinfer.errors import nearest
+from klinfer.errors import InputError, nearest
 from klinfer.homogenization.material import DELTA_CAP
 from klinfer.settings.fields import Conflict, Count, Integer, Name, Number, Positive
+from klinfer.settings.scalars import is_altered_by_yaml
 from klinfer.settings.validation import Sources, validate_as
 
 
@@ -172,4 +173,11 @@ class Config(Section):
 
 def validate(raw: Mapping[str, Any], sources: Sources) -> Config:
     """Return the typed config, or raise an InputError with a line for each fault."""
-    return validate_as(Config, raw, sources, "config/README.md")
+    for name in sources.keys_under("cases"):
+        if is_altered_by_yaml(name):  # By now, two such cases may have become one.
+            raise InputError(
+                "YAML does not read this name as text.",
+                f'Put it in quotes: "{name}".',
+                place=sources.place(("cases", name)),
+            )
+    return validate_as(Config, sources.as_typed(raw), sources, "config/README.md")

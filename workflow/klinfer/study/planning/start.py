@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from klinfer import __version__
 from klinfer.errors import KlinferError
 from klinfer.jobs.pinning import Pins
-from klinfer.jobs.scheduling import mend_sacct, workflow_root
+from klinfer.jobs.scheduling import hide_warning_on_input_sizes, mend_job_states, workflow_root
 from klinfer.settings.validation import Sources
-from klinfer.settings.yaml_files import key_lines
+from klinfer.settings.yaml_files import check_for_snakemake
 from klinfer.study.planning import handover
 from klinfer.study.planning.plan import Plan
 from klinfer.study.planning.schema import validate
@@ -37,13 +37,14 @@ def root_for_module(address: str, init_file: str) -> Path:
 def default_config(root: Path) -> str:
     """Return the working folder's config/config.yaml, or else the one beside the Snakefile."""
     path = _DEFAULT if _DEFAULT.exists() else root / _DEFAULT
-    _or_exit(lambda: key_lines(path))
+    _or_exit(lambda: check_for_snakemake(path))
     return str(path)
 
 
 def plan_study(workflow: Any, config: dict[str, Any], root: Path) -> Plan:
     """Validate the config and the target matrices, or exit with a message."""
     sys.setrecursionlimit(max(sys.getrecursionlimit(), 50_000))  # Snakemake's DAG builder recurses
+    hide_warning_on_input_sizes()
     if not workflow.is_main_process:
         return _or_exit(lambda: handover.receive(workflow, root), "The job cannot start.")
     _or_exit(lambda: Pins.of(STEPS), "The code cannot be read.")
@@ -52,11 +53,13 @@ def plan_study(workflow: Any, config: dict[str, Any], root: Path) -> Plan:
         given = workflow.config_settings
         files = [*workflow.configfiles[-1:], *given.configfiles]
         sources = Sources(files, given.config, given.config_args or ())
+        for note in sources.notes:
+            print(f"Note: {note}", file=sys.stderr)
         return Plan.checked(validate(config, sources), sources, root)
 
     plan = _or_exit(build)
     _or_exit(lambda: handover.offer(workflow, plan), "The plan cannot be stored.")
-    mend_sacct(root)
+    mend_job_states(root)
     if idle := [case for case in plan.config.cases if case not in plan.config.run_cases]:
         print(f"Not in run_cases, so not run: {', '.join(idle)}", file=sys.stderr)
     return plan

@@ -23,9 +23,9 @@ RUNS_ELSEWHERE = (
     "jobs.calls",
     "jobs.launch",
     "jobs.scheduling",
-    "calibration.step_job",
-    "calibration.solve_job",
-    "cli.calibration_report",
+    "calibration.problem.step_job",
+    "calibration.problem.solve_job",
+    "cli.calibrating.report",
     "homogenization.interface",
 )
 NEVER_IMPORTS = (

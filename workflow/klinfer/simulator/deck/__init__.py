@@ -1,0 +1,1 @@
+"""What a solver is given: its commands, its templates and its files."""

@@ -1,0 +1,1 @@
+"""The processes of one solve of a program: their environment, and what they leave."""

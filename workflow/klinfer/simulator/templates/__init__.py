@@ -1,0 +1,1 @@
+"""Files and words with placeholders, and how they are filled in at a point."""
